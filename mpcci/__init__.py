@@ -1,0 +1,91 @@
+"""The highest and lowest arbitrage-free price under uncertain volatility and correlation."""
+
+from mpcci.boundary.asymptotic import AsymptoticHJB
+from mpcci.boundary.condition import BoundaryCondition, Exterior
+from mpcci.boundary.discounted import DiscountedPayoff
+from mpcci.contracts.exercise import American, Bermudan, European
+from mpcci.contracts.option import Option, Portfolio
+from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
+from mpcci.grid import Grid
+from mpcci.mesh import Mesh
+from mpcci.models.control import Control
+from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
+from mpcci.models.green import GreenKernel
+from mpcci.models.kernel import Kernel, Transition, Weights
+from mpcci.models.lattice import LatticeKernel
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.payoff import Cash, Combination, Payoff
+from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
+from mpcci.payoffs.underlyings import Asset, Basket, Maximum, Minimum, Spread
+from mpcci.pricer import Pricer
+from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
+from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.results.maps import ControlMap, ExerciseRegion
+from mpcci.results.solution import PriceRange, Refinement, Solution
+from mpcci.results.surface import Quote, Surface
+from mpcci.steppers.circulant import CirculantStepper
+from mpcci.steppers.fft import FFTStepper
+from mpcci.steppers.stencil import StencilStepper
+from mpcci.steppers.stepper import Stepper
+from mpcci.timeline import Step
+from mpcci.version import __version__
+
+__all__ = [
+    "AccuracyWarning",
+    "American",
+    "Asset",
+    "AsymptoticHJB",
+    "Basket",
+    "Bermudan",
+    "BoundaryCondition",
+    "BoxControls",
+    "Butterfly",
+    "Call",
+    "CallSpread",
+    "Cash",
+    "CellAverage",
+    "CirculantStepper",
+    "Combination",
+    "Control",
+    "ControlMap",
+    "ControlSet",
+    "Digital",
+    "DiscountedPayoff",
+    "EdgeControls",
+    "European",
+    "ExerciseRegion",
+    "Exterior",
+    "FFTStepper",
+    "FixedControls",
+    "GreenKernel",
+    "Grid",
+    "InputError",
+    "Kernel",
+    "KinkAlignedSimpson",
+    "LatticeKernel",
+    "Maximum",
+    "Mesh",
+    "Minimum",
+    "MpcciError",
+    "Option",
+    "Payoff",
+    "Portfolio",
+    "PriceRange",
+    "Pricer",
+    "Put",
+    "Quadrature",
+    "Quote",
+    "Refinement",
+    "ResolutionError",
+    "Solution",
+    "Spread",
+    "StencilStepper",
+    "Step",
+    "Stepper",
+    "Surface",
+    "Transition",
+    "Trapezoid",
+    "UncertainVolatility",
+    "Weights",
+    "__version__",
+]

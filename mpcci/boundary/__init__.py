@@ -1,0 +1,1 @@
+"""Boundary conditions: the values outside the interior."""

@@ -1,0 +1,49 @@
+"""What the machine offers: cores and memory."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from mpcci import checks
+from mpcci.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED_MEMORY = 64e9  # where the system does not say
+
+
+def check_threads(value: Any) -> int | None:
+    return None if value is None else checks.count("threads", value, most=4096)
+
+
+def thread_count(requested: int | None = None) -> int:
+    """Return `requested`, else the MPCCI_THREADS variable, else every core we may use."""
+    if requested is not None:
+        return requested
+    if setting := os.environ.get("MPCCI_THREADS", "").strip():
+        number = int(setting) if setting.isdecimal() else setting
+        return checks.count("MPCCI_THREADS", number, most=4096)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def total_memory() -> float:
+    """Return the bytes of memory of the machine, or of the container if that has less."""
+    limit = math.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(ValueError, OSError):
+            limit = min(limit, int(Path(path).read_text()))
+    return limit if limit < 2**60 else _ASSUMED_MEMORY
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse work that would need more bytes than there are."""
+    if needed > 2**27 and needed > (total := total_memory()):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{total / 1e9:,.1f} GB; {remedy}."
+        )

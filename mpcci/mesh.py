@@ -1,0 +1,123 @@
+"""The nodes of one solve."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array, Indices
+
+
+@attrs.frozen
+class Mesh:
+    """A `Grid` laid over one problem: nodes evenly spaced in log price, one axis an asset.
+
+    An axis of N intervals has N - 1 *interior* nodes, where the steps are computed, and on each
+    side a *halo* of nodes that the boundary condition sets. The paper's domain ends N/2 + 1
+    nodes past the interior; the halo is the part of it that the kernels reach. Arrays of values
+    have the shape `shape`, with x along the first axis.
+
+    Attributes
+    ----------
+    centre : tuple of float
+        Price at the middle node today.
+    spacing : tuple of float
+        Distance between nodes in log price.
+    intervals : tuple of int
+        N for each axis.
+    drift : tuple of float
+        Speed of the nodes in log price a year.
+    halo : tuple of int
+        Nodes on each side of the interior.
+    directions : tuple of tuple of int
+        The lattice steps that span the diffusion: the axes, unless every control is confined to
+        one line or has no volatility. Smoothing a payoff any other way would never be undone.
+    """
+
+    centre: tuple[float, ...]
+    spacing: tuple[float, ...]
+    intervals: tuple[int, ...]
+    drift: tuple[float, ...]
+    halo: tuple[int, ...]
+    directions: tuple[tuple[int, ...], ...]
+
+    @property
+    def assets(self) -> int:
+        """Number of axes."""
+        return len(self.centre)
+
+    @property
+    def interior_shape(self) -> tuple[int, ...]:
+        """Shape of the interior."""
+        return tuple(n - 1 for n in self.intervals)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Shape of the interior with its halo."""
+        return tuple(n - 1 + 2 * halo for n, halo in zip(self.intervals, self.halo, strict=True))
+
+    @property
+    def interior(self) -> tuple[slice, ...]:
+        """Index that picks the interior out of an array of values."""
+        return tuple(slice(h, h + n - 1) for n, h in zip(self.intervals, self.halo, strict=True))
+
+    @property
+    def widest_halo(self) -> tuple[int, ...]:
+        """The halo that ends where the paper's domain does."""
+        return tuple(n // 2 + 1 for n in self.intervals)
+
+    def exterior(self) -> Indices:
+        """Return the halo's nodes, as indices into a flattened array of values."""
+        outside = np.ones(self.shape, dtype=bool)
+        outside[self.interior] = False
+        return np.flatnonzero(outside)
+
+    def price_along(self, axis: int, position: Array, time: float) -> Array:
+        """Return the price at array positions, whole or not, `time` years from today."""
+        from_centre = (position - self.shape[axis] // 2) * self.spacing[axis]
+        return self.centre[axis] * np.exp(from_centre + self.drift[axis] * time)
+
+    def axes(self, time: float = 0.0) -> tuple[Array, ...]:
+        """Return the prices along each axis, halo included, `time` years from today."""
+        return tuple(
+            self.price_along(axis, np.arange(size, dtype=float), time)
+            for axis, size in enumerate(self.shape)
+        )
+
+    def interior_axes(self, time: float = 0.0) -> tuple[Array, ...]:
+        """Return the interior's prices along each axis, `time` years from today."""
+        return tuple(axis[part] for axis, part in zip(self.axes(time), self.interior, strict=True))
+
+    def prices(self, time: float = 0.0) -> tuple[Array, ...]:
+        """Return `axes` shaped so that they broadcast to `shape`."""
+        return np.ix_(*self.axes(time))
+
+    def with_halo(self, reach: tuple[int, ...]) -> "Mesh":
+        """Return this mesh with as much halo as kernels of that reach can use."""
+        halo = tuple(min(max(r, 1), most) for r, most in zip(reach, self.widest_halo, strict=True))
+        return attrs.evolve(self, halo=halo)
+
+    def along(self, axis: int) -> "Mesh":
+        """Return the one-asset mesh that shares one axis with this one."""
+        keep = slice(axis, axis + 1)
+        diffuses = any(direction[axis] for direction in self.directions)
+        return Mesh(
+            self.centre[keep],
+            self.spacing[keep],
+            self.intervals[keep],
+            self.drift[keep],
+            self.halo[keep],
+            ((1,),) if diffuses else (),
+        )
+
+
+def diffusion_directions(covariances: Array, spacing: Array) -> tuple[tuple[int, ...], ...]:
+    """Return `Mesh.directions` for a stack of covariances in log price."""
+    total = covariances.sum(axis=0) / np.outer(spacing, spacing)
+    axes = np.eye(len(total), dtype=int)
+    directions = tuple(tuple(axes[k].tolist()) for k in range(len(total)) if total[k, k] > 0)
+    if len(directions) == 2:
+        cross = total[0, 1]
+        if all(math.isclose(total[k, k], abs(cross), rel_tol=1e-12) for k in (0, 1)):
+            return ((1, 1 if cross > 0 else -1),)
+    return directions

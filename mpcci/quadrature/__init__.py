@@ -1,0 +1,1 @@
+"""Quadratures: how the integral samples the payoff and the later values."""

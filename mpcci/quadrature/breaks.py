@@ -1,0 +1,95 @@
+"""Finding where a payoff kinks or jumps along many line segments at once."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.payoffs.evaluation import declared_kinks, evaluate
+from mpcci.payoffs.payoff import Payoff
+
+Segments = Callable[[Indices, Array], Sequence[Array]]
+"""Gives the prices at fractions of the way along numbered segments. The two broadcast."""
+
+_FIVE_POINTS = np.linspace(0, 1, 5)[:, None]
+_HALVINGS = 24
+_ROOT_ITERATIONS = 60
+# More suspect pieces than this in an average segment is noise, not kinks.
+_MOST_PIECES = 8
+
+
+class Breaks(NamedTuple):
+    """Kinks and jumps: the segment of each, and how far along it."""
+
+    segment: Indices
+    fraction: Array
+
+
+def declared_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:
+    """Return the roots of the payoff's kink functions, by the Illinois method."""
+    ends = declared_kinks(payoff, segments(np.arange(count), np.array([[0.0], [1.0]])))
+    at_ends = np.reshape(ends or [], (-1, 2, count))
+    kink, segment = np.nonzero((at_ends[:, 0] > 0) != (at_ends[:, 1] > 0))
+    old, new = np.zeros(len(kink)), np.ones(len(kink))
+    f_old, f_new = at_ends[kink, 0, segment], at_ends[kink, 1, segment]
+    for _ in range(_ROOT_ITERATIONS if len(kink) else 0):
+        gap = f_new - f_old
+        step = f_new * (new - old) / np.where(gap == 0, np.inf, gap)
+        guess = new - step
+        if np.abs(step).max() < 1e-9:
+            return Breaks(segment, guess)
+        kinks = np.array(declared_kinks(payoff, segments(segment, guess)))
+        f_guess = kinks[kink, np.arange(len(kink))]
+        crossed = (f_guess > 0) != (f_new > 0)
+        # Halving the far end's value only after two moves on one side keeps convergence fast.
+        stale = np.where(np.abs(f_guess) > 0.1 * np.abs(f_new), f_old / 2, f_old)
+        old, f_old = np.where(crossed, new, old), np.where(crossed, f_new, stale)
+        new, f_new = guess, f_guess
+    return Breaks(segment, new)
+
+
+def is_rough(values: Sequence[Array] | Array, noise: Array) -> Mask:
+    """Whether five evenly spaced samples straddle a kink or jump.
+
+    A smooth function's third differences are far below its second. A kink's are not.
+    """
+    second = [values[k] - 2 * values[k + 1] + values[k + 2] for k in range(3)]
+    third = np.maximum(np.abs(second[1] - second[0]), np.abs(second[2] - second[1]))
+    size = np.minimum(np.minimum(np.abs(second[0]), np.abs(second[1])), np.abs(second[2]))
+    return third > 0.5 * size + noise + 1e-14 * np.abs(values[2])
+
+
+def noise_level(values: Array, prices: Sequence[Array]) -> Array:
+    """Return the rounding to expect in a payoff, which may cancel terms as large as the prices."""
+    total = sum(prices, np.zeros(()))
+    return 1e-13 * total * min(1.0, 1e3 * float(np.max(np.abs(values) / total)))
+
+
+def search_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:
+    """Return the breaks of a payoff that declares none, by halving the pieces that look rough."""
+    segment, start, width = np.arange(count), np.zeros(count), 1.0
+    prices = segments(segment, _FIVE_POINTS)
+    values = evaluate(payoff, prices)
+    noise = noise_level(values, prices)[2]
+    rough = is_rough(values, noise)
+    found = []
+    for _ in range(_HALVINGS):
+        segment, start, width = segment[rough], start[rough], width / 2
+        if not 0 < len(segment) <= _MOST_PIECES * count:
+            break
+        segment, start = np.tile(segment, 2), np.concatenate([start, start + width])
+        values = evaluate(payoff, segments(segment, start + width * _FIVE_POINTS))
+        rough = is_rough(values, noise[segment])
+        # A rough piece with two smooth halves breaks in the middle, or too weakly to follow.
+        half = len(segment) // 2
+        settled = ~(rough[:half] | rough[half:])
+        found.append((segment[half:][settled], start[half:][settled]))
+    else:
+        segment, start, width = segment[rough], start[rough], width / 2
+    found.append((segment, start + width))
+    return Breaks(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def declares_kinks(payoff: Payoff, prices: Sequence[float]) -> bool:
+    return declared_kinks(payoff, [np.array([price]) for price in prices]) is not None

@@ -1,0 +1,166 @@
+"""Projection of a payoff onto the nodes, by integrating its smooth pieces one by one.
+
+A node's value is the payoff's integral against a piecewise polynomial window around it. Only the
+nodes whose window meets a kink need that; the others keep the payoff's own value.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.mesh import Mesh
+from mpcci.payoffs.evaluation import declared_kinks, evaluate
+from mpcci.payoffs.payoff import Payoff
+from mpcci.quadrature import breaks
+from mpcci.quadrature.breaks import Breaks, Segments
+
+_MARGIN = 4
+
+
+class Window(NamedTuple):
+    """How the nodes share the integral over one cell, along one direction.
+
+    Cell ``c`` starts ``start`` cells from node ``c``. Row ``k`` of ``shares`` is the polynomial,
+    in rising powers of the position in the cell, by which node ``c + nodes[k]`` weighs it.
+    """
+
+    start: float
+    nodes: tuple[int, ...]
+    shares: Array
+    gauss_points: int
+
+
+def project(payoff: Payoff, mesh: Mesh, time: float, windows: list[Window]) -> Array:
+    """Return the node values, given a window for each of the mesh's directions."""
+    values = evaluate(payoff, mesh.prices(time)).copy()
+    if mesh.directions:
+        cells = _Cells(mesh, time, windows)
+        # Term by term, so that the cost of a book grows with its kinks and not with their square.
+        for weight, term in payoff._terms():
+            if weight:
+                nodes, change = cells.corrections(term)
+                values[nodes] += weight * change
+    return values
+
+
+class _Cells:
+    """The cells that the mesh's directions span, numbered on the mesh with a margin around it."""
+
+    def __init__(self, mesh: Mesh, time: float, windows: list[Window]) -> None:
+        self.mesh, self.time, self.windows = mesh, time, windows
+        self.directions = np.array(mesh.directions)
+        self.shape = tuple(size + 2 * _MARGIN for size in mesh.shape)
+        self.corner = np.array([window.start for window in windows]) @ self.directions - _MARGIN
+        self.strides = self.directions @ (self.shape[-1], 1)[-mesh.assets :]
+        self.neighbours = np.array(list(itertools.product(*(w.nodes for w in windows))))
+        self.neighbours = self.neighbours @ self.strides
+        points, weights = np.polynomial.legendre.leggauss(windows[0].gauss_points)
+        self.gauss = (points[:, None] + 1) / 2, weights[:, None] / 2
+
+    def corrections(self, payoff: Payoff) -> tuple[tuple[Indices, ...], Array]:
+        """Return the nodes near a kink, and what their integrals add to the payoff's values."""
+        declared = breaks.declares_kinks(payoff, self.mesh.centre)
+        cut = np.flatnonzero(self._crossed(payoff) if declared else self._rough(payoff))
+        nodes = np.unique(cut[:, None] + self.neighbours)
+        nodes = nodes[(nodes >= 0) & (nodes < math.prod(self.shape))]
+        places = np.array(np.unravel_index(nodes, self.shape)) - _MARGIN
+        inside = ((places >= 0) & (self.mesh.shape > places.T).T).all(axis=0)
+        nodes, places = nodes[inside], places[:, inside]
+        if not len(nodes):
+            return tuple(places), np.zeros(0)
+        cells, lookup = np.unique(nodes[:, None] - self.neighbours, return_inverse=True)
+        is_cut = np.isin(cells, cut, assume_unique=True)
+        shares = np.empty((len(self.neighbours), len(cells)))
+        shares[:, ~is_cut] = self._whole(payoff, cells[~is_cut])
+        origins = np.array(np.unravel_index(cells[is_cut], self.shape)) + self.corner[:, None]
+        shares[:, is_cut] = self._split(payoff, origins, 0, declared)
+        integrals = shares[np.arange(len(self.neighbours)), lookup.reshape(len(nodes), -1)]
+        return tuple(places), integrals.sum(axis=1) - evaluate(payoff, self._prices(places))
+
+    def _prices(self, positions: Iterable[Any]) -> list[Array]:
+        return [self.mesh.price_along(k, at, self.time) for k, at in enumerate(positions)]
+
+    def _lattice(self, shift: Array | float = 0.0) -> list[Array]:
+        """Return the prices at the first corner of every cell, moved by `shift` cells."""
+        axes = zip(self.shape, self.corner + shift, strict=True)
+        return self._prices(list(np.ix_(*(np.arange(size) + start for size, start in axes))))
+
+    def _crossed(self, payoff: Payoff) -> Mask:
+        """Flag the cells at whose corners a declared kink's function differs in sign."""
+        corners = np.array(list(itertools.product((0, 1), repeat=len(self.strides))))[1:]
+        crossed = np.zeros(math.prod(self.shape), dtype=bool)
+        for kink in declared_kinks(payoff, self._lattice()) or ():
+            above = (kink > 0).ravel()
+            for far in corners @ self.strides:
+                crossed[:-far] |= above[:-far] != above[far:]
+        return crossed
+
+    def _rough(self, payoff: Payoff) -> Mask:
+        """Flag the cells with an edge that looks rough, a little past its ends included."""
+        flagged = np.zeros(math.prod(self.shape), dtype=bool)
+        for level, direction in enumerate(self.directions):
+            fractions = np.linspace(-0.25, 1.25, 5)
+            values = [evaluate(payoff, self._lattice(t * direction)) for t in fractions]
+            edges = breaks.is_rough(values, breaks.noise_level(values[2], self._lattice())).ravel()
+            flagged |= edges
+            for across in np.delete(self.strides, level):
+                flagged[:-across] |= edges[across:]
+        return flagged
+
+    def _shares(self, level: int, fractions: Array) -> Array:
+        return np.polynomial.polynomial.polyval(fractions, self.windows[level].shares.T)
+
+    def _whole(self, payoff: Payoff, cells: Indices) -> Array:
+        """Return each neighbour's share of the integral over cells in which nothing breaks."""
+        points, weights = self.gauss[0][:, 0], self.gauss[1][:, 0]
+        offsets = np.array(list(itertools.product(points, repeat=len(self.windows))))
+        offsets = (offsets @ self.directions + self.corner).T
+        rule: Array = np.ones((1, 1))
+        for level in range(len(self.windows)):
+            rule = np.kron(rule, self._shares(level, points) * weights)
+        at_cells = self._prices(list(np.unravel_index(cells, self.shape)))
+        growth = np.exp(offsets * np.array(self.mesh.spacing)[:, None])
+        prices = [np.outer(by, price) for by, price in zip(growth, at_cells, strict=True)]
+        return np.einsum("kp,pc->kc", rule, evaluate(payoff, prices))
+
+    def _split(self, payoff: Payoff, origins: Array, level: int, declared: bool) -> Array:
+        """Return the shares of the integral from each origin along the directions from `level` on.
+
+        The inner integral is smooth in the outer variable, except where a break crosses one of
+        its two ends. So the outer one is split there.
+        """
+        if level == len(self.directions):
+            return evaluate(payoff, self._prices(origins))[None]
+        count, direction = origins.shape[1], self.directions[level]
+        inner = self.directions[level + 1 :]
+        edges = np.hstack([origins, *(origins + end[:, None] for end in inner)])
+        find = breaks.declared_breaks if declared else breaks.search_breaks
+        found = find(payoff, self._segments(edges, direction), edges.shape[1])
+        owner, start, width = _pieces(Breaks(found.segment % count, found.fraction), count)
+        fractions = start + width * self.gauss[0]
+        points = origins[:, None, owner] + direction[:, None, None] * fractions
+        values = self._split(payoff, points.reshape(len(origins), -1), level + 1, declared)
+        weights = self._shares(level, fractions) * (width * self.gauss[1])
+        shares = np.einsum("agp,bgp->abp", weights, values.reshape(-1, *fractions.shape))
+        firsts = np.searchsorted(owner, np.arange(count))
+        return np.add.reduceat(shares.reshape(-1, len(owner)), firsts, axis=1)
+
+    def _segments(self, origins: Array, direction: Array) -> Segments:
+        return lambda segment, fraction: self._prices(
+            [at[segment] + by * fraction for at, by in zip(origins, direction, strict=True)]
+        )
+
+
+def _pieces(found: Breaks, count: int) -> tuple[Indices, Array, Array]:
+    """Return the segment, start and width of each piece between breaks, in order."""
+    owner = np.concatenate([np.arange(count), found.segment])
+    start = np.concatenate([np.zeros(count), np.clip(found.fraction, 0, 1)])
+    order = np.lexsort((start, owner))
+    owner, start = owner[order], start[order]
+    end = np.append(np.where(owner[1:] == owner[:-1], start[1:], 1.0), 1.0)
+    wide = end - start > 1e-12
+    return owner[wide], start[wide], (end - start)[wide]

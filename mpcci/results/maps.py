@@ -1,0 +1,90 @@
+"""Decisions over the interior at one time: the optimal control, and whether to exercise."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mpcci import checks
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.models.control import Control
+from mpcci.results.points import nearest_nodes, read_points
+
+
+@attrs.frozen(eq=False, repr=False)
+class ControlMap:
+    """The optimal control at each interior node, over the step that starts at `time`.
+
+    Attributes
+    ----------
+    time : float
+        Years from today.
+    axes : tuple of ndarray
+        The nodes' prices along each axis.
+    controls : tuple of Control
+        The controls that were tried. Where several tie, the earliest is reported.
+    index : ndarray of int
+        The optimal one at each node.
+    """
+
+    time: float
+    axes: tuple[Array, ...]
+    controls: tuple[Control, ...]
+    index: Indices
+
+    @property
+    def vol_x(self) -> Array:
+        """The first asset's optimal volatility at each node."""
+        return self._field("vol_x")
+
+    @property
+    def vol_y(self) -> Array:
+        """The second asset's optimal volatility at each node."""
+        return self._field("vol_y")
+
+    @property
+    def corr(self) -> Array:
+        """The optimal correlation at each node."""
+        return self._field("corr")
+
+    def at(self, *spot: Any) -> Control:
+        """Return the optimal control at the node nearest to one spot."""
+        prices, shape = read_points(spot, self.axes)
+        if shape:
+            checks.reject("spot", spot, "give one spot, or read the arrays vol_x, vol_y and corr")
+        return self.controls[int(self.index[nearest_nodes(self.axes, prices)][0])]
+
+    def _field(self, name: str) -> Array:
+        if getattr(self.controls[0], name) is None:
+            raise AttributeError(f"One asset has no {name}; use vol_x.")
+        return np.array([getattr(control, name) for control in self.controls])[self.index]
+
+    def __repr__(self) -> str:
+        return f"<ControlMap at time {self.time:g}, {len(self.controls)} controls>"
+
+
+@attrs.frozen(eq=False, repr=False)
+class ExerciseRegion:
+    """Where the holder of the right exercises at `time`.
+
+    Attributes
+    ----------
+    time : float
+        Years from today.
+    axes : tuple of ndarray
+        The nodes' prices along each axis.
+    mask : ndarray of bool
+        True at the nodes where exercise is strictly better than holding on.
+    """
+
+    time: float
+    axes: tuple[Array, ...]
+    mask: Mask
+
+    def contains(self, *spot: Any) -> Any:
+        """Return whether the node nearest to each spot is in the region."""
+        prices, shape = read_points(spot, self.axes)
+        return self.mask[nearest_nodes(self.axes, prices)].reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<ExerciseRegion at time {self.time:g}, {self.mask.mean():.0%} of the nodes>"

@@ -1,0 +1,180 @@
+"""The one type that every solve returns."""
+
+import functools
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.contracts.option import Contract
+from mpcci.errors import InputError
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.problem import Bound
+from mpcci.results.digits import with_error
+from mpcci.results.maps import ControlMap, ExerciseRegion
+from mpcci.results.surface import Quote, Surface
+
+
+@attrs.frozen
+class Refinement:
+    """One level of the refinement behind a price from `price`.
+
+    Attributes
+    ----------
+    intervals : tuple of int
+    steps, controls : int
+        The size of the level's solve.
+    price : float
+        That solve's own price.
+    extrapolated : float
+        The best price after this level.
+    order : float or None
+        The order in the spacing that was observed, once there are three levels.
+    error : float
+        The estimate of the error in `extrapolated`. Infinite while levels are too few.
+    """
+
+    intervals: tuple[int, ...]
+    steps: int
+    controls: int
+    price: float
+    extrapolated: float
+    order: float | None
+    error: float
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
+class Solution:
+    """A price, with its Greeks, its surface and how it was found.
+
+    Greeks are in prices, not log prices; see `Quote` for their signs and shapes.
+
+    Attributes
+    ----------
+    price : float
+        The price at `spot`.
+    error : float or None
+        An estimate of the largest absolute error in `price`. None from a single fixed grid.
+    converged : bool or None
+        Whether `error` met the tolerance. None from a single fixed grid.
+    tol : float or None
+        The tolerance that was asked for, or its default.
+    bound : {"lower", "upper"}
+    spot : tuple of float
+    option : Option or Portfolio
+    model : UncertainVolatility
+        The question that was asked.
+    pricer : Pricer
+        What produced the surface. From `price` it is the finest one, and the surface is its own,
+        extrapolated as the price is.
+    surface : Surface
+        Today's value over the interior.
+    control : ControlMap
+        The optimal control at each node today.
+    policy : tuple of ControlMap
+        The same for every step from today on, if solved with ``keep_controls=True``.
+    exercise_regions : tuple of ExerciseRegion
+        In order of time: each Bermudan date, up to about 64, or about 16 times for an American.
+    history : tuple of Refinement
+        The levels that `price` went through.
+    """
+
+    price: float
+    bound: Bound
+    spot: tuple[float, ...]
+    option: Contract
+    model: UncertainVolatility
+    pricer: Any
+    surface: Surface
+    control: ControlMap
+    policy: tuple[ControlMap, ...] = ()
+    exercise_regions: tuple[ExerciseRegion, ...] = ()
+    error: float | None = None
+    converged: bool | None = None
+    tol: float | None = None
+    history: tuple[Refinement, ...] = ()
+
+    @functools.cached_property
+    def _greeks(self) -> Quote:
+        return quote_at(self.surface, self.spot)
+
+    @property
+    def delta(self) -> Any:
+        """A number for one asset, or an array with one for each of two."""
+        return self._greeks.delta
+
+    @property
+    def gamma(self) -> Any:
+        """A number for one asset, or a 2 × 2 array with the cross term."""
+        return self._greeks.gamma
+
+    @property
+    def theta(self) -> float:
+        """The change in price over a year of calendar time, dividends included."""
+        return self._greeks.theta
+
+    @property
+    def values(self) -> Array:
+        """Today's value at each interior node, with x along the first axis."""
+        return self.surface.values
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """The prices along each axis of `values`."""
+        return self.surface.axes
+
+    def at(self, *spot: Any) -> Quote:
+        """Return the price and Greeks at other spots, without another solve; see `Surface.at`."""
+        return self.surface.at(*spot)
+
+    def exercise_region(self, time: float = 0.0) -> ExerciseRegion:
+        """Return the exercise region at the kept time nearest to `time`."""
+        time = checks.non_negative("time", time)
+        if not self.exercise_regions:
+            raise InputError(
+                "This contract has no early exercise, so no exercise region; give the option "
+                "exercise=American() or Bermudan(times)."
+            )
+        return min(self.exercise_regions, key=lambda region: abs(region.time - time))
+
+    def __repr__(self) -> str:
+        state = ", not converged" if self.converged is False else ""
+        return f"<Solution: {self.bound} price {with_error(self.price, self.error)}{state}>"
+
+    def __str__(self) -> str:
+        state = "  (not converged)" if self.converged is False else ""
+        rows = {
+            f"{self.bound} price": with_error(self.price, self.error) + state,
+            "delta": _numbers(self.delta),
+            "gamma": _numbers(self.gamma),
+            "theta": _numbers(self.theta),
+        }
+        return "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+
+
+class PriceRange(NamedTuple):
+    """Both bounds of one contract.
+
+    Attributes
+    ----------
+    lower, upper : Solution
+    """
+
+    lower: Solution
+    upper: Solution
+
+    def __str__(self) -> str:
+        return f"{self.lower}\n\n{self.upper}"
+
+
+def quote_at(surface: Surface, spot: tuple[float, ...]) -> Quote:
+    """Return the quote at a solve's own spot, about which the guard has already warned."""
+    return surface._quote([np.array([price]) for price in spot], ())
+
+
+def _numbers(value: Any) -> str:
+    if np.ndim(value) == 0:
+        return f"{value:.4g}"
+    return f"[{', '.join(map(_numbers, value))}]"

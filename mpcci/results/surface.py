@@ -1,0 +1,168 @@
+"""The value at one time, as a function of the prices."""
+
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array, Mask
+from mpcci.contracts.conditions import Condition
+from mpcci.errors import warn_accuracy
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.payoff import Payoff
+from mpcci.results.interpolation import Jet, interpolate, position
+from mpcci.results.points import read_points
+
+_BUMP = 1e-4
+
+
+class Equation(NamedTuple):
+    """The HJB equation of a solve, which gives theta from the other Greeks."""
+
+    rate: float
+    carry: Array
+    covariances: Array
+    sign: float
+
+    def theta(self, prices: Array, jet: Jet) -> Array:
+        cash_gamma = jet.gamma * prices[:, :, None] * prices[:, None, :]
+        diffusion = np.einsum("cij,pij->cp", self.covariances, self.sign * cash_gamma).max(axis=0)
+        return self.rate * jet.value - (prices * jet.delta) @ self.carry - self.sign * diffusion / 2
+
+
+class Quote(NamedTuple):
+    """A price and its Greeks, at one spot or an array of spots.
+
+    Attributes
+    ----------
+    price : float or ndarray
+    delta : float or ndarray
+        Change in price for a unit rise in each asset's price. Two assets add a last axis of 2.
+    gamma : float or ndarray
+        Change in delta likewise. Two assets add two last axes of 2, with the cross term.
+    theta : float or ndarray
+        Change in price as a year of calendar time passes, the spots held fixed.
+    """
+
+    price: Any
+    delta: Any
+    gamma: Any
+    theta: Any
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Surface:
+    """The contract's value over the interior at one time.
+
+    Attributes
+    ----------
+    time : float
+        Years from today.
+    axes : tuple of ndarray
+        The nodes' prices along each axis.
+    holding : ndarray
+        The value at each node of what comes after `time`: without a cash flow or exercise then.
+    trusted : ndarray
+        For each asset, the lowest and highest price that the boundary does not disturb.
+    """
+
+    time: float
+    axes: tuple[Array, ...]
+    holding: Array
+    # Applied at each point, not interpolated, since they leave kinks.
+    conditions: tuple[Condition, ...]
+    equation: Equation
+    trusted: Array
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    # Theta at the nodes, for a kernel that the equation does not describe.
+    decay: Array | None = None
+    # The exercise region, when `holding` was extrapolated and no longer tells it.
+    region: Mask | None = None
+
+    @functools.cached_property
+    def values(self) -> Array:
+        """The value at each node, with x along the first axis."""
+        values = np.clip(self.holding, *self.limits)
+        for rule in self.conditions:
+            amounts = evaluate(rule.payoff, np.ix_(*self.axes))
+            rule.apply(values, amounts)
+            if rule.is_choice and self.region is not None:
+                values[self.region] = amounts[self.region]
+        return values
+
+    @functools.cached_property
+    def exercised(self) -> Mask:
+        """True at the nodes where exercise at `time` is strictly better than holding on."""
+        if self.region is not None:
+            return self.region
+        if not any(rule.is_choice for rule in self.conditions):
+            return np.zeros(self.holding.shape, dtype=bool)
+        gain = np.abs(self.values - np.clip(self.holding, *self.limits))
+        return (gain > 1e-11 * np.abs(self.values)) & (self.values != 0)
+
+    def at(self, *spot: Any) -> Quote:
+        """Return the price and Greeks at other spots: ``at(x)`` or ``at(x, y)``, arrays too.
+
+        A spot outside the interior is an `InputError`. One so near its edge that the boundary
+        disturbs the value gets an `AccuracyWarning`.
+        """
+        prices, shape = read_points(spot, self.axes)
+        for price, (low, high) in zip(prices, self.trusted, strict=True):
+            if (far := price[(price < low * (1 - 1e-9)) | (price > high * (1 + 1e-9))]).size:
+                warn_accuracy(
+                    f"spot={far[0]:.6g} is near the boundary, which disturbs values outside "
+                    f"{low:.6g} to {high:.6g}; price again with a larger span or half_width."
+                )
+                break
+        return self._quote(prices, shape)
+
+    def _quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
+        jet = interpolate(self.axes, self.holding, prices)
+        jet = jet._replace(value=np.clip(jet.value, *self.limits))
+        if self.decay is None:
+            theta = self.equation.theta(np.column_stack(prices), jet)
+        else:
+            theta = interpolate(self.axes, self.decay, prices).value
+        for rule in self.conditions:
+            paid = _payoff_jet(rule.payoff, prices)
+            if not rule.is_choice:
+                jet = Jet(*map(np.add, jet, paid))
+                continue
+            best = jet.value.copy()
+            rule.apply(best, paid.value)
+            taken = (best != jet.value) | self._surrounded(prices)
+            theta[taken] = 0.0
+            for own, new in zip(jet, paid, strict=True):
+                own[taken] = new[taken]
+        each = (2,) if len(prices) == 2 else ()
+        shapes = (shape, shape + each, shape + 2 * each, shape)
+        parts = (part.reshape(to) + 0.0 for part, to in zip((*jet, theta), shapes, strict=True))
+        return Quote(*(part if part.ndim else float(part) for part in parts))
+
+    def _surrounded(self, prices: list[Array]) -> Mask:
+        """Return whether every node around each point is in the exercise region."""
+        sides = []
+        for axis, price in zip(self.axes, prices, strict=True):
+            place = np.clip(position(axis, price), 0, len(axis) - 1)
+            sides.append((np.floor(place + 1e-6).astype(int), np.ceil(place - 1e-6).astype(int)))
+        return np.logical_and.reduce([self.exercised[at] for at in itertools.product(*sides)])
+
+    def __repr__(self) -> str:
+        spans = ", ".join(f"{axis[0]:.4g} to {axis[-1]:.4g}" for axis in self.axes)
+        return f"<Surface at time {self.time:g}, shape {self.holding.shape}, prices {spans}>"
+
+
+def _payoff_jet(payoff: Payoff, prices: list[Array]) -> Jet:
+    """Return a payoff's jet by central differences."""
+    points, unit = np.array(prices), np.eye(len(prices))
+    bumps = _BUMP * points.T
+
+    def at(move: Array) -> Array:
+        return evaluate(payoff, list(points * (1 + _BUMP * move[:, None])))
+
+    delta = np.array([at(a) - at(-a) for a in unit]).T / (2 * bumps)
+    gamma = np.array([[at(a + b) - at(a - b) - at(b - a) + at(-a - b) for a in unit] for b in unit])
+    return Jet(at(0 * unit[0]), delta, gamma.T / (4 * bumps[:, :, None] * bumps[:, None, :]))

@@ -1,0 +1,59 @@
+"""A contract's conditions, laid on a mesh."""
+
+import bisect
+
+from mpcci.arrays import Array
+from mpcci.contracts.conditions import Condition
+from mpcci.contracts.exercise import SAME_DATE
+from mpcci.errors import InputError
+from mpcci.mesh import Mesh
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.problem import Problem
+from mpcci.quadrature.rule import Quadrature
+
+
+class Calendar:
+    """Looks up the conditions that fall due at the start of a step."""
+
+    def __init__(self, conditions: tuple[Condition, ...], dates: list[float]) -> None:
+        self.always = tuple(rule for rule in conditions if rule.times is None)
+        dated: dict[float, list[Condition]] = {}
+        for rule in conditions:
+            for time in rule.times or ():
+                dated.setdefault(dates[bisect.bisect_left(dates, time - SAME_DATE)], []).append(
+                    rule
+                )
+        self.dated = {date: (*rules, *self.always) for date, rules in dated.items()}
+
+    def due(self, time: float) -> tuple[Condition, ...]:
+        return self.dated.get(time, self.always)
+
+
+class Events:
+    """Applies the conditions to the values of the position that the loop maximises."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, quadrature: Quadrature) -> None:
+        position = tuple(rule.scaled(problem.sign) for rule in problem.conditions)
+        self.calendar = Calendar(position, problem.dates())
+        self.mesh, self.quadrature, self.maturity = mesh, quadrature, problem.maturity
+        self.moves = any(mesh.drift)
+        self.exercise_values: dict[int, Array] = {}
+
+    def apply(self, values: Array, time: float) -> None:
+        """Update the values in place. Today's conditions wait for the `Surface` to apply them."""
+        for rule in self.calendar.due(time) if time else ():
+            if not rule.is_choice:
+                rule.apply(values, self._sample(rule, time))
+            elif time < self.maturity:
+                if self.moves or id(rule) not in self.exercise_values:
+                    self.exercise_values[id(rule)] = evaluate(rule.payoff, self.mesh.prices(time))
+                rule.apply(values, self.exercise_values[id(rule)])
+
+    def _sample(self, rule: Condition, time: float) -> Array:
+        amounts = self.quadrature.sample(rule.payoff, self.mesh, time)
+        if (shape := getattr(amounts, "shape", None)) != self.mesh.shape:
+            raise InputError(
+                f"quadrature={type(self.quadrature).__name__} returned the shape {shape}; return "
+                f"an array of shape mesh.shape, which is {self.mesh.shape}."
+            )
+        return amounts

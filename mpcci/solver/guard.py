@@ -1,0 +1,118 @@
+"""Checks, before the first step, that the chosen numerics can give a right price."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from mpcci.errors import InputError, MpcciError, ResolutionError, warn_accuracy
+from mpcci.grid import Grid
+from mpcci.machine import require_memory
+from mpcci.models.control import Control
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.quadrature.rule import Quadrature
+from mpcci.solver.defects import worst_defect
+from mpcci.solver.plan import WORKING_ARRAYS, Plan
+from mpcci.solver.sampling import typical_payout
+from mpcci.steppers.stepper import Stepper
+
+_REFINEMENTS = (1.25, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_MOST_ADVISED_NODES = 2e7
+_ROUNDING_TOLERANCE = 1e-6
+# A price below this share of the typical payout is judged as if it were that large.
+_SMALLEST_SHARE = 0.01
+_AUTOMATIC = "mpcci.price, or a file without [pricer], chooses numerics that work by itself."
+
+
+def check(plan: Plan, grid: Grid, steps: int, quadrature: Quadrature, stepper: Stepper) -> None:
+    """Raise if the price would be wrong, and warn if it may be poor."""
+    if not plan.periods:
+        return
+    size = typical_payout(plan.problem)
+    _check_sampling(plan, grid, steps, _SMALLEST_SHARE * size)
+    _check_overshoot(plan, quadrature)
+    if (noise := rounding_error(plan, stepper)) > _ROUNDING_TOLERANCE * size:
+        raise ResolutionError(
+            f"The payoff grows so large on this grid that {type(stepper).__name__}'s rounding, "
+            f"about {noise:.1g}, would show in a price of about {size:.3g}. Use StencilStepper, "
+            f"whose rounding is local, or a smaller half_width. {_AUTOMATIC}"
+        )
+    margin, half_width = plan.margin(), plan.half_width()
+    if (margin > half_width).any():
+        warn_accuracy(
+            f"The interior is too narrow for this maturity, so the boundary affects the price: "
+            f"it reaches {_listed(half_width)} in log price. Use half_width="
+            f"{_listed(np.maximum(1.4 * margin, half_width))}, or leave it out."
+        )
+
+
+def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
+    needed = 8.0 * WORKING_ARRAYS * math.prod(plan.mesh.shape) + stepper.memory(plan.mesh)
+    what, remedy = f"intervals={plan.mesh.intervals}", "use fewer intervals"
+    if keep_controls:
+        each = math.prod(plan.mesh.interior_shape) * np.min_scalar_type(len(plan.controls)).itemsize
+        needed += plan.steps * (each + 8.0 * sum(plan.mesh.shape) + 1000)
+        what += f" with the controls of {plan.steps:,} steps"
+        remedy += " or steps, or keep_controls=False"
+    require_memory(needed, what, remedy)
+
+
+def rounding_error(plan: Plan, stepper: Stepper) -> float:
+    """Return the error that the stepper's rounding may leave in the price."""
+    largest = 0.0
+    for time, payoff in plan.problem.flows() if stepper.rounding else ():
+        axes = [np.append(axis[:: len(axis) // 16 + 1], axis[-1]) for axis in plan.mesh.axes(time)]
+        discount = math.exp(-plan.problem.model.rate * time)
+        largest += discount * float(np.abs(evaluate(payoff, np.ix_(*axes))).max())
+    return stepper.rounding * largest * math.sqrt(plan.steps)
+
+
+def _check_sampling(plan: Plan, grid: Grid, steps: int, floor: float) -> None:
+    defect = worst_defect(plan, floor)
+    if defect.severity <= 1:
+        return
+    complaint = f"The grid does not resolve the control {defect.control}: {defect}."
+    if plan.kernel.may_add_variance and not defect.loses_mass:
+        warn_accuracy(f"{complaint} Use more intervals. {_AUTOMATIC}")
+        return
+
+    def first_that_works(options: Iterable[tuple[Grid, int]]) -> tuple[Grid, int] | None:
+        def works(option: tuple[Grid, int], controls: tuple[Control, ...]) -> bool:
+            try:
+                trial = Plan.of(plan.problem, *option, controls, plan.kernel)
+            except MpcciError:
+                return False
+            return worst_defect(trial, floor).severity <= 1
+
+        # The control that failed, with the widest so that a self-sizing grid stays the same.
+        widest = (max(plan.controls, key=lambda c: c.vols[k]) for k in range(plan.mesh.assets))
+        few = (defect.control, *widest)
+        return next((o for o in options if works(o, few) and works(o, plan.controls)), None)
+
+    nodes, assets = math.prod(plan.mesh.intervals), plan.mesh.assets
+    factors = [factor for factor in _REFINEMENTS if nodes * factor**assets <= _MOST_ADVISED_NODES]
+    fewer = dict.fromkeys(int(steps / 1.5**k) for k in range(1, 60) if steps >= 1.5**k)
+    advice = []
+    if finer := first_that_works((grid.refined(factor), steps) for factor in factors):
+        advice.append(f"intervals={finer[0].intervals}")
+    if longer := first_that_works((grid, count) for count in fewer):
+        advice.append(f"steps={longer[1]}")
+    remedy = f"Use {', or '.join(advice)}; or use" if advice else "No practical grid does. Use"
+    raise ResolutionError(f"{complaint} {remedy} LatticeKernel. {_AUTOMATIC}")
+
+
+def _check_overshoot(plan: Plan, quadrature: Quadrature) -> None:
+    if not quadrature.signed or len(plan.controls) == 1 or plan.steps == 1:
+        return
+    for axis in range(plan.mesh.assets):
+        vols = [control.vols[axis] for control in plan.controls]
+        if min(vols) == 0 < max(vols):
+            raise InputError(
+                f"quadrature={type(quadrature).__name__} overshoots near a kink, and a volatility "
+                "range that starts at 0 would lock that in at every refinement; use CellAverage."
+            )
+
+
+def _listed(values: Iterable[float]) -> str:
+    shown = [f"{value:.2g}" for value in values]
+    return shown[0] if len(set(shown)) == 1 else f"({', '.join(shown)})"

@@ -1,0 +1,102 @@
+"""Everything about a solve that is settled before its first step."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.grid import Grid, travel
+from mpcci.machine import require_memory
+from mpcci.mesh import Mesh
+from mpcci.models.control import Control, covariances_of
+from mpcci.models.kernel import Kernel, Transition
+from mpcci.problem import Problem
+from mpcci.solver.decomposition import Decomposition
+from mpcci.timeline import Period, periods
+
+# Arrays of the mesh's size that are alive at once: values, prices, and a payoff's temporaries.
+WORKING_ARRAYS = 12
+_KEPT_WEIGHTS_BYTES = 3e8
+# This far from the boundary, its error is about 1e-5 of the payoff's size.
+SAFE_DEVIATIONS = 3.3
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """A problem with its mesh, its steps, its controls and their weights."""
+
+    problem: Problem
+    mesh: Mesh
+    periods: tuple[Period, ...]
+    controls: tuple[Control, ...]
+    kernel: Kernel
+    decompositions: dict[float, Decomposition]
+
+    @classmethod
+    def of(
+        cls, problem: Problem, grid: Grid, steps: int, controls: tuple[Control, ...], kernel: Kernel
+    ) -> "Plan":
+        mesh = grid.lay(
+            problem.spot, problem.maturity, problem.model.carry, covariances_of(controls)
+        )
+        require_memory(
+            8.0 * WORKING_ARRAYS * math.prod(mesh.shape),
+            f"intervals={grid.intervals}",
+            "use fewer intervals",
+        )
+        plan = cls._on(mesh, problem, periods(problem.dates(), steps), controls, kernel)
+        reaches = [mesh.halo, *(each.reach for each in plan.decompositions.values())]
+        return attrs.evolve(plan, mesh=mesh.with_halo(tuple(np.max(reaches, axis=0).tolist())))
+
+    @classmethod
+    def _on(
+        cls,
+        mesh: Mesh,
+        problem: Problem,
+        schedule: tuple[Period, ...],
+        controls: tuple[Control, ...],
+        kernel: Kernel,
+    ) -> "Plan":
+        durations = {period.duration for period in schedule}
+        decompositions = {
+            duration: Decomposition(
+                kernel,
+                [Transition(control, duration, problem.model, mesh) for control in controls],
+                room=_KEPT_WEIGHTS_BYTES / len(durations),
+            )
+            for duration in durations
+        }
+        return cls(problem, mesh, schedule, controls, kernel, decompositions)
+
+    def along(self, axis: int, other_price: float) -> "Plan":
+        """Return the plan in one asset alone, on the same nodes and steps."""
+        controls = tuple(dict.fromkeys(Control(control.vols[axis]) for control in self.controls))
+        problem = self.problem.marginal(axis, other_price)
+        return self._on(self.mesh.along(axis), problem, self.periods, controls, self.kernel)
+
+    def stretched(self, duration: float) -> Decomposition:
+        """Return the weights of a step of another length."""
+        schedule = (Period(0.0, duration, 1),)
+        plan = self._on(self.mesh, self.problem, schedule, self.controls, self.kernel)
+        return plan.decompositions[schedule[0].duration]
+
+    @property
+    def steps(self) -> int:
+        return sum(period.steps for period in self.periods)
+
+    def margin(self) -> Array:
+        """Return how near the boundary, in log price, a value is affected by it.
+
+        This reads the weights, not the model, so that it holds for a kernel with jumps too.
+        """
+        spacing = np.array(self.mesh.spacing)
+        mean, variance = np.zeros((2, len(self.controls), self.mesh.assets))
+        for period in self.periods:
+            moments = [each.moments for each in self.decompositions[period.duration].summaries]
+            mean += period.steps * spacing * [each.mean for each in moments]
+            variance += period.steps * spacing**2 * [each.covariance.diagonal() for each in moments]
+        return travel(mean + variance / 2, variance, SAFE_DEVIATIONS).max(axis=0)
+
+    def half_width(self) -> Array:
+        return np.multiply(self.mesh.spacing, self.mesh.intervals) / 2

@@ -1,0 +1,58 @@
+"""Rough expectations of a contract's cash flows, to judge sizes and errors before a solve."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from mpcci.arrays import Array
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.problem import Problem
+
+# Consecutive Fibonacci numbers, whose lattice covers the square evenly.
+_POINTS, _STRIDE = 2584, 1597
+_LEAST_DEVIATION = 0.01
+
+
+@functools.cache
+def _normal_points(assets: int) -> Array:
+    """Return fixed standard normal points, mirrored in the first coordinate."""
+    index = np.arange(_POINTS)
+    points = ndtri((np.stack([index * _STRIDE % _POINTS, index]) + 0.5) / _POINTS)[:assets]
+    return np.hstack([points, points * np.array([[-1.0], [1.0]])[:assets]])
+
+
+def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> Array:
+    """Return the discounted cash flows on fixed paths with this yearly covariance.
+
+    The forwards are the model's, times ``exp(drift * time)``. The paths are the same at every
+    call, so a difference of two means is far more accurate than either.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(variances, 0)) * np.where(axes.sum(axis=0) < -1e-9, -1, 1)
+    shocks = root @ _normal_points(problem.assets)
+    growth = problem.model.carry + drift - covariance.diagonal() / 2
+    total = np.zeros(shocks.shape[1])
+    for time, payoff in problem.flows():
+        moves = np.clip(growth[:, None] * time + math.sqrt(time) * shocks, -300, 300)
+        prices = np.array(problem.spot)[:, None] * np.exp(moves)
+        total += math.exp(-problem.model.rate * time) * evaluate(payoff, list(prices))
+    return total
+
+
+def typical_payout(problem: Problem) -> float:
+    """Return the median size of what the contract pays, when it pays, in today's money."""
+    if problem.maturity == 0:
+        return max(problem.spot)
+    highest = np.array([high for _, high in problem.model.vols])
+    deviation = np.maximum(highest * math.sqrt(problem.maturity), _LEAST_DEVIATION)
+    for widening in (1, 4, 16, 64):
+        variance = np.minimum(widening * deviation, np.maximum(deviation, 1)) ** 2
+        variance /= problem.maturity
+        # Centred on the forward: at a high variance the median price is next to nothing.
+        sizes = np.abs(payouts(problem, np.diag(variance), drift=variance / 2))
+        paid = sizes[sizes > 1e-9 * np.quantile(sizes, 0.999)]
+        if len(paid) and np.median(paid) > 1e-13 * max(problem.spot):
+            return float(np.median(paid))
+    return float(np.median(paid)) if len(paid) else _LEAST_DEVIATION * max(problem.spot)

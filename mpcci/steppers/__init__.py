@@ -1,0 +1,1 @@
+"""Steppers: integrate under every control, and keep the best."""

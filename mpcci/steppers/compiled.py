@@ -1,0 +1,160 @@
+"""The numba loops behind `StencilStepper`. Importing this module needs the ``fast`` extra.
+
+The loops read seven neighbours at a time, which is a whole lattice stencil. Controls that share
+their seven are packed in fours, so that each value loaded feeds four sums held in registers.
+"""
+
+import os
+import threading
+from typing import Any
+
+import numba
+import numpy as np
+
+from mpcci.arrays import Array, Indices
+from mpcci.steppers.stepper import TIE, Advance
+from mpcci.steppers.taps import Layout, Taps
+
+_WIDTH, _PACK = 7, 4
+_THREADED_PRODUCTS = 300_000
+# Unsigned indices spare the test for a negative one, which would stop vectorisation.
+_at = np.uint64
+_FLAGS = {"contract", "nnan", "nsz"}
+
+# numba's thread pools may abort if entered twice at once, or in a forked child. Whoever cannot
+# take this lock runs the serial loop, which gives the same numbers.
+_pool = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+
+
+def _compile(parallel: bool = False) -> Any:
+    def decorate(function: Any) -> Any:
+        options = {"fastmath": _FLAGS, "nogil": True, "parallel": parallel}
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # nowhere to write the cache
+            return numba.njit(**options)(function)
+
+    return decorate
+
+
+@numba.njit(fastmath=_FLAGS)
+def _seven(row: Any) -> Any:
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+
+
+@numba.njit(fastmath=_FLAGS)
+def _starts(offsets: Any, origin: int) -> Any:
+    a, b, c, d, e, f, g = _seven(offsets)
+    o = origin
+    return _at(o + a), _at(o + b), _at(o + c), _at(o + d), _at(o + e), _at(o + f), _at(o + g)
+
+
+@numba.njit(fastmath=_FLAGS)
+def _load(values: Any, s: Any, j: Any) -> Any:
+    a, b, c, d = values[s[0] + j], values[s[1] + j], values[s[2] + j], values[s[3] + j]
+    return a, b, c, d, values[s[4] + j], values[s[5] + j], values[s[6] + j]
+
+
+@numba.njit(fastmath=_FLAGS)
+def _dot(w: Any, v: Any) -> Any:
+    head = w[0] * v[0] + w[1] * v[1] + w[2] * v[2] + w[3] * v[3]
+    return head + w[4] * v[4] + w[5] * v[5] + w[6] * v[6]
+
+
+@_compile()
+def _sweep(
+    later: Any, out: Any, choice: Any, table: Any, weights: Any, layout: Any, low: int, high: int
+) -> None:
+    """Take one step on the rows from `low` to `high`. `_table` describes the arguments."""
+    _, columns, first, stride, first_out, stride_out, packs = _seven(layout)
+    total = np.zeros(columns if len(table) > packs * _PACK else 0)
+    for row in range(low, high):
+        origin, target = first + row * stride, _at(first_out + row * stride_out)
+        for j in range(columns):
+            out[target + _at(j)] = -1e308
+        for line in range(0, packs * _PACK, _PACK):
+            starts = _starts(table[line], origin)
+            a, b = _seven(weights[line]), _seven(weights[line + 1])
+            c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
+            for j in range(columns):
+                v = _load(later, starts, _at(j))
+                best = max(max(_dot(a, v), _dot(b, v)), max(_dot(c, v), _dot(d, v)))
+                out[target + _at(j)] = max(out[target + _at(j)], best)
+        for line in range(packs * _PACK, len(table)):
+            starts, a = _starts(table[line], origin), _seven(weights[line])
+            for j in range(columns):
+                total[j] += _dot(a, _load(later, starts, _at(j)))
+            control = table[line, _WIDTH]
+            if control < 0:
+                continue
+            for j in range(columns if len(choice) else 0):
+                if total[j] > out[target + _at(j)] + TIE * abs(total[j]):
+                    choice[row * columns + j] = control
+            for j in range(columns):
+                out[target + _at(j)] = max(out[target + _at(j)], total[j])
+                total[j] = 0.0
+
+
+@_compile(parallel=True)
+def _sweep_in_parts(
+    later: Any, out: Any, choice: Any, table: Any, weights: Any, layout: Any, parts: int
+) -> None:
+    for part in numba.prange(parts):
+        low, high = layout[0] * np.int64(part) // parts, layout[0] * np.int64(part + 1) // parts
+        _sweep(later, out, choice, table, weights, layout, low, high)
+
+
+def _table(taps: list[Taps], layout: Layout, pack: bool) -> tuple[Indices, Array, Indices]:
+    """Return the lines of seven offsets, the lines of seven weights, and the layout.
+
+    The packs come first. Each other kernel fills as many lines as it needs, and the last column
+    holds its index on its last line, and -1 before.
+    """
+    groups: list[tuple[set[int], list[Taps]]] = []
+    tables, weights = [], []
+    for index, kernel in sorted(enumerate(taps), key=lambda item: -len(item[1].offsets) * pack):
+        if pack and len(kernel.offsets) <= _WIDTH:
+            own = set(kernel.offsets.tolist())
+            group = next((g for g in groups if len(g[1]) < _PACK and own <= g[0]), None)
+            if group is None:
+                groups.append(group := (own, []))
+            group[1].append(kernel)
+            continue
+        spare = (0, -len(kernel.offsets) % _WIDTH)
+        offsets = np.pad(kernel.offsets, spare).reshape(-1, _WIDTH)
+        tables.append(np.column_stack([offsets, [-1] * (len(offsets) - 1) + [index]]))
+        weights.append(np.pad(kernel.weights, spare).reshape(-1, _WIDTH))
+    for shared, members in groups:
+        line = sorted(shared)
+        tables.insert(0, np.array([line + [0] * (_WIDTH + 1 - len(line))] * _PACK))
+        weights.insert(0, np.zeros((_PACK, _WIDTH)))
+        for row, kernel in zip(weights[0], (members * _PACK)[:_PACK], strict=True):
+            row[np.searchsorted(line, kernel.offsets)] = kernel.weights
+    shape = np.array([*layout[2:], len(groups)], dtype=np.int64)
+    return np.concatenate(tables).astype(np.int64), np.concatenate(weights), shape
+
+
+def compiled_sweep(taps: list[Taps], layout: Layout, threads: int) -> Advance:
+    """Return a step that runs the compiled loops."""
+    packed = _table(taps, layout, pack=True)
+    rows, no_choice = layout.rows, np.zeros(0, dtype=np.int32)
+    threaded = (
+        min(threads, rows) > 1 and rows * layout.columns * packed[1].size > _THREADED_PRODUCTS
+    )
+
+    def advance(later: Array, earlier: Array, choice: Indices | None) -> None:
+        chosen = no_choice if choice is None else np.zeros(choice.size, dtype=np.int32)
+        tables = packed if choice is None else _table(taps, layout, pack=False)
+        if threaded and _pool.acquire(blocking=False):
+            try:
+                _sweep_in_parts(later.ravel(), earlier.ravel(), chosen, *tables, threads)
+            finally:
+                _pool.release()
+        else:
+            _sweep(later.ravel(), earlier.ravel(), chosen, *tables, 0, rows)
+        if choice is not None:
+            choice[...] = chosen.reshape(choice.shape)
+
+    return advance
