@@ -1,5 +1,7 @@
 """The highest and lowest arbitrage-free price under uncertain volatility and correlation."""
 
+from mpcci.automatic.budget import Budget
+from mpcci.automatic.pricing import price, price_range
 from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition, Exterior
 from mpcci.boundary.discounted import DiscountedPayoff
@@ -39,6 +41,7 @@ __all__ = [
     "Bermudan",
     "BoundaryCondition",
     "BoxControls",
+    "Budget",
     "Butterfly",
     "Call",
     "CallSpread",
@@ -88,4 +91,6 @@ __all__ = [
     "UncertainVolatility",
     "Weights",
     "__version__",
+    "price",
+    "price_range",
 ]

@@ -86,7 +86,7 @@ class Problem:
             (time, rule.payoff)
             for rule in self.conditions
             for time in rule.times or ()
-            if not rule.is_choice and time > SAME_DATE
+            if not rule.holder and time > SAME_DATE
         ]
 
     def marginal(self, axis: int, other_price: float) -> "Problem":

@@ -1,7 +1,7 @@
 """What happens to the value between two steps: a cash flow, or a chance to exercise."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -16,7 +16,11 @@ class Condition(ABC):
 
     payoff: Payoff
     times: tuple[float, ...] | None
-    is_choice: ClassVar[bool]
+
+    @property
+    def holder(self) -> int:
+        """+1 if we choose, -1 if the other side does, and 0 if there is no choice."""
+        return 0
 
     @abstractmethod
     def apply(self, values: Array, amounts: Array) -> None:
@@ -29,8 +33,6 @@ class Condition(ABC):
 
 @attrs.frozen
 class CashFlow(Condition):
-    is_choice: ClassVar[bool] = False
-
     def apply(self, values: Array, amounts: Array) -> None:
         values += amounts
 
@@ -40,7 +42,10 @@ class Right(Condition):
     """A right to take the payoff now: ours if `held`, else the other side's."""
 
     held: bool = True
-    is_choice: ClassVar[bool] = True
+
+    @property
+    def holder(self) -> int:
+        return 1 if self.held else -1
 
     def apply(self, values: Array, amounts: Array) -> None:
         (np.maximum if self.held else np.minimum)(values, amounts, out=values)

@@ -89,7 +89,7 @@ class Surface:
         for rule in self.conditions:
             amounts = evaluate(rule.payoff, np.ix_(*self.axes))
             rule.apply(values, amounts)
-            if rule.is_choice and self.region is not None:
+            if rule.holder and self.region is not None:
                 values[self.region] = amounts[self.region]
         return values
 
@@ -98,7 +98,7 @@ class Surface:
         """True at the nodes where exercise at `time` is strictly better than holding on."""
         if self.region is not None:
             return self.region
-        if not any(rule.is_choice for rule in self.conditions):
+        if not any(rule.holder for rule in self.conditions):
             return np.zeros(self.holding.shape, dtype=bool)
         gain = np.abs(self.values - np.clip(self.holding, *self.limits))
         return (gain > 1e-11 * np.abs(self.values)) & (self.values != 0)
@@ -128,7 +128,7 @@ class Surface:
             theta = interpolate(self.axes, self.decay, prices).value
         for rule in self.conditions:
             paid = _payoff_jet(rule.payoff, prices)
-            if not rule.is_choice:
+            if not rule.holder:
                 jet = Jet(*map(np.add, jet, paid))
                 continue
             best = jet.value.copy()

@@ -42,7 +42,7 @@ class Events:
     def apply(self, values: Array, time: float) -> None:
         """Update the values in place. Today's conditions wait for the `Surface` to apply them."""
         for rule in self.calendar.due(time) if time else ():
-            if not rule.is_choice:
+            if not rule.holder:
                 rule.apply(values, self._sample(rule, time))
             elif time < self.maturity:
                 if self.moves or id(rule) not in self.exercise_values:

@@ -45,7 +45,7 @@ class Recorder:
         self.policy: list[ControlMap] = []
         self.regions: list[ExerciseRegion] = []
         self.total, self.done, self.chances = plan.steps, 0, 0
-        rights = [rule for rule in problem.conditions if rule.is_choice]
+        rights = [rule for rule in problem.conditions if rule.holder]
         self.has_rights = bool(rights)
         if rights and rights[0].times is not None:
             self.region_stride = math.ceil(len(rights[0].times) / _MOST_DATED_REGIONS)
@@ -68,7 +68,7 @@ class Recorder:
     def saw(self, time: float, values: Array) -> None:
         """Take note of the values at the start of a step, before the conditions due there."""
         self.done += 1
-        if self.has_rights and any(rule.is_choice for rule in self.calendar.due(time)):
+        if self.has_rights and any(rule.holder for rule in self.calendar.due(time)):
             self.chances += 1
             if self.chances % self.region_stride == 0 or time <= self.first_chance:
                 surface = self.surface(time, values)

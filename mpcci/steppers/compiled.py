@@ -115,7 +115,7 @@ def _table(taps: list[Taps], layout: Layout, pack: bool) -> tuple[Indices, Array
     groups: list[tuple[set[int], list[Taps]]] = []
     tables, weights = [], []
     for index, kernel in sorted(enumerate(taps), key=lambda item: -len(item[1].offsets) * pack):
-        if pack and len(kernel.offsets) <= _WIDTH:
+        if pack and len(kernel.offsets) <= _WIDTH and len(taps) > 1:
             own = set(kernel.offsets.tolist())
             group = next((g for g in groups if len(g[1]) < _PACK and own <= g[0]), None)
             if group is None:

@@ -93,7 +93,7 @@ class _OverlapSave:
 
     def __call__(self, later: Array, earlier: Array, choice: Indices | None) -> None:
         results = (self.pool.map if self.pool else map)(
-            lambda job: self._best(later, *job, choose=choice is not None), self.jobs
+            lambda job: self._best(later, job[0], job[1], choice is not None), self.jobs
         )
         out = earlier[self.interior]
         out[...] = -np.inf
@@ -108,7 +108,7 @@ class _OverlapSave:
             raise
 
     def _best(self, later: Array, part: tuple[slice, ...], controls: range, choose: bool) -> Best:
-        """Return the best of some controls on one tile, which they were, and what counts as tied."""
+        """Return the best of some controls on one tile, their indices, and what counts as a tie."""
         start = [cut.start + shift for cut, shift in zip(part, self.origin, strict=True)]
         block = window(later, start, self.size)
         transformed = np.fft.rfftn(block)

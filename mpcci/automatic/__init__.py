@@ -1,0 +1,1 @@
+"""Pricing to a tolerance, by building `Pricer` objects and extrapolating their results."""
