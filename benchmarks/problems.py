@@ -88,7 +88,9 @@ class Draw:
         if self.random.random() < 0.5:
             return mp.American(), None
         count = self.random.integers(2, 9)
-        dates = (self.maturity * (np.arange(count) + self.random.uniform(0.4, 0.9)) / count).tolist()
+        dates = (
+            self.maturity * (np.arange(count) + self.random.uniform(0.4, 0.9)) / count
+        ).tolist()
         return mp.Bermudan(dates), dates
 
     def case(self, contract, model, truth, exercise=None):
@@ -106,7 +108,9 @@ def vanilla(d):
     payoff = (mp.Call if kind == "call" else mp.Put)(strike)
     known = d.one(d.vols[0][d.bound == "upper"])
     payoff = payoff if d.random.random() < 0.5 else Formula(payoff)
-    return d.case(payoff, d.one(), lambda: black_scholes(known, d.spots[0], strike, d.maturity, kind))
+    return d.case(
+        payoff, d.one(), lambda: black_scholes(known, d.spots[0], strike, d.maturity, kind)
+    )
 
 
 def known_digital(d):

@@ -1,5 +1,6 @@
 """The highest and lowest arbitrage-free price under uncertain volatility and correlation."""
 
+from mpcci import validation
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price, price_range
 from mpcci.boundary.asymptotic import AsymptoticHJB
@@ -8,6 +9,13 @@ from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.exercise import American, Bermudan, European
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
+from mpcci.experiments import plots
+from mpcci.experiments.case import Case
+from mpcci.experiments.files.configuration import read_study
+from mpcci.experiments.files.results_file import read_results
+from mpcci.experiments.files.solution_file import load_solution, save_solution
+from mpcci.experiments.studies.study import Study
+from mpcci.experiments.table import Table
 from mpcci.grid import Grid
 from mpcci.mesh import Mesh
 from mpcci.models.control import Control
@@ -45,6 +53,7 @@ __all__ = [
     "Butterfly",
     "Call",
     "CallSpread",
+    "Case",
     "Cash",
     "CellAverage",
     "CirculantStepper",
@@ -85,12 +94,20 @@ __all__ = [
     "StencilStepper",
     "Step",
     "Stepper",
+    "Study",
     "Surface",
+    "Table",
     "Transition",
     "Trapezoid",
     "UncertainVolatility",
     "Weights",
     "__version__",
+    "load_solution",
+    "plots",
     "price",
     "price_range",
+    "read_results",
+    "read_study",
+    "save_solution",
+    "validation",
 ]

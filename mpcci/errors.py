@@ -3,6 +3,11 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class MpcciError(Exception):
@@ -23,8 +28,35 @@ class AccuracyWarning(UserWarning):
 
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the first caller outside the library."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather accuracy warnings in a list instead. Unlike `warnings.catch_warnings`, per thread."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def reason(error: BaseException) -> str:
+    """Return an error as one line, with its type unless the library raised it on purpose."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, MpcciError) else f"{type(error).__name__}: {text}"
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused an error. Compiled code reports it wrapped in another."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

@@ -3,6 +3,8 @@
 import contextlib
 import math
 import os
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from mpcci.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MEMORY = 64e9  # where the system does not say
+_sharers: ContextVar[int] = ContextVar("sharers", default=1)
 
 
 def check_threads(value: Any) -> int | None:
@@ -19,14 +22,25 @@ def check_threads(value: Any) -> int | None:
 
 def thread_count(requested: int | None = None) -> int:
     """Return `requested`, else the MPCCI_THREADS variable, else every core we may use."""
-    if requested is not None:
-        return requested
-    if setting := os.environ.get("MPCCI_THREADS", "").strip():
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    if requested is None and (setting := os.environ.get("MPCCI_THREADS", "").strip()):
         number = int(setting) if setting.isdecimal() else setting
-        return checks.count("MPCCI_THREADS", number, most=4096)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        requested = checks.count("MPCCI_THREADS", number, most=4096)
+    if (sharers := _sharers.get()) > 1:
+        return min(requested or cores, max(cores // sharers, 1))
+    return requested or cores
+
+
+@contextlib.contextmanager
+def sharing_cores(sharers: int) -> Iterator[None]:
+    """Keep this thread's solves to their share, when `sharers` of them run on the machine."""
+    token = _sharers.set(sharers)
+    try:
+        yield
+    finally:
+        _sharers.reset(token)
 
 
 def total_memory() -> float:

@@ -23,6 +23,11 @@ def reporting(progress: Progress, label: str) -> Iterator[Report | None]:
     else:
         from tqdm.auto import tqdm
 
-        with tqdm(total=1.0, desc=label, bar_format=_LAYOUT, delay=_QUIET_SECONDS) as bar:
-            bar.leave = False
+        style = {"bar_format": _LAYOUT, "leave": False, "miniters": 0, "smoothing": 0.02}
+        with tqdm(total=1.0, desc=label, delay=_QUIET_SECONDS, **style) as bar:
             yield lambda done, total: bar.update(min(done / total, 1.0) - bar.n)
+
+
+def part_of(report: Report | None, before: float, share: float, total: float) -> Progress:
+    """Return the progress of a job that is `share` of a larger one, and starts at `before`."""
+    return report is not None and (lambda done, of: report(before + share * done / of, total))

@@ -82,12 +82,12 @@ class Refiner:
         """Say why the tolerance was not met, and what to do."""
         if self._floor() > self.tol / 2:
             return "rounding and the truncated domain allow no better; raise tol"
-        narrow = self.scheme.hidden_value(self.series[0][-1]) > self.tol
-        reason = (
-            "the payoff has a feature narrower than the finest cell, which may have been missed, and "
-            * narrow
-        )
-        return f"{reason}the budget is spent; raise tol, or pass a larger Budget"
+        if self.scheme.hidden_value(self.series[0][-1]) > self.tol:
+            return (
+                "the payoff has a feature narrower than the finest cell within the budget, and "
+                "its value may have been missed; raise tol, or pass a larger Budget"
+            )
+        return "the budget is spent; raise tol, or pass a larger Budget"
 
     def coarse_rounding(self) -> float:
         return self._run(0, 0).rounding

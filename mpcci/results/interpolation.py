@@ -24,9 +24,13 @@ class Jet(NamedTuple):
     gamma: Array
 
 
+def spacing_of(axis: Array) -> float:
+    return math.log(axis[-1] / axis[0]) / (len(axis) - 1)
+
+
 def position(axis: Array, prices: Array) -> Array:
     """Return where prices fall along an axis, in nodes from its first."""
-    return np.log(prices / axis[0]) / (math.log(axis[-1] / axis[0]) / (len(axis) - 1))
+    return np.log(prices / axis[0]) / spacing_of(axis)
 
 
 @functools.lru_cache(maxsize=64)
@@ -44,7 +48,7 @@ def _basis(spacing: float) -> Array:
 
 def _stencils(axis: Array, prices: Array) -> tuple[Indices, Array]:
     """Return each price's nodes, and their weights for each derivative: (order, point, node)."""
-    spacing = math.log(axis[-1] / axis[0]) / (len(axis) - 1)
+    spacing = spacing_of(axis)
     first = np.floor(position(axis, prices) + 1e-6).astype(int) - _BEHIND
     first = np.clip(first, 0, len(axis) - _NODES)
     base = axis[first + _BEHIND]

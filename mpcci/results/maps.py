@@ -52,7 +52,7 @@ class ControlMap:
         prices, shape = read_points(spot, self.axes)
         if shape:
             checks.reject("spot", spot, "give one spot, or read the arrays vol_x, vol_y and corr")
-        return self.controls[int(self.index[nearest_nodes(self.axes, prices)][0])]
+        return self.controls[int(self.index[nearest_nodes(self.axes, np.log(prices))][0])]
 
     def _field(self, name: str) -> Array:
         if getattr(self.controls[0], name) is None:
@@ -84,7 +84,7 @@ class ExerciseRegion:
     def contains(self, *spot: Any) -> Any:
         """Return whether the node nearest to each spot is in the region."""
         prices, shape = read_points(spot, self.axes)
-        return self.mask[nearest_nodes(self.axes, prices)].reshape(shape)[()]
+        return self.mask[nearest_nodes(self.axes, np.log(prices))].reshape(shape)[()]
 
     def __repr__(self) -> str:
         return f"<ExerciseRegion at time {self.time:g}, {self.mask.mean():.0%} of the nodes>"

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices
-from mpcci.results.interpolation import position
+from mpcci.results.interpolation import spacing_of
 
 
 def read_points(
@@ -36,9 +36,9 @@ def read_points(
     return [price.ravel() for price in prices], prices[0].shape
 
 
-def nearest_nodes(axes: tuple[Array, ...], prices: list[Array]) -> tuple[Indices, ...]:
+def nearest_nodes(axes: tuple[Array, ...], log_prices: Array) -> tuple[Indices, ...]:
     """Return the index of the node nearest to each point, inside the interior or not."""
     return tuple(
-        np.clip(np.rint(position(axis, price)), 0, len(axis) - 1).astype(np.intp)
-        for axis, price in zip(axes, prices, strict=True)
+        np.clip((logs - np.log(axis[0])) / spacing_of(axis) + 0.5, 0, len(axis) - 1).astype(np.intp)
+        for axis, logs in zip(axes, log_prices, strict=True)
     )

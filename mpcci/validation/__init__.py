@@ -1,5 +1,15 @@
 """Independent checks on a price: closed forms, Monte Carlo and a hedging simulation."""
 
 from mpcci.validation.closed_forms import black_scholes, margrabe, stulz
+from mpcci.validation.hedging import Hedge, simulate_hedge
+from mpcci.validation.simulation import Estimate, monte_carlo
 
-__all__ = ["black_scholes", "margrabe", "stulz"]
+__all__ = [
+    "Estimate",
+    "Hedge",
+    "black_scholes",
+    "margrabe",
+    "monte_carlo",
+    "simulate_hedge",
+    "stulz",
+]

@@ -1,0 +1,73 @@
+"""Draw a picture of a pricing file or a study file."""
+
+import argparse
+from typing import Any
+
+import attrs
+
+from mpcci import checks
+from mpcci.cli import price, study
+from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
+from mpcci.experiments import plots
+from mpcci.experiments.files.text import check_target, write_whole
+from mpcci.extras import require
+from mpcci.problem import BOUNDS
+from mpcci.results.solution import PriceRange
+from mpcci.validation.exact import closed_form
+
+_OF_A_PRICE = ("surface", "band", "control", "exercise-region", "error")
+_OF_A_STUDY = ("convergence", "error-against-time", "sweep")
+_ENDINGS = (".png", ".svg", ".pdf")
+_PANEL_INCHES = (5.2, 4.0)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "kind",
+        metavar="KIND",
+        type=lambda text: text.lower().replace("_", "-"),
+        choices=(*_OF_A_PRICE, *_OF_A_STUDY),
+        help=f"of a pricing file: {', '.join(_OF_A_PRICE)}; of a study: {', '.join(_OF_A_STUDY)}",
+    )
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=", ".join(_ENDINGS))
+    add_overwrite(parser)
+    price.add_question(parser)
+    parser.add_argument("--time", type=float, help="of a two-asset exercise region, in years")
+    add_running(parser, study.DEFAULT_RESULTS)
+
+
+def run(options: argparse.Namespace) -> int:
+    figures = require("matplotlib.figure", "plot")
+    if check_target(options.output, options.overwrite).suffix.lower() not in _ENDINGS:
+        checks.reject("output", options.output, f"end it in one of {', '.join(_ENDINGS)}")
+    unused = (
+        ["bound", "tol"] if options.kind in _OF_A_STUDY else ["results", "workers", "scheduler"]
+    )
+    for name in unused + ["time"] * (options.kind != "exercise-region"):
+        if (value := getattr(options, name)) is not None:
+            checks.reject(f"--{name}", value, f"it does not apply to {options.kind}; leave it out")
+    rows = _panels(options)
+    size = (_PANEL_INCHES[0] * len(rows[0]), _PANEL_INCHES[1] * len(rows))
+    figure = figures.Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False)
+    for ax, (subject, settings) in zip(grid.flat, [p for row in rows for p in row], strict=True):
+        getattr(plots, options.kind.replace("-", "_"))(subject, ax, **settings)
+    write_whole(options.output, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
+    return 0
+
+
+def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]]]:
+    """Return what to draw in each panel, row by row."""
+    if options.kind in _OF_A_STUDY:
+        return [[(study.run_study(options, [options.output]), {})]]
+    cases = price.chosen_cases(options)
+    if options.kind == "band":
+        both = (attrs.evolve(cases[0], bound=bound).solve(wants_progress()) for bound in BOUNDS)
+        return [[(PriceRange(*both), {})]]
+    for case in cases if options.kind == "error" else ():
+        closed_form(case.option, case.model, case.bound)  # refuse before the solve
+    solutions = [case.solve(wants_progress()) for case in cases]
+    if options.kind == "control" and cases[0].model.assets == 2:
+        return [[(each, {"field": f}) for f in ("vol_x", "vol_y", "corr")] for each in solutions]
+    return [[(each, {} if options.time is None else {"time": options.time}) for each in solutions]]

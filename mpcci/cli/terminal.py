@@ -1,0 +1,35 @@
+"""What the commands share: messages, progress, and where a study runs."""
+
+import argparse
+import sys
+from typing import Any
+
+from mpcci.experiments.table import printable
+
+
+def complain(message: str) -> None:
+    print(f"mpcci: {printable(message)}", file=sys.stderr)
+
+
+def wants_progress() -> bool:
+    return sys.stderr.isatty()
+
+
+def add_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace output files that exist")
+
+
+def add_running(parser: argparse.ArgumentParser, default_results: str) -> None:
+    parser.add_argument(
+        "--results",
+        metavar="PATH",
+        help=f"store each case here as it ends, and resume from it (default: {default_results})",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask scheduler")
+
+
+def running(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `Study.run` that `add_running` asked for."""
+    return {name: getattr(options, name) for name in ("results", "workers", "scheduler")}

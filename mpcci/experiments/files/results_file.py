@@ -1,0 +1,134 @@
+"""The file in which a study keeps each case as it finishes: one JSON object a line.
+
+Lines are only ever appended. A kill can tear the last one, which is then skipped, and its case
+is computed again.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from mpcci.errors import InputError
+from mpcci.experiments.files.text import PathLike, as_path, encoding_of
+
+Record = dict[str, Any]
+
+FORMAT = 1
+_HEADER = json.dumps({"mpcci": "study results", "format": FORMAT}).encode() + b"\n"
+_LONGEST_HEADER = 1000
+
+
+class ResultsFile:
+    """A results file, held against other runs for as long as it is open."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = as_path("results", path)
+        self.file = _open(self.path, "a+b")
+        try:
+            _lock(self.file, self.path)
+            self.finished = {
+                record["key"]: record["outcome"]
+                for record in _records(self.file, self.path)
+                if "price" in record["outcome"]
+            }
+            self._start_a_line()
+        except BaseException:
+            self.file.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.file.close()
+
+    def append(self, record: Record) -> None:
+        self._write(json.dumps({"format": FORMAT, **record}, allow_nan=False).encode() + b"\n")
+
+    def _start_a_line(self) -> None:
+        self.file.seek(0)
+        if _HEADER.startswith(start := self.file.read(len(_HEADER))) and start != _HEADER:
+            self._write(_HEADER[len(start) :])
+        self.file.seek(-1, os.SEEK_END)
+        if self.file.read(1) != b"\n":
+            self._write(b"\n")
+
+    def _write(self, line: bytes) -> None:
+        try:
+            self.file.write(line)
+            self.file.flush()
+        except OSError as error:
+            remedy = "what it holds is safe, so make room and run again"
+            raise InputError(f"Cannot write {self.path}: {error.strerror}; {remedy}.") from error
+
+
+def read_results(path: PathLike) -> list[Record]:
+    """Return every record in a study's results file, oldest first, without running anything.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    list of dict
+        Each has the case's ``inputs`` and ``outcome``, the library's ``version``, the ``format``
+        and the ``key`` that identifies the inputs.
+    """
+    with _open(as_path("path", path), "rb") as file:
+        return list(_records(file, Path(path)))
+
+
+def _open(path: Path, mode: str) -> Any:
+    try:
+        return path.open(mode)
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}; check the path.") from error
+
+
+def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
+    file.seek(0)
+    first = file.readline(_LONGEST_HEADER)
+    if _HEADER.startswith(first) and first != _HEADER:
+        return
+    if encoding_of(first) != "utf-8-sig":
+        raise InputError(
+            f"{path} is not in UTF-8; if it holds a study's results, save it as UTF-8."
+        )
+    header = _parsed(first)
+    if header.get("mpcci") != "study results":
+        raise InputError(f"{path} is not a study's results file, and is untouched; name another.")
+    if header.get("format") != FORMAT:
+        found = f"{path} has format {header.get('format')!r}"
+        raise InputError(f"{found}, and this version reads format {FORMAT}; upgrade mpcci.")
+    for record in map(_parsed, file):
+        if isinstance(record.get("key"), str) and isinstance(record.get("outcome"), dict):
+            yield record
+
+
+def _parsed(line: bytes) -> Record:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _lock(file: BinaryIO, path: Path) -> None:
+    """Take a lock that the system frees when the process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(0)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        remedy = "wait for it to end, or name another results file"
+        raise InputError(f"Another run is using {path}; {remedy}.") from None

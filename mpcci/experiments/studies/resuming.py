@@ -1,0 +1,60 @@
+"""Running the cases that a results file does not hold yet, and storing each as it ends."""
+
+import contextlib
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import attrs
+
+from mpcci.experiments.case import Case, work
+from mpcci.experiments.files.description import describe
+from mpcci.experiments.files.results_file import ResultsFile
+from mpcci.experiments.studies.execution import Runner
+from mpcci.experiments.studies.outcome import Outcome
+from mpcci.progress import Progress, part_of, reporting
+from mpcci.version import __version__
+
+
+class Entry(NamedTuple):
+    """One row to be: its labels, and its case or the reason that there is none."""
+
+    labels: dict[str, Any]
+    case: Case | str
+    key: str
+    reference: float | None
+
+
+def inputs_of(case: Case) -> Any:
+    return describe(attrs.asdict(case, recurse=False))
+
+
+def complete(
+    entries: list[Entry], run_cases: Runner, file: ResultsFile | None, progress: Progress
+) -> dict[str, Outcome]:
+    """Return every entry's outcome, running and storing those that the file does not hold."""
+    outcomes = dict(file.finished) if file else {}
+    pending = {entry.key: entry for entry in entries if entry.key not in outcomes}
+    cases = {key: entry.case for key, entry in pending.items() if isinstance(entry.case, Case)}
+    unbuilt = [(key, {"failure": entry.case}) for key, entry in pending.items() if key not in cases]
+    costs = {key: work(case) for key, case in cases.items()}
+    # Described now, since running a user's object may change its state.
+    inputs = {key: inputs_of(case) for key, case in cases.items()} if file else {}
+    total, done = math.fsum(costs.values()) or 1.0, 0.0
+    with reporting(progress, "cases") as report:
+
+        def within(key: str) -> Progress:
+            return part_of(report, done, costs[key], total)
+
+        longest_first = {key: cases[key] for key in sorted(cases, key=lambda key: -costs[key])}
+        with contextlib.closing(run_cases(longest_first, within)) as finishing:
+            for key, outcome in itertools.chain(unbuilt, finishing):
+                outcomes[key], done = outcome, done + costs.get(key, 0.0)
+                if file:
+                    given = inputs.pop(key, None) or describe(pending[key].labels)
+                    file.append(
+                        {"key": key, "version": __version__, "inputs": given, "outcome": outcome}
+                    )
+                if report:
+                    report(done, total)
+    return outcomes

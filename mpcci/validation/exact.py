@@ -1,0 +1,40 @@
+"""Finding the closed form, if there is one, for a contract under uncertain parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from mpcci.automatic.controls import constant_control
+from mpcci.contracts.exercise import European
+from mpcci.contracts.option import Contract, Option
+from mpcci.errors import InputError
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.shapes import Call, Put
+from mpcci.payoffs.underlyings import Maximum, Minimum, Spread
+from mpcci.problem import Bound, Problem
+from mpcci.validation.closed_forms import black_scholes, margrabe, stulz
+
+
+def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> Callable[..., Any]:
+    """Return the exact bound as a function of the spots, where its control is provably constant.
+
+    That covers a European call or put on one asset, the maximum or the minimum, and a call on
+    the spread at strike 0. Anything else is an `InputError`.
+    """
+    control = constant_control(Problem.of(option, model, (1.0,) * model.assets, bound))
+    if control and isinstance(option, Option) and option.exercise == European():
+        known, payoff = attrs.evolve(model, **attrs.asdict(control)), option.payoff
+        if type(payoff) is Call or type(payoff) is Put:
+            terms = (payoff.strike, option.maturity, type(payoff).__name__.lower())
+            if model.assets == 1 and payoff.on is None:
+                return lambda x: black_scholes(known, x, *terms)
+            if payoff.on in (Maximum(), Minimum()):
+                return lambda x, y: stulz(known, (x, y), *terms, type(payoff.on).__name__.lower())
+            if payoff == Call(0, Spread()):
+                return lambda x, y: margrabe(known, (x, y), option.maturity)
+    raise InputError(
+        f"There is no closed form for the {bound} price of this contract. There is one for a "
+        "European call or put on one asset, the maximum or the minimum, or a call on the spread "
+        "at strike 0, when one control is optimal throughout; otherwise give the exact value."
+    )
