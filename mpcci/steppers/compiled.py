@@ -4,6 +4,7 @@ The loops read seven neighbours at a time, which is a whole lattice stencil. Con
 their seven are packed in fours, so that each value loaded feeds four sums held in registers.
 """
 
+import functools
 import os
 import threading
 from typing import Any
@@ -12,11 +13,12 @@ import numba
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.steppers.stepper import TIE, Advance
-from mpcci.steppers.taps import Layout, Taps
+from mpcci.steppers.stepper import TIE
+from mpcci.steppers.taps import Sweep, Taps
 
 _WIDTH, _PACK = 7, 4
-_THREADED_PRODUCTS = 300_000
+_CHUNK = 512  # nodes whose neighbours and sums stay in the fastest cache
+_PRODUCTS_A_THREAD = 200_000
 # Unsigned indices spare the test for a negative one, which would stop vectorisation.
 _at = np.uint64
 _FLAGS = {"contract", "nnan", "nsz"}
@@ -65,49 +67,45 @@ def _dot(w: Any, v: Any) -> Any:
 
 @_compile()
 def _sweep(
-    later: Any, out: Any, choice: Any, table: Any, weights: Any, layout: Any, low: int, high: int
+    later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, low: int, high: int
 ) -> None:
-    """Take one step on the rows from `low` to `high`. `_table` describes the arguments."""
-    _, columns, first, stride, first_out, stride_out, packs = _seven(layout)
-    total = np.zeros(columns if len(table) > packs * _PACK else 0)
-    for row in range(low, high):
-        origin, target = first + row * stride, _at(first_out + row * stride_out)
-        for j in range(columns):
-            out[target + _at(j)] = -1e308
-        for line in range(0, packs * _PACK, _PACK):
-            starts = _starts(table[line], origin)
+    """Take one step on the nodes from `low` to `high`. `_table` describes the arguments."""
+    total = np.zeros(_CHUNK if len(table) > packed else 0)
+    for first in range(low, high, _CHUNK):
+        out = best[first : min(first + _CHUNK, high)]
+        out[:] = -1e308
+        for line in range(0, packed, _PACK):
+            starts = _starts(table[line], first)
             a, b = _seven(weights[line]), _seven(weights[line + 1])
             c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
-            for j in range(columns):
+            for j in range(len(out)):
                 v = _load(later, starts, _at(j))
-                best = max(max(_dot(a, v), _dot(b, v)), max(_dot(c, v), _dot(d, v)))
-                out[target + _at(j)] = max(out[target + _at(j)], best)
-        for line in range(packs * _PACK, len(table)):
-            starts, a = _starts(table[line], origin), _seven(weights[line])
-            for j in range(columns):
+                out[j] = max(out[j], max(max(_dot(a, v), _dot(b, v)), max(_dot(c, v), _dot(d, v))))
+        for line in range(packed, len(table)):
+            starts, a = _starts(table[line], first), _seven(weights[line])
+            for j in range(len(out)):
                 total[j] += _dot(a, _load(later, starts, _at(j)))
             control = table[line, _WIDTH]
             if control < 0:
                 continue
-            for j in range(columns if len(choice) else 0):
-                if total[j] > out[target + _at(j)] + TIE * abs(total[j]):
-                    choice[row * columns + j] = control
-            for j in range(columns):
-                out[target + _at(j)] = max(out[target + _at(j)], total[j])
+            for j in range(len(out) if len(chosen) else 0):
+                if total[j] > out[j] + TIE * abs(total[j]):
+                    chosen[first + j] = control
+            for j in range(len(out)):
+                out[j] = max(out[j], total[j])
                 total[j] = 0.0
 
 
 @_compile(parallel=True)
 def _sweep_in_parts(
-    later: Any, out: Any, choice: Any, table: Any, weights: Any, layout: Any, parts: int
+    later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, cuts: Any
 ) -> None:
-    for part in numba.prange(parts):
-        low, high = layout[0] * np.int64(part) // parts, layout[0] * np.int64(part + 1) // parts
-        _sweep(later, out, choice, table, weights, layout, low, high)
+    for part in numba.prange(len(cuts) - 1):
+        _sweep(later, best, chosen, table, weights, packed, cuts[part], cuts[part + 1])
 
 
-def _table(taps: list[Taps], layout: Layout, pack: bool) -> tuple[Indices, Array, Indices]:
-    """Return the lines of seven offsets, the lines of seven weights, and the layout.
+def _table(taps: list[Taps], pack: bool) -> tuple[Indices, Array, int]:
+    """Return the lines of seven offsets, the lines of seven weights, and how many are packed.
 
     The packs come first. Each other kernel fills as many lines as it needs, and the last column
     holds its index on its last line, and -1 before.
@@ -132,29 +130,28 @@ def _table(taps: list[Taps], layout: Layout, pack: bool) -> tuple[Indices, Array
         weights.insert(0, np.zeros((_PACK, _WIDTH)))
         for row, kernel in zip(weights[0], (members * _PACK)[:_PACK], strict=True):
             row[np.searchsorted(line, kernel.offsets)] = kernel.weights
-    shape = np.array([*layout[2:], len(groups)], dtype=np.int64)
-    return np.concatenate(tables).astype(np.int64), np.concatenate(weights), shape
+    return np.concatenate(tables).astype(np.int64), np.concatenate(weights), _PACK * len(groups)
 
 
-def compiled_sweep(taps: list[Taps], layout: Layout, threads: int) -> Advance:
+def compiled_sweep(taps: list[Taps], nodes: range, threads: int) -> Sweep:
     """Return a step that runs the compiled loops."""
-    packed = _table(taps, layout, pack=True)
-    rows, no_choice = layout.rows, np.zeros(0, dtype=np.int32)
-    threaded = (
-        min(threads, rows) > 1 and rows * layout.columns * packed[1].size > _THREADED_PRODUCTS
+    table = functools.cache(functools.partial(_table, taps))
+    chunks = -(-len(nodes) // _CHUNK)
+    parts = min(threads, chunks, len(nodes) * table(True)[1].size // _PRODUCTS_A_THREAD)
+    # Cut between whole chunks, so that the threads do not change the rounding.
+    cuts = np.minimum(
+        nodes.start + _CHUNK * (chunks * np.arange(parts + 1) // max(parts, 1)), nodes.stop
     )
+    nowhere = np.zeros(0, dtype=np.int32)
 
-    def advance(later: Array, earlier: Array, choice: Indices | None) -> None:
-        chosen = no_choice if choice is None else np.zeros(choice.size, dtype=np.int32)
-        tables = packed if choice is None else _table(taps, layout, pack=False)
-        if threaded and _pool.acquire(blocking=False):
+    def sweep(later: Array, best: Array, chosen: Indices | None) -> None:
+        arguments = (later, best, nowhere if chosen is None else chosen, *table(chosen is None))
+        if parts > 1 and _pool.acquire(blocking=False):
             try:
-                _sweep_in_parts(later.ravel(), earlier.ravel(), chosen, *tables, threads)
+                _sweep_in_parts(*arguments, cuts)
             finally:
                 _pool.release()
         else:
-            _sweep(later.ravel(), earlier.ravel(), chosen, *tables, 0, rows)
-        if choice is not None:
-            choice[...] = chosen.reshape(choice.shape)
+            _sweep(*arguments, nodes.start, nodes.stop)
 
-    return advance
+    return sweep

@@ -3,7 +3,7 @@
 import functools
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -13,7 +13,7 @@ from mpcci.errors import InputError
 from mpcci.machine import check_threads, thread_count
 from mpcci.mesh import Mesh
 from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best, window
-from mpcci.steppers.taps import Layout, Taps
+from mpcci.steppers.taps import Sweep, SweepMaker, Taps
 
 MOST_PRODUCTS_A_STEP = 1e11
 MOST_WEIGHTS = 3e7
@@ -40,21 +40,30 @@ class StencilStepper(Stepper):
     threads: int | None = attrs.field(default=None, converter=check_threads)
 
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
-        reach = [size // 2 for size in kernels[0].shape]
-        halo = np.maximum(mesh.halo, reach)
-        layout = Layout.of(mesh, tuple(halo.tolist()))
+        halo = np.maximum(mesh.halo, [size // 2 for size in kernels[0].shape])
+        wide = attrs.evolve(mesh, halo=tuple(halo.tolist()))
         taps, weights = [], 0
         for kernel in kernels:
-            taps.append(Taps.of(kernel, layout))
+            taps.append(Taps.of(kernel, wide.shape[-1]))
             weights += len(taps[-1].offsets)
             _refuse_wide(weights, mesh)
-        sweep = _sweeper()(taps, layout, thread_count(self.threads))
-        if layout.shape == mesh.shape:
-            return sweep
-        origin = (mesh.halo - halo).tolist()
-        return lambda later, earlier, choice: sweep(
-            window(later, origin, layout.shape), earlier, choice
-        )
+        # One long run, straight through the halo between the rows, vectorises best.
+        first = int(np.ravel_multi_index(wide.halo, wide.shape))
+        nodes = range(first, math.prod(wide.shape) - first)
+        sweep = _sweep_maker()(taps, nodes, thread_count(self.threads))
+        fits = wide == mesh
+
+        def advance(later: Array, earlier: Array, choice: Indices | None) -> None:
+            if fits and choice is None:
+                return sweep(later.ravel(), earlier.ravel(), None)
+            source = window(later, (mesh.halo - halo).tolist(), wide.shape).ravel()
+            best, chosen = np.empty(wide.shape), np.zeros(wide.shape, dtype=np.int32)
+            sweep(source, best.ravel(), None if choice is None else chosen.ravel())
+            earlier[mesh.interior] = best[wide.interior]
+            if choice is not None:
+                choice[...] = chosen[wide.interior]
+
+        return advance
 
 
 def _refuse_wide(weights: int, mesh: Mesh) -> None:
@@ -67,7 +76,7 @@ def _refuse_wide(weights: int, mesh: Mesh) -> None:
 
 
 @functools.cache
-def _sweeper() -> Callable[[list[Taps], Layout, int], Advance]:
+def _sweep_maker() -> SweepMaker:
     try:
         from mpcci.steppers.compiled import compiled_sweep
     except ImportError:
@@ -79,34 +88,24 @@ def _sweeper() -> Callable[[list[Taps], Layout, int], Advance]:
     return compiled_sweep
 
 
-def numpy_sweep(taps: list[Taps], layout: Layout, threads: int) -> Advance:
+def numpy_sweep(taps: list[Taps], nodes: range, threads: int) -> Sweep:
     """Return a step that gathers the neighbours of a block of nodes, and multiplies matrices."""
     offsets = np.unique(np.concatenate([kernel.offsets for kernel in taps]))
     matrix = np.zeros((len(taps), len(offsets)))
     for row, kernel in zip(matrix, taps, strict=True):
         row[np.searchsorted(offsets, kernel.offsets)] = kernel.weights
-    # Run straight through the halo between the rows, and drop those results afterwards.
-    length = (layout.rows - 1) * layout.stride + layout.columns
     block = max(_BLOCK_VALUES // (len(offsets) + len(taps)), 64)
-    best = np.empty((layout.rows, layout.stride))
-    chosen = np.zeros(best.shape, dtype=np.int32)
 
-    def advance(later: Array, earlier: Array, choice: Indices | None) -> None:
-        flat = later.reshape(-1)
-        for start in range(0, length, block):
-            size = min(block, length - start)
-            windows = np.ndarray((flat.size - size + 1, size), float, flat, strides=(8, 8))
-            integrals = matrix @ windows[layout.first + start + offsets]
-            part = best.reshape(-1)[start : start + size]
-            if choice is None:
-                integrals.max(axis=0, out=part)
+    def sweep(later: Array, best: Array, chosen: Indices | None) -> None:
+        for start in nodes[::block]:
+            size = min(block, nodes.stop - start)
+            runs = np.ndarray((later.size - size + 1, size), float, later, strides=(8, 8))
+            integrals, part = matrix @ runs[start + offsets], slice(start, start + size)
+            if chosen is None:
+                integrals.max(axis=0, out=best[part])
                 continue
-            part[...] = -np.inf
+            best[part] = -np.inf
             for index, integral in enumerate(integrals):
-                at = chosen.reshape(-1)[start : start + size]
-                keep_best(part, at, integral, index, TIE * np.abs(integral))
-        earlier[layout.interior] = best[:, : layout.columns]
-        if choice is not None:
-            choice[...] = chosen[:, : layout.columns]
+                keep_best(best[part], chosen[part], integral, index, TIE * np.abs(integral))
 
-    return advance
+    return sweep

@@ -40,6 +40,7 @@ class Stepper(ABC):
         ``mesh.interior``, ``advance`` sets ``earlier[n]`` to the largest, over the kernels, of
         the sum over moves ``k`` of ``weight[k] * later[n + k]``. Unless ``choice`` is None it
         fills that too, in the shape ``mesh.interior_shape``, with the index of the best kernel.
+        It may leave anything in the halo of ``earlier``, and must not change ``later``.
         """
 
     def memory(self, mesh: Mesh) -> float:
