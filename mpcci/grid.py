@@ -41,7 +41,7 @@ def _fraction(name: str, value: Any) -> float:
 class Grid:
     """Evenly spaced nodes in log price around the spot.
 
-    Each field takes one number, or a pair with one for each asset.
+    Each number may also be a pair, with one for each asset.
 
     Parameters
     ----------
@@ -56,6 +56,9 @@ class Grid:
         Speed of the nodes in log price a year. At rate minus dividend they follow the forward.
     offset : float or pair, default 0
         Shift of the nodes in cells, to put one on a kink. The price is then interpolated.
+    taper : bool, default False
+        Narrow the interior on the way to today, dropping the nodes that can no longer reach the
+        trusted part of today's surface. For two assets that saves about a third of the work.
     """
 
     intervals: int | tuple[int, int] = attrs.field(
@@ -81,6 +84,9 @@ class Grid:
         default=0.0,
         kw_only=True,
         converter=lambda value: checks.one_or_pair("offset", value, _fraction),
+    )
+    taper: bool = attrs.field(
+        default=False, kw_only=True, converter=lambda value: checks.flag("taper", value)
     )
 
     def refined(self, factor: float) -> "Grid":

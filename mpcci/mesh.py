@@ -97,6 +97,17 @@ class Mesh:
         halo = tuple(min(max(r, 1), most) for r, most in zip(reach, self.widest_halo, strict=True))
         return attrs.evolve(self, halo=halo)
 
+    def narrowed(self, half_width: Array) -> "Mesh":
+        """Return the middle of this mesh, out to about `half_width` in log price."""
+        halves = np.maximum(np.ceil(half_width / self.spacing), np.maximum(self.halo, 4))
+        intervals = np.minimum(2 * halves.astype(int), self.intervals)
+        return attrs.evolve(self, intervals=tuple(intervals.tolist()))
+
+    def crop(self, values: Array) -> Array:
+        """Return a copy of this mesh's part of the values on a mesh that it was narrowed from."""
+        spare = [(have - want) // 2 for have, want in zip(values.shape, self.shape, strict=True)]
+        return values[tuple(slice(n, -n or None) for n in spare)].copy()
+
     def along(self, axis: int) -> "Mesh":
         """Return the one-asset mesh that shares one axis with this one."""
         keep = slice(axis, axis + 1)

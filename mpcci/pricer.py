@@ -12,6 +12,7 @@ from mpcci.boundary.condition import BoundaryCondition, Exterior
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.option import Contract
 from mpcci.grid import Grid
+from mpcci.mesh import Mesh
 from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
 from mpcci.models.green import GreenKernel
 from mpcci.models.kernel import Kernel
@@ -28,7 +29,7 @@ from mpcci.solver.recorder import Recorder
 from mpcci.solver.theta import with_kernel_theta
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stepper import Stepper
-from mpcci.timeline import Step
+from mpcci.timeline import Step, backward
 
 MOST_STEPS = 10**8
 
@@ -118,35 +119,35 @@ class Pricer:
 
         The values are those of ``sign`` times the contract, so the best is always the largest.
         """
-        mesh, sign = plan.mesh, plan.problem.sign
-        outside = mesh.exterior()
-        boundary = self.boundary.prepare(self._exterior(plan, outside))
-        factors = self.quadrature.node_weights(mesh)
-        events = Events(plan.problem, mesh, self.quadrature)
-        later, earlier, duration = np.zeros(mesh.shape), np.zeros(mesh.shape), None
-        events.apply(later, plan.problem.maturity)
-        for period in plan.periods:
-            if period.duration != duration:
+        problem, sign = plan.problem, plan.problem.sign
+        later: Array = np.zeros(plan.mesh.shape)
+        earlier: Array
+        Events(problem, plan.mesh, self.quadrature).apply(later, problem.maturity)
+        for mesh, periods in plan.stages:
+            later, earlier, outside = mesh.crop(later), np.zeros(mesh.shape), mesh.exterior()
+            boundary = self.boundary.prepare(self._exterior(plan, mesh, outside))
+            factors = self.quadrature.node_weights(mesh)
+            events = Events(problem, mesh, self.quadrature)
+            for duration, steps in backward(periods, problem.model.rate):
                 # Decompose: one kernel for each control.
-                duration = period.duration
                 advance = self.stepper.prepare(plan.decompositions[duration].discounted(), mesh)
-            for step in period.backward(plan.problem.model.rate):
-                # Integrate against every kernel, and optimize over them, node by node.
-                integrand = later if factors is None else factors * later
-                advance(integrand, earlier, choice_for(step.start))
-                earlier.ravel()[outside] = sign * boundary(sign * later.take(outside), step)
-                yield step, later, earlier
-                events.apply(earlier, step.start)
-                later, earlier = earlier, later
+                for step in steps:
+                    # Integrate against every kernel, and optimize over them, node by node.
+                    integrand = later if factors is None else factors * later
+                    advance(integrand, earlier, choice_for(step.start))
+                    earlier.ravel()[outside] = sign * boundary(sign * later.take(outside), step)
+                    yield step, later, earlier
+                    events.apply(earlier, step.start)
+                    later, earlier = earlier, later
 
-    def _exterior(self, plan: Plan, outside: Indices) -> Exterior:
+    def _exterior(self, plan: Plan, mesh: Mesh, outside: Indices) -> Exterior:
         def solve_along(axis: int, other_price: float) -> Iterator[tuple[Array, Array]]:
             steps = self._march(plan.along(axis, other_price), lambda start: None)
             sign = plan.problem.sign
             return ((sign * later, sign * earlier) for _, later, earlier in steps)
 
-        nodes = np.unravel_index(outside, plan.mesh.shape)
-        return Exterior(plan.mesh, plan.problem.model, nodes, solve_along)
+        nodes = np.unravel_index(outside, mesh.shape)
+        return Exterior(mesh, plan.problem.model, nodes, solve_along)
 
     def _plan(self, problem: Problem) -> Plan:
         controls = checked_controls(self.controls, problem.model)

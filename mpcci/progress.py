@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from mpcci import checks
 
 Report = Callable[[float, float], object]
-Progress = bool | Report
+Progress = bool | Report | None
 """True draws a bar on stderr. A function is called with the work done and the total."""
 
 _QUIET_SECONDS = 1.0
@@ -18,7 +18,7 @@ def reporting(progress: Progress, label: str) -> Iterator[Report | None]:
     """Yield the function to call with the work done and the total, or None if nobody listens."""
     if callable(progress):
         yield progress
-    elif not checks.flag("progress", progress):
+    elif progress is None or not checks.flag("progress", progress):
         yield None
     else:
         from tqdm.auto import tqdm
@@ -28,6 +28,6 @@ def reporting(progress: Progress, label: str) -> Iterator[Report | None]:
             yield lambda done, total: bar.update(min(done / total, 1.0) - bar.n)
 
 
-def part_of(report: Report | None, before: float, share: float, total: float) -> Progress:
-    """Return the progress of a job that is `share` of a larger one, and starts at `before`."""
-    return report is not None and (lambda done, of: report(before + share * done / of, total))
+def part_of(report: Report | None, before: float, share: float, total: float) -> Report | None:
+    """Return the report of a job that is `share` of a larger one, and starts at `before`."""
+    return None if report is None else lambda done, of: report(before + share * done / of, total)

@@ -28,24 +28,35 @@ class Period(NamedTuple):
     start: float
     end: float
     steps: int
-
-    @property
-    def duration(self) -> float:
-        """Length of a step, rounded so that periods alike but for rounding share their kernels."""
-        return float(f"{(self.end - self.start) / self.steps:.13e}")
+    duration: float
 
     def backward(self, rate: float) -> Iterator[Step]:
-        duration, end = self.duration, self.end
-        discount = math.exp(-rate * duration)
+        end, discount = self.end, math.exp(-rate * self.duration)
         for index in range(self.steps - 1, -1, -1):
-            start = self.start + index * duration
+            start = self.start + index * self.duration
             yield Step(start, end, discount)
             end = start
+
+    def split(self, time: float) -> tuple["Period", "Period"]:
+        """Return the steps that end after `time`, and the rest. Either may be none."""
+        early = min(max(math.floor((time - self.start) / self.duration), 0), self.steps)
+        cut = self.end if early == self.steps else self.start + early * self.duration
+        return self._replace(start=cut, steps=self.steps - early), self._replace(
+            end=cut, steps=early
+        )
 
 
 def periods(dates: Sequence[float], steps: int) -> tuple[Period, ...]:
     """Divide the time between dates, latest first, into steps of at most maturity / steps."""
-    return tuple(
-        Period(start, end, max(1, math.ceil(steps * (end - start) / dates[-1] * (1 - 1e-10))))
-        for start, end in reversed(list(itertools.pairwise(dates)))
-    )
+    found = []
+    for start, end in itertools.pairwise(dates):
+        count = max(1, math.ceil(steps * (end - start) / dates[-1] * (1 - 1e-10)))
+        # Rounded, so that periods alike but for rounding share their kernels.
+        found.append(Period(start, end, count, float(f"{(end - start) / count:.13e}")))
+    return tuple(reversed(found))
+
+
+def backward(schedule: Sequence[Period], rate: float) -> Iterator[tuple[float, Iterator[Step]]]:
+    """Yield each run of equally long steps, with that length."""
+    for duration, run in itertools.groupby(schedule, key=lambda period: period.duration):
+        yield duration, itertools.chain.from_iterable(period.backward(rate) for period in run)

@@ -8,20 +8,35 @@ import numpy as np
 
 from mpcci.arrays import Array
 
-# Set on the coverage benchmark's kinds of problem, with other seeds than its own.
-_SAFETY = 1.25
-_SLOWEST_DECAY = 0.85
+# Two changes can be alike by chance, which says less than three.
+_SLOWEST_DECAY, _CHANCE_DECAY = 0.85, 0.7
+# An observed order below this is taken for first order, where second was expected.
+_FIRST_ORDER_BELOW = 1.4
+
+
+class Law(NamedTuple):
+    """How a scheme's results converge.
+
+    `orders` holds the expected order in the spacing, and perhaps a lower one to fall back on.
+    Each level is extrapolated with the one `back` levels before it. `safety` multiplies the
+    estimate; it was set on the coverage benchmark's kinds of problem, with other seeds.
+    """
+
+    orders: tuple[int, ...]
+    safety: float
+    back: int = 1
 
 
 class Limit(NamedTuple):
-    """The limit is the last result plus `lean` times its change from the one before."""
+    """The limit is the last result plus `lean` times its change from `back` levels before."""
 
     lean: float
+    back: int
     error: float
 
 
-def lean(cells: Sequence[float], order: float) -> float:
-    return 1 / ((cells[-2] / cells[-1]) ** order - 1)
+def lean(coarse: float, fine: float, order: float) -> float:
+    return 1 / ((coarse / fine) ** order - 1)
 
 
 def observed_order(cells: Sequence[float], prices: Sequence[float]) -> float | None:
@@ -35,33 +50,55 @@ def observed_order(cells: Sequence[float], prices: Sequence[float]) -> float | N
     return None if math.isnan(order) else float(order)
 
 
-def limit(cells: Sequence[float], results: Array, orders: Sequence[int]) -> Limit:
-    """Extrapolate at whichever order the results bear out best, or not at all.
+def limit(cells: Sequence[float], results: Array, law: Law) -> Limit:
+    """Extrapolate at the order that the results bear out.
 
     `results` has a row for each level. Its first column is at the spot, and the others are near
     it, where two levels are unlikely to agree by the same accident.
     """
     if len(cells) < 3:
-        # Too few to see an order: the result may be wrong by about its size, or by its change.
-        change = results[-1] - (results[-2] if len(cells) == 2 else 0)
-        return Limit(0.0, 2 * float(np.abs(change).max()))
-    plain = Limit(0.0, 3 * _remaining(cells, results, 0))
-    candidates = [plain]
-    for order in orders:
-        leans = np.array([[lean(cells[: k + 1], order)] for k in range(1, len(cells))])
-        extrapolated = results[1:] + leans * np.diff(results, axis=0)
-        candidates.append(Limit(float(leans[-1, 0]), _remaining(cells, extrapolated, order)))
-    return min(candidates, key=lambda candidate: candidate.error)
+        return Limit(0.0, 0, math.inf)
+    order = observed_order(cells, results[:, 0].tolist())
+    orders = law.orders if order and order < _FIRST_ORDER_BELOW else law.orders[:1]
+    return min((_at_order(cells, results, law, p) for p in orders), key=lambda found: found.error)
 
 
-def _remaining(cells: Sequence[float], results: Array, order: int) -> float:
-    """Return how far the last result may be from the limit, if errors up to `order` are gone."""
-    changes = np.diff(results, axis=0)
-    last = float(np.abs(changes[-1]).max())
+def _at_order(cells: Sequence[float], results: Array, law: Law, order: int) -> Limit:
+    partners = [max(level - law.back, 0) for level in range(1, len(cells))]
+    leans = [lean(cells[k], cell, order) for k, cell in zip(partners, cells[1:], strict=True)]
+    corrections = np.array(leans)[:, None] * (results[1:] - results[partners])
+    changes = np.diff(results[1:] + corrections, axis=0)
+    sizes = np.abs(changes).max(axis=1)
+    # The last change can be small by luck. So also ask what the two before would have become by
+    # now, and how large the next term is likely to be beside the one that was removed.
+    signs = [
+        sizes[-k] * (cells[-1] / cells[-k]) ** (order + 2) for k in (1, 2, 3) if k <= len(sizes)
+    ]
+    signs.append(np.abs(corrections[-1]).max() * cells[-1])
     if len(changes) == 1:
-        return 2 * _SAFETY * last
-    # The last change can be small by luck, so also ask what the one before would have become.
-    expected = float(np.abs(changes[-2]).max()) * (cells[-1] / cells[-2]) ** (order + 2)
-    decay = changes[-1, 0] / changes[-2, 0] if changes[-2, 0] else 0.0
-    decay = min(max(decay, 0.0), _SLOWEST_DECAY)
-    return _SAFETY * max(last, expected, abs(changes[-1, 0]) * decay / (1 - decay))
+        signs.append(2 * sizes[-1])
+    elif changes[-1, 0] * changes[-2, 0] > 0:
+        # Changes of one sign add up, the more so the more slowly they fall.
+        steady = abs(np.sign(changes[-3:, 0]).sum()) == 3
+        decay = min(changes[-1, 0] / changes[-2, 0], _SLOWEST_DECAY if steady else _CHANCE_DECAY)
+        signs.append(abs(changes[-1, 0]) * decay / (1 - decay))
+    return Limit(leans[-1], len(cells) - 1 - partners[-1], law.safety * float(max(signs)))
+
+
+def line(cells: Sequence[float], cell: float) -> Array:
+    """Return the weights that carry the last two results along a straight line to `cell`."""
+    weights = np.zeros(len(cells))
+    weights[-1] = 1.0
+    if len(cells) > 1:
+        weights[-2:] += np.array([-1, 1]) * (cells[-1] - cell) / (cells[-2] - cells[-1])
+    return weights
+
+
+def line_error(cells: Sequence[float], results: Array, cell: float) -> float:
+    """Return how far that line may be off, from how far the last level moved it."""
+    now = line(cells, cell) @ results
+    if len(cells) == 1:
+        return 2 * float(np.abs(now).max())
+    before = line(cells[:-1], cell) @ results[:-1]
+    # The line's own reach is a floor, in case the last level left it still by luck.
+    return float(np.maximum(np.abs(now - before), np.abs(now - results[-1]) / 2).max())

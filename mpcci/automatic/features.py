@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array, Indices, Mask
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem
@@ -32,6 +32,18 @@ class Section(NamedTuple):
     values: Array  # just left and just right of each break
     slopes: Array
 
+    def strengths(self) -> tuple[Array, Mask]:
+        """Return how much each break matters at the spot, and whether it is a jump."""
+        jumps, bends = np.abs(np.diff([self.values, self.slopes], axis=1))[:, 0]
+        return self.nearness * (10 * jumps + bends), jumps > 1e-3 * bends
+
+
+class Anchor(NamedTuple):
+    """A break that cuts straight across an axis, so that nodes can be lined up with it."""
+
+    place: float
+    is_jump: bool
+
 
 def sections(problem: Problem, drift: Array, deviation: Array) -> list[Section]:
     """Return the sections of every cash flow, on a mesh that moves at `drift`."""
@@ -43,19 +55,20 @@ def sections(problem: Problem, drift: Array, deviation: Array) -> list[Section]:
     ]
 
 
-def anchors(found: list[Section], axis: int, assets: int) -> list[tuple[float, bool]]:
-    """Return the breaks that cut straight across an axis, strongest first, and which are jumps."""
-    strength: dict[float, list[tuple[float, float, bool]]] = {}
+def anchors(found: list[Section], axis: int, assets: int) -> list[Anchor]:
+    """Return the anchors on an axis, strongest first."""
+    seen: dict[float, list[tuple[float, float, bool]]] = {}
     for section in (section for section in found if section.axis == axis):
-        jumps, bends = np.abs(np.diff([section.values, section.slopes], axis=1))[:, 0]
-        for place, near, jump, bend in zip(
-            section.places, section.nearness, jumps, bends, strict=True
-        ):
-            entry = (place, near * (10 * jump + bend), bool(jump > 1e-3 * bend))
-            strength.setdefault(round(place, 5), []).append(entry)
-    straight = [group for group in strength.values() if len(group) >= assets]
-    straight.sort(key=lambda group: -round(math.log(sum(e[1] for e in group) + 1e-300), 6))
-    return [(float(group[0][0]), any(entry[2] for entry in group)) for group in straight]
+        for entry in zip(section.places, *section.strengths(), strict=True):
+            seen.setdefault(round(entry[0], 5), []).append(entry)
+    straight = [entries for entries in seen.values() if len(entries) >= assets]
+    # Rounded, so that equally strong breaks are not ordered by noise.
+    straight.sort(key=lambda entries: -round(math.log(sum(e[1] for e in entries) + 1e-300), 4))
+    return [Anchor(float(each[0][0]), any(entry[2] for entry in each)) for each in straight]
+
+
+def has_jumps(found: list[Section]) -> bool:
+    return any((section.strengths()[1] & (section.nearness > 1e-4)).any() for section in found)
 
 
 def hidden_value(found: list[Section], cell: float, vol_ratio: float | None, assets: int) -> float:

@@ -9,9 +9,12 @@ from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.controls import constant_control
 from mpcci.automatic.domain import needed_deviations
+from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.features import looks_empty
+from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.refiner import Refiner
-from mpcci.automatic.scheme import ExactSteps, LatticeSteps, Request, Scheme
+from mpcci.automatic.scheme import Request, Scheme
+from mpcci.automatic.solves import Solves
 from mpcci.contracts.exercise import European
 from mpcci.contracts.option import Contract, Portfolio
 from mpcci.errors import warn_accuracy
@@ -76,7 +79,7 @@ def price(
         checks.reject(
             "span", span, f"it is in log price, so 0.2 is about 20%; give {_WIDEST_SPAN:g} or less"
         )
-    request = Request(problem, tol, None, 0.0, span, check_threads(threads))
+    request = Request(problem, tol, span, check_threads(threads))
     if problem.maturity == 0:
         return _at_expiry(option, request)
     with reporting(progress, f"{bound} price") as report:
@@ -126,13 +129,13 @@ def _start(
         control=constant_control(request.problem),
         deviations=needed_deviations(request.problem, request.tol),
     )
-    refiner = Refiner(option, _scheme(request, budget), budget, report, spent)
+    solves = Solves(option, _scheme(request, budget), report, spent)
     for _ in range(_MOST_WIDENINGS):
-        if refiner.truncation <= max(request.tol / 5, 10 * refiner.coarse_rounding()):
+        if solves.truncation <= max(request.tol / 5, 10 * solves[0, 0].rounding):
             break
         request = request._replace(deviations=request.deviations + 0.6)
-        refiner = Refiner(option, _scheme(request, budget), budget, report, refiner.spent)
-    return refiner
+        solves = Solves(option, _scheme(request, budget), report, solves.spent)
+    return Refiner(solves, budget)
 
 
 def _scheme(request: Request, budget: Budget) -> Scheme:
@@ -147,18 +150,18 @@ def _scheme(request: Request, budget: Budget) -> Scheme:
 
 def _at_least_european(solution: Solution, refiner: Refiner) -> Solution:
     """Keep the errors of two solves from making a right of exercise look worth less than none."""
-    problem, request = refiner.problem, refiner.scheme.request
+    solves, problem, request = refiner.solves, refiner.scheme.problem, refiner.scheme.request
     holder = sum(rule.holder for rule in problem.conditions)
     if not holder:
         return solution
     european = attrs.evolve(problem, conditions=problem.conditions[:1])
     pricer = refiner.scheme.pricer(0)
     plain = pricer._run(solution.option, Recorder(pricer._plan(european))).price
-    if holder * (refiner.coarse_price() - plain) > 20 * max(request.tol, solution.error or 0):
+    if holder * (solves[0, 0].prices[0] - plain) > 20 * max(request.tol, solution.error or 0):
         return solution
     legs = [(q, attrs.evolve(leg, exercise=European())) for q, leg in solution.option.legs]
     request = request._replace(problem=european)
-    floor = _start(Portfolio(legs), request, refiner.budget, refiner.report, refiner.spent).refine()
+    floor = _start(Portfolio(legs), request, refiner.budget, solves.report, solves.spent).refine()
     if holder * (floor.price - solution.price) <= 0 or (floor.error or 0) > request.tol:
         return solution
     surface = solution.surface

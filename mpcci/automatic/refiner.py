@@ -1,12 +1,13 @@
 """Refining until the error estimate meets the tolerance, or the budget is spent.
 
-The price is a sum of series. The first is the price with the fewest controls. Each other is what
-a denser set of controls adds to the one before; that is small, so coarse grids measure it well
-enough. Each turn refines whichever series buys the most accuracy for its cost.
+The price is a sum of series. The one at depth 0 is the price with the fewest controls. Each
+deeper one is the *gain* from a denser set of controls. A gain is small and close to linear in the
+spacing, so coarse grids measure it, and a line carries it to the fine ones. Each turn refines
+whichever series buys the most accuracy for its cost.
 """
 
 import math
-from typing import NamedTuple
+from collections import defaultdict
 
 import attrs
 import numpy as np
@@ -15,213 +16,166 @@ from mpcci.arrays import Array
 from mpcci.automatic import extrapolation
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.controls import CONTROL_REFINEMENT, has_edges
-from mpcci.automatic.scheme import Scheme
-from mpcci.contracts.option import Contract
+from mpcci.automatic.solves import Solves
 from mpcci.models.control import covariances_of
-from mpcci.progress import Report
 from mpcci.results.interpolation import resample
 from mpcci.results.solution import Refinement, Solution, quote_at
-from mpcci.solver.defects import defects
-from mpcci.solver.guard import rounding_error
-from mpcci.solver.recorder import Recorder
 
-# Denser controls are first measured here, where the grid begins to see the payoff.
-_FIRST_CONTROL_LEVEL = 1
+# Gains are first measured where the grid begins to see the payoff, then at every other level.
+_FIRST_GAIN_LEVEL, _GAIN_STRIDE = 2, 2
 _DEEPEST = 5
-_NEARBY = 0.2
-
-
-class _Run(NamedTuple):
-    solution: Solution
-    prices: Array
-    bias: float
-    rounding: float
 
 
 class Refiner:
-    """Holds the solves made so far for one price, and decides on the next."""
+    """Decides which solve to make next, and combines those made."""
 
-    def __init__(
-        self, option: Contract, scheme: Scheme, budget: Budget, report: Report | None, spent: float
-    ) -> None:
-        self.option, self.scheme, self.budget, self.report = option, scheme, budget, report
-        self.problem, self.tol, self.spent = scheme.problem, scheme.request.tol, spent
-        self.runs: dict[tuple[int, int], _Run] = {}
-        self.series: list[list[int]] = [[]]
+    def __init__(self, solves: Solves, budget: Budget) -> None:
+        self.solves, self.scheme, self.budget = solves, solves.scheme, budget
+        self.tol = self.scheme.request.tol
+        self.levels: list[list[int]] = [[]]  # of each depth's series
         self.history: list[Refinement] = []
-        moves = np.zeros((self.problem.assets, 1))
-        if scheme.is_smooth:
-            moves = np.hstack([moves, *(s * np.diag(_NEARBY * scheme.deviation) for s in (-1, 1))])
-        self.points = list(np.array(self.problem.spot)[:, None] * np.exp(np.clip(moves, -0.2, 0.2)))
-        wide = self._solve(0, 0, wider=True).prices[0]
-        # The wider domain is truncated too, and a coarse grid sees the boundary a little further.
-        self.truncation = 3 * abs(wide - self._run(0, 0).prices[0])
 
     def refine(self) -> Solution:
         """Return the best solution that the budget allows."""
-        varies = self.scheme.request.control is None and has_edges(self.problem.model)
-        for depth in (1, 2) if varies else ():
-            self._extend(depth)
-        while len(self.series[0]) < self.scheme.least_levels:
+        if self.scheme.request.control is None and has_edges(self.scheme.problem.model):
+            self._extend(1)
+            self._extend(2)
+        while len(self.levels[0]) < self.scheme.least_levels:
             self._extend(0)
-        while sum((errors := self._errors()).values()) + self._floor() > self.tol:
-            worth = {
-                depth: error / cost
-                for depth, error in errors.items()
-                # Polishing a part that is already a small share of the error cannot end the job.
-                if error
-                > max(self.tol, *errors.values()) / 20 + self._floor() * (self._floor() > self.tol)
-                and (cost := self._cost(depth)) <= self.budget.operations - self.spent
-            }
-            if not worth:
-                break
-            self._extend(max(worth, key=lambda depth: worth[depth]))
+        while self._error() > self.tol and (depth := self._best_buy()) is not None:
+            self._extend(depth)
         return self._combined()
 
     def obstacle(self) -> str:
         """Say why the tolerance was not met, and what to do."""
         if self._floor() > self.tol / 2:
             return "rounding and the truncated domain allow no better; raise tol"
-        if self.scheme.hidden_value(self.series[0][-1]) > self.tol:
+        if self.scheme.hidden_value(self.levels[0][-1]) > self.tol:
             return (
                 "the payoff has a feature narrower than the finest cell within the budget, and "
                 "its value may have been missed; raise tol, or pass a larger Budget"
             )
         return "the budget is spent; raise tol, or pass a larger Budget"
 
-    def coarse_rounding(self) -> float:
-        return self._run(0, 0).rounding
-
-    def coarse_price(self) -> float:
-        return float(self._run(0, 0).prices[0])
+    def _best_buy(self) -> int | None:
+        errors, floor = self._errors(), self._floor()
+        # Polishing a part that is already a small share of the error cannot end the job.
+        small = max(errors.values()) / 5 if floor < self.tol else floor
+        costs = {depth: self._cost(depth) for depth, error in errors.items() if error > small}
+        left = self.budget.operations - self.solves.spent
+        worth = {depth: errors[depth] ** 2 / cost for depth, cost in costs.items() if cost <= left}
+        return max(worth, key=lambda depth: worth[depth], default=None)
 
     def _next_level(self, depth: int) -> int:
-        if depth < len(self.series) and self.series[depth]:
-            return self.series[depth][-1] + 1
-        return _FIRST_CONTROL_LEVEL if depth else 0
+        if depth == 0:
+            return len(self.levels[0])
+        return self.levels[depth][-1] + _GAIN_STRIDE if self.levels[depth:] else _FIRST_GAIN_LEVEL
 
     def _cost(self, depth: int) -> float:
         level = self._next_level(depth)
         if depth > _DEEPEST or self.scheme.cost(level, depth).memory > self.budget.memory:
             return math.inf
-        needed = {depth, max(depth - 1, 0)} - {d for at, d in self.runs if at == level}
+        needed = [each for each in {depth, max(depth - 1, 0)} if (level, each) not in self.solves]
         return sum((self.scheme.cost(level, each).operations for each in needed), 1.0)
 
     def _extend(self, depth: int) -> None:
         level = self._next_level(depth)
-        if depth == len(self.series):
-            self.series.append([])
-        self.series[depth].append(level)
+        if depth == len(self.levels):
+            self.levels.append([])
+        self.levels[depth].append(level)
         self._results(depth)
         if depth == 0:
-            self.history.append(self._refinement(level))
-
-    def _run(self, level: int, depth: int) -> _Run:
-        if (level, depth) not in self.runs:
-            self.runs[level, depth] = self._solve(level, depth)
-        return self.runs[level, depth]
-
-    def _solve(self, level: int, depth: int, wider: bool = False) -> _Run:
-        pricer = self.scheme.pricer(level, depth, wider)
-        plan = pricer._plan(self.problem)
-        before, cost = self.spent, self.scheme.cost(level, depth).operations
-        self.spent += cost
-
-        def report(done: float, total: float) -> None:
-            if self.report:
-                self.report(before + cost * done / total, self.spent)
-
-        solution = pricer._run(self.option, Recorder(plan, report=report if self.report else None))
-        prices = solution.surface._quote(self.points, self.points[0].shape).price
-        found = defects(plan, floor=1.0) if depth == 0 else []
-        size = abs(solution.price)
-        bias = max((d.price_error + abs(d.log_mass) * size for d in found), default=0.0)
-        rounding = rounding_error(plan, pricer.stepper) + 1e-15 * size * (20 + plan.steps / 4)
-        return _Run(solution, prices, bias, rounding)
-
-    def _results(self, depth: int) -> Array:
-        return np.array(
-            [
-                self._run(level, depth).prices
-                - (self._run(level, depth - 1).prices if depth else 0)
-                for level in self.series[depth]
-            ]
-        )
+            self.history.append(self._refinement())
 
     def _cells(self, depth: int) -> list[float]:
-        return [self.scheme.cell(level) for level in self.series[depth]]
+        return [self.scheme.cell(level) for level in self.levels[depth]]
 
-    def _limit(self, depth: int) -> extrapolation.Limit:
-        return extrapolation.limit(self._cells(depth), self._results(depth), self.scheme.orders)
+    def _results(self, depth: int) -> Array:
+        """Return a series, with a row for each level: the prices at depth 0, or else the gains."""
+        prices = np.array([self.solves[level, depth].prices for level in self.levels[depth]])
+        if depth:
+            prices -= [self.solves[level, depth - 1].prices for level in self.levels[depth]]
+        return prices
+
+    def _limit(self) -> tuple[extrapolation.Limit, float]:
+        """Return the limit of the prices with their gains, and the spacing that a line ends at."""
+        cells, results = self._cells(0), self._results(0)
+        for depth in range(1, len(self.levels)):
+            lines = [extrapolation.line(self._cells(depth), cell) for cell in cells]
+            results += lines @ self._results(depth)
+        found = extrapolation.limit(cells, results, self.scheme.law)
+        return found, cells[-1] + found.lean * (cells[-1] - cells[-1 - found.back])
 
     def _errors(self) -> dict[int, float]:
         """Return the error of each series, and under the next depth that of the controls left."""
-        errors = {depth: self._limit(depth).error for depth in range(len(self.series))}
-        last = self.series[0][-1]
+        (lean, back, error), cell = self._limit()
+        last, depths = self.levels[0][-1], len(self.levels)
         # Variance that the kernel had to add extrapolates away only if it falls steadily.
-        coarse, fine = (self._run(level, 0).bias for level in (max(last - 1, 0), last))
-        lean = self._limit(0).lean
-        errors[0] += abs(fine + lean * (fine - coarse)) + self.scheme.hidden_value(last)
-        if (depths := len(self.series)) > 2:
+        coarse, fine = (self.solves[level, 0].kernel_bias for level in (last - back, last))
+        errors = {0: error + abs(fine + lean * (fine - coarse)) + self.scheme.hidden_value(last)}
+        for depth in range(1, depths):
+            errors[depth] = extrapolation.line_error(self._cells(depth), self._results(depth), cell)
+        if depths > 2:
             before, gain = (float(np.abs(self._results(depths - k)[-1]).max()) for k in (2, 1))
             errors[depths] = max(gain, before / CONTROL_REFINEMENT**2) / CONTROL_REFINEMENT
         return errors
 
     def _floor(self) -> float:
         """Return the part of the error that no refinement removes."""
-        return self.truncation + self._run(self.series[0][-1], 0).rounding
+        return self.solves.truncation + self.solves[self.levels[0][-1], 0].rounding
+
+    def _error(self) -> float:
+        # Each part has its own margin, and they are unrelated, so they add as squares.
+        return float(math.hypot(*self._errors().values()) + self._floor())
 
     def _weights(self) -> dict[tuple[int, int], float]:
         """Return the weight of each solve in the extrapolated sum."""
-        weights = dict.fromkeys(self.runs, 0.0)
-        for depth, levels in enumerate(self.series):
-            lean = self._limit(depth).lean
-            for level, weight in zip(levels[::-1], (1 + lean, -lean), strict=False):
+        (lean, back, _), cell = self._limit()
+        weights: dict[tuple[int, int], float] = defaultdict(float)
+        weights[self.levels[0][-1], 0] += 1 + lean
+        weights[self.levels[0][-1 - back], 0] -= lean
+        for depth in range(1, len(self.levels)):
+            line = extrapolation.line(self._cells(depth), cell)
+            for level, weight in zip(self.levels[depth], line.tolist(), strict=True):
                 weights[level, depth] += weight
-                if depth:
-                    weights[level, depth - 1] -= weight
+                weights[level, depth - 1] -= weight
         return {key: weight for key, weight in weights.items() if weight}
 
-    def _refinement(self, level: int) -> Refinement:
-        solution, enough = self._run(level, 0).solution, len(self.series[0]) >= 3
+    def _refinement(self) -> Refinement:
+        solution, weights = self.solves[self.levels[0][-1], 0].solution, self._weights()
         return Refinement(
-            intervals=tuple(len(axis) + 1 for axis in solution.axes),
+            intervals=tuple(np.atleast_1d(solution.pricer.grid.intervals).tolist()),
             steps=solution.pricer.steps,
             controls=len(solution.control.controls),
             price=solution.price,
-            extrapolated=float(
-                sum(w * self.runs[key].prices[0] for key, w in self._weights().items())
-            ),
+            extrapolated=float(sum(w * self.solves[key].prices[0] for key, w in weights.items())),
             order=extrapolation.observed_order(self._cells(0), self._results(0)[:, 0].tolist()),
-            error=float(sum(self._errors().values()) + self._floor()) if enough else math.inf,
+            error=self._error() if len(self.levels[0]) >= 3 else math.inf,
         )
 
     def _combined(self) -> Solution:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""
-        finest = self._run(self.series[0][-1], 0).solution
+        finest = self.solves[self.levels[0][-1], 0].solution
         holding = np.zeros(finest.surface.holding.shape)
         for key, weight in self._weights().items():
-            surface = self.runs[key].solution.surface
+            surface = self.solves[key].solution.surface
             holding += weight * resample(surface.axes, surface.holding, finest.axes)
-        densest = max(self.runs, key=lambda key: key[1])
-        covariances = covariances_of(self.runs[densest].solution.control.controls)
+        densest = self.solves[max(self.solves, key=lambda key: key[1])].solution.control.controls
         surface = attrs.evolve(
             finest.surface,
             holding=holding,
             region=finest.surface.exercised,
-            equation=finest.surface.equation._replace(covariances=covariances),
+            equation=finest.surface.equation._replace(covariances=covariances_of(densest)),
         )
-        price = quote_at(surface, self.problem.spot).price
-        last = self._refinement(self.series[0][-1])
-        # Interpolating a coarse surface twice, onto the nodes and then the spot, is not free.
-        error = last.error + max(abs(price - last.extrapolated) - last.error / 20, 0)
-        last = attrs.evolve(last, extrapolated=price, error=error)
+        price, last = quote_at(surface, finest.spot).price, self._refinement()
+        # Interpolating twice, onto the nodes and then the spot, shows where a surface is rough.
+        error = max(last.error, 2 * abs(price - last.extrapolated))
         return attrs.evolve(
             finest,
             price=price,
             surface=surface,
             error=error,
-            converged=bool(error <= self.tol),
+            converged=error <= self.tol,
             tol=self.tol,
-            history=(*self.history[:-1], last),
+            history=(*self.history[:-1], attrs.evolve(last, extrapolated=price, error=error)),
         )

@@ -55,4 +55,5 @@ class BoundaryCondition(ABC):
         values at ``step.end`` on the exterior's nodes, in a flat array; at first it is the
         payoff. The rule returns the values at ``step.start`` in the same shape. The `Pricer`
         then applies any cash flow or exercise due at that time, outside as well as inside.
+        A grid that tapers calls this again, with the new exterior, each time that it narrows.
         """

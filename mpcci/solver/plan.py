@@ -1,10 +1,12 @@
 """Everything about a solve that is settled before its first step."""
 
+import functools
 import math
 
 import attrs
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grid import Grid, travel
 from mpcci.machine import require_memory
@@ -20,9 +22,10 @@ WORKING_ARRAYS = 12
 _KEPT_WEIGHTS_BYTES = 3e8
 # This far from the boundary, its error is about 1e-5 of the payoff's size.
 SAFE_DEVIATIONS = 3.3
+_TAPER_STAGES = 6
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Plan:
     """A problem with its mesh, its steps, its controls and their weights."""
 
@@ -32,6 +35,7 @@ class Plan:
     controls: tuple[Control, ...]
     kernel: Kernel
     decompositions: dict[float, Decomposition]
+    taper: bool = False
 
     @classmethod
     def of(
@@ -47,7 +51,8 @@ class Plan:
         )
         plan = cls._on(mesh, problem, periods(problem.dates(), steps), controls, kernel)
         reaches = [mesh.halo, *(each.reach for each in plan.decompositions.values())]
-        return attrs.evolve(plan, mesh=mesh.with_halo(tuple(np.max(reaches, axis=0).tolist())))
+        mesh = mesh.with_halo(tuple(np.max(reaches, axis=0).tolist()))
+        return attrs.evolve(plan, mesh=mesh, taper=grid.taper)
 
     @classmethod
     def _on(
@@ -71,15 +76,38 @@ class Plan:
 
     def along(self, axis: int, other_price: float) -> "Plan":
         """Return the plan in one asset alone, on the same nodes and steps."""
+        if self.taper:
+            remedy = "this boundary condition needs the same nodes at every step; use taper=False"
+            checks.reject("taper", True, remedy)
         controls = tuple(dict.fromkeys(Control(control.vols[axis]) for control in self.controls))
         problem = self.problem.marginal(axis, other_price)
         return self._on(self.mesh.along(axis), problem, self.periods, controls, self.kernel)
 
     def stretched(self, duration: float) -> Decomposition:
         """Return the weights of a step of another length."""
-        schedule = (Period(0.0, duration, 1),)
+        schedule = periods((0.0, duration), 1)
         plan = self._on(self.mesh, self.problem, schedule, self.controls, self.kernel)
         return plan.decompositions[schedule[0].duration]
+
+    @functools.cached_property
+    def stages(self) -> list[tuple[Mesh, tuple[Period, ...]]]:
+        """The meshes from maturity to today, each with its periods. One, unless the grid tapers."""
+        if not self.taper or not self.periods:
+            return [(self.mesh, self.periods)]
+        stages, left, margin = [], self.periods, self.margin()
+        for stage in range(_TAPER_STAGES, 0, -1):
+            # The margin that a time needs grows with its square root.
+            mesh = self.mesh.narrowed(self.half_width() - margin * (1 - stage / _TAPER_STAGES))
+            start = self.problem.maturity * ((stage - 1) / _TAPER_STAGES) ** 2
+            parts = [period.split(start) for period in left]
+            if own := tuple(late for late, _ in parts if late.steps):
+                stages.append((mesh, own))
+            left = tuple(early for _, early in parts if early.steps)
+        return stages
+
+    def mesh_at(self, time: float) -> Mesh:
+        """Return the mesh of the step that starts at `time`."""
+        return next(mesh for mesh, own in self.stages if not own or own[-1].start <= time)
 
     @property
     def steps(self) -> int:

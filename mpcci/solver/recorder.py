@@ -60,7 +60,7 @@ class Recorder:
         """Return the array for a step's optimal controls, or None if they are not wanted."""
         if start and not self.keep_controls:
             return None
-        mesh, controls = self.plan.mesh, self.plan.controls
+        mesh, controls = self.plan.mesh_at(start), self.plan.controls
         index = np.zeros(mesh.interior_shape, dtype=np.min_scalar_type(len(controls)))
         self.policy.append(ControlMap(start, mesh.interior_axes(start), controls, index))
         return index if len(controls) > 1 else None
@@ -79,7 +79,7 @@ class Recorder:
             self.report(self.done, self.total)
 
     def surface(self, time: float, values: Array) -> Surface:
-        mesh = self.plan.mesh
+        mesh = self.plan.mesh_at(time)
         if not np.isfinite(values).all():
             raise ResolutionError(
                 "The solve produced NaN or infinity. Check what the boundary condition, the "
@@ -98,12 +98,12 @@ class Recorder:
 
     def today(self, values: Array) -> Surface:
         """Return today's surface, kept from straying below 0 if nothing negative feeds it."""
-        surface, mesh = self.surface(0.0, values), self.plan.mesh
+        surface, mesh = self.surface(0.0, values), self.plan.mesh_at(0.0)
         outside = self.plan.problem.sign * values.take(mesh.exterior())
         slack = 0.1 * np.abs(outside).max()  # a projected kink overshoots a little
         low, high = outside.min() >= -slack, outside.max() <= slack
         for time, payoff in self.plan.problem.flows():
-            paid = evaluate(payoff, mesh.prices(time))
+            paid = evaluate(payoff, self.plan.mesh.prices(time))
             low, high = low and paid.min() >= 0, high and paid.max() <= 0
         limits = (0.0 if low and not high else -math.inf, 0.0 if high and not low else math.inf)
         return attrs.evolve(surface, limits=limits)

@@ -18,7 +18,7 @@ def with_kernel_theta(
     """Take the last step again from a moment later, if the surface's equation cannot give theta."""
     if not plan.periods or plan.decompositions[plan.periods[-1].duration].is_diffusion():
         return surface
-    mesh, duration = plan.mesh, plan.periods[-1].duration
+    mesh, duration = plan.mesh_at(0.0), plan.periods[-1].duration
     moment = _SHORTENING * duration
     factors = quadrature.node_weights(mesh)
     soon = np.empty(mesh.shape)

@@ -111,7 +111,8 @@ def _table(taps: list[Taps], pack: bool) -> tuple[Indices, Array, int]:
     holds its index on its last line, and -1 before.
     """
     groups: list[tuple[set[int], list[Taps]]] = []
-    tables, weights = [], []
+    tables: list[Indices] = []
+    weights: list[Array] = []
     for index, kernel in sorted(enumerate(taps), key=lambda item: -len(item[1].offsets) * pack):
         if pack and len(kernel.offsets) <= _WIDTH and len(taps) > 1:
             own = set(kernel.offsets.tolist())
@@ -120,10 +121,11 @@ def _table(taps: list[Taps], pack: bool) -> tuple[Indices, Array, int]:
                 groups.append(group := (own, []))
             group[1].append(kernel)
             continue
-        spare = (0, -len(kernel.offsets) % _WIDTH)
-        offsets = np.pad(kernel.offsets, spare).reshape(-1, _WIDTH)
-        tables.append(np.column_stack([offsets, [-1] * (len(offsets) - 1) + [index]]))
-        weights.append(np.pad(kernel.weights, spare).reshape(-1, _WIDTH))
+        lines = -(-len(kernel.offsets) // _WIDTH)
+        offsets, weight = np.zeros(lines * _WIDTH, dtype=int), np.zeros(lines * _WIDTH)
+        offsets[: len(kernel.offsets)], weight[: len(kernel.offsets)] = kernel
+        tables.append(np.column_stack([offsets.reshape(-1, _WIDTH), [-1] * (lines - 1) + [index]]))
+        weights.append(weight.reshape(-1, _WIDTH))
     for shared, members in groups:
         line = sorted(shared)
         tables.insert(0, np.array([line + [0] * (_WIDTH + 1 - len(line))] * _PACK))

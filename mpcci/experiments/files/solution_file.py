@@ -107,18 +107,26 @@ def load_solution(path: PathLike) -> Solution:
 
 
 def _stacked(name: str, maps: tuple[Any, ...], field: str) -> dict[str, Any]:
-    arrays = {f"{name}_times": np.array([each.time for each in maps])}
-    arrays[name] = np.array([getattr(each, field) for each in maps])
-    for axis, prices in enumerate(zip(*(each.axes for each in maps), strict=True)):
-        arrays[f"{name}_axis{axis}"] = np.array(prices)
-    return arrays
+    """Lay maps end to end, since their shapes may differ."""
+    if not maps:
+        return {}
+    return {
+        name: np.concatenate([getattr(each, field).ravel() for each in maps]),
+        f"{name}_times": np.array([each.time for each in maps]),
+        f"{name}_shapes": np.array([getattr(each, field).shape for each in maps]),
+        f"{name}_axes": np.concatenate([axis for each in maps for axis in each.axes]),
+    }
 
 
 def _unstacked(name: str, arrays: Mapping[str, Any]) -> list[tuple[float, tuple[Array, ...], Any]]:
-    axes = [arrays[f"{name}_axis{axis}"] for axis in range(arrays[name].ndim - 1)]
+    if name not in arrays:
+        return []
+    shapes = arrays[f"{name}_shapes"]
+    axes = iter(np.split(arrays[f"{name}_axes"], np.cumsum(shapes)[:-1]))
+    blocks = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
     return [
-        (time, tuple(axis[k] for axis in axes), arrays[name][k])
-        for k, time in enumerate(arrays[f"{name}_times"].tolist())
+        (time, tuple(next(axes) for _ in shape), block.reshape(shape))
+        for time, shape, block in zip(arrays[f"{name}_times"].tolist(), shapes, blocks, strict=True)
     ]
 
 

@@ -22,7 +22,7 @@ def convergence_columns(rows: list[dict[str, Any]]) -> None:
             row["ratio"] = before[measure] / row[measure]
         if order := observed_order(cells, [each["price"] for each in run[-3:]]):
             row["order"] = order
-            row["extrapolated"] = row["price"] + lean(cells, order) * row["change"]
+            row["extrapolated"] = row["price"] + lean(cells[-2], cells[-1], order) * row["change"]
 
 
 def size_column(rows: list[dict[str, Any]]) -> str | None:

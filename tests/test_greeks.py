@@ -1,0 +1,69 @@
+import itertools
+
+import attrs
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import mpcci as mp
+from tests.cases import BUTTERFLY, LOPSIDED, REFERENCES, Formula
+
+
+def test_the_known_call_on_the_maximum():
+    solution = mp.price(*REFERENCES["known call"][:3])
+    # Differences of QuantLib's Stulz engine.
+    np.testing.assert_allclose(solution.delta, [0.22159, 0.54362], rtol=0, atol=1e-4)
+    np.testing.assert_allclose(
+        solution.gamma, [[0.04244, -0.02381], [-0.02381, 0.03809]], rtol=0, atol=1e-4
+    )
+
+
+def call_greeks(spot, strike, maturity, vol, rate=0.05, dividend=0.03):
+    deviation = vol * np.sqrt(maturity)
+    d = (np.log(spot / strike) + (rate - dividend) * maturity) / deviation + deviation / 2
+    kept = np.exp(-dividend * maturity)
+    theta = spot * kept * (dividend * norm.cdf(d) - norm.pdf(d) * deviation / (2 * maturity))
+    theta -= rate * strike * np.exp(-rate * maturity) * norm.cdf(d - deviation)
+    return kept * norm.cdf(d), kept * norm.pdf(d) / (spot * deviation), theta
+
+
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize(("spot", "maturity"), [(100, 1), (0.004, 1), (100, 3 / 365)])
+def test_against_black_scholes(spot, maturity, declared):
+    model, payoff = mp.UncertainVolatility(0.05, (0.2, 0.3), dividend_x=0.03), mp.Call(1.01 * spot)
+    both = mp.price_range(
+        mp.Option(payoff if declared else Formula(payoff), maturity), model, spot, tol=1e-7 * spot
+    )
+    spots = spot * np.exp(0.2 * np.sqrt(maturity) * np.linspace(-1, 1, 5))
+    for solution, vol in zip(both, (0.2, 0.3), strict=True):
+        greeks = solution.delta, solution.gamma, solution.theta
+        assert all(isinstance(greek, float) for greek in greeks)
+        assert greeks == pytest.approx(call_greeks(spot, 1.01 * spot, maturity, vol), rel=1e-4)
+        np.testing.assert_allclose(
+            solution.at(spots)[1:], call_greeks(spots, 1.01 * spot, maturity, vol), rtol=1e-4
+        )
+
+
+@pytest.mark.parametrize(("bound", "pick"), [("upper", max), ("lower", min)])
+def test_theta_is_the_price_of_time_and_satisfies_the_equation(bound, pick):
+    spot, tol = np.array([41.0, 38.0]), 2e-3
+    solution = mp.price(BUTTERFLY, LOPSIDED, spot, bound, tol=tol)
+    sooner, later = (
+        mp.price(
+            attrs.evolve(BUTTERFLY, maturity=0.25 + bump), LOPSIDED, spot, bound, tol=tol
+        ).price
+        for bump in (-0.02, 0.02)
+    )
+    assert solution.theta == pytest.approx((sooner - later) / 0.04, rel=1e-2)
+    diffusion = pick(
+        (spot * (a, b)) @ (solution.gamma * [[1, c], [c, 1]]) @ (spot * (a, b)) / 2
+        for a, b, c in itertools.product(*(np.linspace(*span, 21) for span in LOPSIDED.ranges))
+    )
+    carry = spot * solution.delta @ (0.03 - np.array([0.04, 0.01]))
+    assert solution.theta + diffusion + carry - 0.03 * solution.price == pytest.approx(0, abs=1e-3)
+
+
+def test_where_an_american_is_exercised_its_greeks_are_the_payoffs():
+    solution = mp.price(*REFERENCES["american put"][:2], 60)
+    assert (solution.price, solution.theta) == (40, 0)
+    assert (solution.delta, solution.gamma) == pytest.approx((-1, 0), abs=1e-7)
