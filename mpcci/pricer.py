@@ -1,5 +1,6 @@
 """The loop: decompose, integrate, optimize."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,11 +9,10 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices
-from mpcci.boundary.condition import BoundaryCondition, Exterior
+from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.option import Contract
 from mpcci.grid import Grid
-from mpcci.mesh import Mesh
 from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
 from mpcci.models.green import GreenKernel
 from mpcci.models.kernel import Kernel
@@ -24,6 +24,7 @@ from mpcci.results.solution import Solution, quote_at
 from mpcci.results.surface import Surface
 from mpcci.solver import guard
 from mpcci.solver.events import Events
+from mpcci.solver.halo import Halo
 from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
 from mpcci.solver.theta import with_kernel_theta
@@ -119,15 +120,15 @@ class Pricer:
 
         The values are those of ``sign`` times the contract, so the best is always the largest.
         """
-        problem, sign = plan.problem, plan.problem.sign
+        problem, solve_along = plan.problem, functools.partial(self._solve_along, plan)
         later: Array = np.zeros(plan.mesh.shape)
-        earlier: Array
         Events(problem, plan.mesh, self.quadrature).apply(later, problem.maturity)
         for mesh, periods in plan.stages:
-            later, earlier, outside = mesh.crop(later), np.zeros(mesh.shape), mesh.exterior()
-            boundary = self.boundary.prepare(self._exterior(plan, mesh, outside))
-            factors = self.quadrature.node_weights(mesh)
+            later = mesh.crop(later)
+            earlier = np.zeros_like(later)
+            halo = Halo(self.boundary, problem, mesh, solve_along)
             events = Events(problem, mesh, self.quadrature)
+            factors = self.quadrature.node_weights(mesh)
             for duration, steps in backward(periods, problem.model.rate):
                 # Decompose: one kernel for each control.
                 advance = self.stepper.prepare(plan.decompositions[duration].discounted(), mesh)
@@ -135,19 +136,19 @@ class Pricer:
                     # Integrate against every kernel, and optimize over them, node by node.
                     integrand = later if factors is None else factors * later
                     advance(integrand, earlier, choice_for(step.start))
-                    earlier.ravel()[outside] = sign * boundary(sign * later.take(outside), step)
+                    halo.fill(later, earlier, step)
                     yield step, later, earlier
                     events.apply(earlier, step.start)
                     later, earlier = earlier, later
 
-    def _exterior(self, plan: Plan, mesh: Mesh, outside: Indices) -> Exterior:
-        def solve_along(axis: int, other_price: float) -> Iterator[tuple[Array, Array]]:
-            steps = self._march(plan.along(axis, other_price), lambda start: None)
-            sign = plan.problem.sign
-            return ((sign * later, sign * earlier) for _, later, earlier in steps)
-
-        nodes = np.unravel_index(outside, mesh.shape)
-        return Exterior(mesh, plan.problem.model, nodes, solve_along)
+    def _solve_along(
+        self, plan: Plan, axis: int, other_price: float
+    ) -> Iterator[tuple[Array, Array]]:
+        steps, sign = (
+            self._march(plan.along(axis, other_price), lambda start: None),
+            plan.problem.sign,
+        )
+        return ((sign * later, sign * earlier) for _, later, earlier in steps)
 
     def _plan(self, problem: Problem) -> Plan:
         controls = checked_controls(self.controls, problem.model)

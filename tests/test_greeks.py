@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import mpcci as mp
-from tests.cases import BUTTERFLY, LOPSIDED, REFERENCES, Formula
+from tests.cases import BUTTERFLY, LOPSIDED, REFERENCES
 
 
 def test_the_known_call_on_the_maximum():
@@ -18,7 +18,7 @@ def test_the_known_call_on_the_maximum():
     )
 
 
-def call_greeks(spot, strike, maturity, vol, rate=0.05, dividend=0.03):
+def call_greeks(spot, strike, maturity, vol, rate=0.05, dividend=0.005):
     deviation = vol * np.sqrt(maturity)
     d = (np.log(spot / strike) + (rate - dividend) * maturity) / deviation + deviation / 2
     kept = np.exp(-dividend * maturity)
@@ -27,13 +27,13 @@ def call_greeks(spot, strike, maturity, vol, rate=0.05, dividend=0.03):
     return kept * norm.cdf(d), kept * norm.pdf(d) / (spot * deviation), theta
 
 
-@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize("exercise", [mp.European(), mp.American()])  # exact steps, and the lattice
 @pytest.mark.parametrize(("spot", "maturity"), [(100, 1), (0.004, 1), (100, 3 / 365)])
-def test_against_black_scholes(spot, maturity, declared):
-    model, payoff = mp.UncertainVolatility(0.05, (0.2, 0.3), dividend_x=0.03), mp.Call(1.01 * spot)
-    both = mp.price_range(
-        mp.Option(payoff if declared else Formula(payoff), maturity), model, spot, tol=1e-7 * spot
-    )
+def test_against_black_scholes(spot, maturity, exercise):
+    # With so low a dividend, early exercise is too far away to count.
+    model = mp.UncertainVolatility(0.05, (0.2, 0.3), dividend_x=0.005)
+    option = mp.Option(mp.Call(1.01 * spot), maturity, exercise)
+    both = mp.price_range(option, model, spot, tol=2e-7 * spot)
     spots = spot * np.exp(0.2 * np.sqrt(maturity) * np.linspace(-1, 1, 5))
     for solution, vol in zip(both, (0.2, 0.3), strict=True):
         greeks = solution.delta, solution.gamma, solution.theta

@@ -5,7 +5,7 @@ import attrs
 import pytest
 
 import mpcci as mp
-from mpcci.validation import black_scholes, margrabe, stulz
+from mpcci.validation import black_scholes, stulz
 from tests.cases import ANY_CORRELATION, CALL, LEVEL_0, MODEL, SPOT, lattice
 
 # Each with the control that is optimal for the call's upper price.
@@ -58,10 +58,10 @@ def test_variance_added_at_perfect_correlation_is_refused_where_it_matters():
     model, one_step = mp.UncertainVolatility(0.05, 0.3, 0.31, 1), attrs.evolve(LEVEL_0, steps=1)
     with pytest.raises(mp.ResolutionError, match=r"intervals=\d+") as caught:
         one_step.solve(mp.Option(mp.Call(0, mp.Spread()), 0.25), model, SPOT)
-    assert one_step.solve(CALL, model, SPOT).price == pytest.approx(
-        stulz(model, SPOT, 40, 0.25), rel=2e-2
-    )
-    assert margrabe(model, SPOT, 0.25) < 0.1 and "vol_y=0.31" in str(caught.value)
+    assert "vol_y=0.31" in str(caught.value)
+    # The same weights are good enough for a payoff that does not look across the line.
+    basket = mp.Option(mp.Call(0, mp.Basket((1, 1))), 0.25)
+    assert one_step.solve(basket, model, SPOT).price == pytest.approx(80, abs=5e-3)
 
 
 def test_variance_added_by_the_lattice_warns():

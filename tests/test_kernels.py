@@ -76,7 +76,7 @@ def test_at_perfect_correlation_the_covariance_error_vanishes(kernel, least_orde
 
 @pytest.mark.parametrize("corr", [-1, 1])
 def test_unequal_volatilities_at_perfect_correlation_converge(corr):
-    model, sizes = mp.UncertainVolatility(0.05, 0.31, 0.47, corr, 0.02), (128, 256, 512)
+    model, sizes = mp.UncertainVolatility(0.05, 0.31, 0.47, corr, 0.02), (256, 512, 1024)
     exact = stulz(model, SPOT, 40, 0.25)
     pricers = [mp.Pricer(mp.Grid(n, 1.2), 1, quadrature=mp.KinkAlignedSimpson()) for n in sizes]
     errors = [pricer.solve(CALL, model, SPOT).price - exact for pricer in pricers]

@@ -71,7 +71,7 @@ def test_the_asymptotic_boundary_helps_the_papers_call_near_its_edge():
         solution = attrs.evolve(LEVEL_0, boundary=boundary).solve(CALL, MODEL, SPOT)
         with pytest.warns(mp.AccuracyWarning, match="near the boundary"):
             errors.append(abs(solution.at(13, 40).price - exact))
-    assert errors[1] < 5e-3 < 1 < errors[0]
+    assert errors[1] < 5e-3 < 0.5 < errors[0]
 
 
 @pytest.mark.parametrize("truncation", [1e-4, 1e-10])

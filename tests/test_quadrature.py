@@ -49,10 +49,6 @@ PAYOFFS = {
     "spread": (mp.Call(3.1, mp.Spread()), lambda: conditional((1, -1), 3.1)),
     "basket": (mp.Call(47.3, mp.Basket((0.7, 0.4))), lambda: conditional((0.7, 0.4), 47.3)),
     "digital": (mp.Digital(9.1, mp.Spread()), lambda: conditional((1, -1), 9.1, digital=True)),
-    "straight digital": (
-        mp.Digital(47.7, mp.Asset(0)),
-        lambda: conditional((1, 0), 47.7, digital=True),
-    ),
     "subclass": (Declared(), lambda: conditional((1, -1), 0) - conditional((1, -1), 10)),
     "sum": (
         mp.Call(3.1, mp.Spread()) - 2 * mp.Digital(43, mp.Asset(0)),
@@ -78,6 +74,20 @@ def test_order_with_kinks_between_nodes(quadrature, order, finest, name, declare
     errors = [price(payoff, n, quadrature) - exact for n in SIZES]
     assert fitted_order(SIZES, errors) == pytest.approx(order, abs=0.3)
     assert abs(errors[-1]) < finest
+
+
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize(
+    ("quadrature", "order"), [(mp.KinkAlignedSimpson(), 4), (mp.CellAverage(), 2)]
+)
+def test_order_of_a_straight_jump_at_its_worst_place_in_a_cell(quadrature, order, declared):
+    exact = {strike: conditional((1, 0), strike, digital=True) for strike in np.linspace(46, 48, 9)}
+    wrap = (lambda payoff: payoff) if declared else Formula
+    worst = [
+        max(abs(price(wrap(mp.Digital(k, mp.Asset(0))), n, quadrature) - exact[k]) for k in exact)
+        for n in SIZES
+    ]
+    assert fitted_order(SIZES, worst) == pytest.approx(order, abs=0.3)
 
 
 def test_simpson_with_many_steps():

@@ -32,7 +32,7 @@ def test_closed_forms_against_published_values():
         CALL_EXACT["lower"], abs=1e-11
     )
     assert stulz(U(0.05, 0.5, 0.5, -1), SPOT, 40, 0.25) == pytest.approx(8.41540757, abs=1e-8)
-    assert stulz(U(0.05, 0.5, 0.5, 1), SPOT, 40, 0.25) == pytest.approx(4.20770382, abs=1e-8)
+    assert stulz(U(0.05, 0.5, 0.5, 1), SPOT, 40, 0.25) == black_scholes(U(0.05, 0.5), 40, 40, 0.25)
     assert stulz(RAINBOW, (100, 105), 98, 0.5) == pytest.approx(8.07007718, abs=1e-8)
     assert stulz(RAINBOW, (100, 105), 98, 0.5, "put", "minimum") == pytest.approx(
         3.52237222, abs=1e-8
@@ -77,6 +77,7 @@ def by_integration(payoff, sx, sy, corr, strike):
         (0.2, 0.45, -0.6),
         (0.4, 0.1, 0.95),
         (0.2, 0.45, 1),
+        (0.5, 0.5, 1),
         (0.2, 0.45, -1),
         (0, 0.3, 0),
         (0.3, 0, 0),

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.automatic.features import sampled_bends
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls, FixedControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -21,6 +22,7 @@ def constant_control(problem: Problem) -> Control | None:
     Under a fixed control, the value's gamma is an average of the payoffs' bends. So a control
     that gives the most variance along every convex bend, and the least along every concave one,
     cannot be improved on. Convexity alone is not enough: the bends may want different controls.
+    Built-in payoffs know their bends. For one asset, any other's are read from a dense sample.
     """
     model = problem.model
     candidates = [*EdgeControls().controls(model), *_steadiest(model)]
@@ -29,6 +31,8 @@ def constant_control(problem: Problem) -> Control | None:
     optimal = np.ones(len(candidates), dtype=bool)
     for rule in problem.conditions:
         bends = rule.payoff._bends(model.assets) if rule.times != (0.0,) else []
+        if bends is None and model.assets == 1:
+            bends = sampled_bends(problem, rule.payoff, max(rule.times or (problem.maturity,)))
         if bends is None:
             return None
         for sign, directions in bends:

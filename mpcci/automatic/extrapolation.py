@@ -69,11 +69,10 @@ def _at_order(cells: Sequence[float], results: Array, law: Law, order: int) -> L
     corrections = np.array(leans)[:, None] * (results[1:] - results[partners])
     changes = np.diff(results[1:] + corrections, axis=0)
     sizes = np.abs(changes).max(axis=1)
-    # The last change can be small by luck. So also ask what the two before would have become by
-    # now, and how large the next term is likely to be beside the one that was removed.
-    signs = [
-        sizes[-k] * (cells[-1] / cells[-k]) ** (order + 2) for k in (1, 2, 3) if k <= len(sizes)
-    ]
+    # The last change can be small by luck. So also ask what the others among the last five levels
+    # would have become by now, and how large the next term may be beside the one removed.
+    recent = range(1, min(len(sizes), 4 - law.back) + 1)
+    signs = [sizes[-k] * (cells[-1] / cells[-k]) ** (order + 2) for k in recent]
     signs.append(np.abs(corrections[-1]).max() * cells[-1])
     if len(changes) == 1:
         signs.append(2 * sizes[-1])
@@ -95,10 +94,10 @@ def line(cells: Sequence[float], cell: float) -> Array:
 
 
 def line_error(cells: Sequence[float], results: Array, cell: float) -> float:
-    """Return how far that line may be off, from how far the last level moved it."""
+    """Return how far that line may be off: as far as it reaches past the last result."""
     now = line(cells, cell) @ results
     if len(cells) == 1:
         return 2 * float(np.abs(now).max())
-    before = line(cells[:-1], cell) @ results[:-1]
-    # The line's own reach is a floor, in case the last level left it still by luck.
-    return float(np.maximum(np.abs(now - before), np.abs(now - results[-1]) / 2).max())
+    # In case the last two agree by luck, also see how far the last level moved the line.
+    moved = now - line(cells[:-1], cell) @ results[:-1]
+    return float(np.maximum(np.abs(now - results[-1]), np.abs(moved) / 3).max())

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.payoffs.evaluation import evaluate
-from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.payoff import Bend, Payoff
 from mpcci.problem import Problem
 from mpcci.quadrature import breaks
 
@@ -101,6 +101,24 @@ def hidden_value(found: list[Section], cell: float, vol_ratio: float | None, ass
         ramps.append(ramp)
     # One line may pass by chance near the crossing of two kinks, which looks like a ramp.
     return float(max(spikes) + sorted(ramps)[-assets])
+
+
+def sampled_bends(problem: Problem, payoff: Payoff, time: float) -> list[Bend] | None:
+    """Return a one-asset payoff's bend if it is convex, or concave, wherever the price can get."""
+    deviation = np.array([problem.model.vol_x[1] * math.sqrt(problem.maturity)])
+    reach = min(12 * deviation[0] + deviation[0] ** 2 / 2 + abs(problem.model.carry[0]) * time, 200)
+    prices = problem.spot[0] * np.exp(np.linspace(-reach, reach, _SEARCHED_SEGMENTS[1]))
+    paid = evaluate(payoff, [prices])
+    share = np.diff(prices)[:-1] / (prices[2:] - prices[:-2])
+    sag = (1 - share) * paid[:-2] + share * paid[2:] - paid[1:-1]
+    noise = (breaks.noise_level(paid, [prices]) + 1e-14 * np.abs(paid))[1:-1]
+    for sign in (1.0, -1.0):
+        if (sign * sag >= -noise).all():
+            # The search for breaks sees narrower features than that sample does.
+            (seen,) = _Probe(problem, time, 0, problem.model.carry, deviation).sections(payoff)
+            if not seen.strengths()[1].any() and (sign * np.diff(seen.slopes, axis=0) > 0).all():
+                return [Bend(sign, np.ones((1, 1)))]
+    return None
 
 
 def looks_empty(problem: Problem, found: list[Section]) -> bool:

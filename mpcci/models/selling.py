@@ -5,12 +5,14 @@ step along it, either way.
 """
 
 import itertools
+from collections.abc import Iterator, Sequence
 
 Direction = tuple[int, ...]
 Leg = tuple[Direction, float]
 Stencil = dict[Direction, float]
 
 _ROUNDING = 1e-13
+_AXES = ((1, 0), (0, 1))
 
 
 def stencil(mean: list[float], covariance: list[list[float]], longest: int) -> Stencil:
@@ -19,10 +21,13 @@ def stencil(mean: list[float], covariance: list[list[float]], longest: int) -> S
     second = [[covariance[i][j] + mean[i] * mean[j] for j in axes] for i in axes]
     if len(mean) == 1:
         legs: list[Leg] = [((1,), second[0][0])]
-        drifts = mean
+        drifts: list[float] | None = mean
     else:
         legs = _decompose(second[0][0], second[0][1], second[1][1], longest)
-        drifts = _share_drift(legs, mean)
+        drifts = _free_drifts(legs, mean)
+    if drifts is None:
+        legs += [(axis, 0.0) for axis in _AXES if not any(_area(axis, u) == 0 for u, _ in legs)]
+        drifts = _cheapest_drifts(legs, mean)
     moves: Stencil = {}
     for (direction, total), drift in zip(legs, drifts, strict=True):
         total = max(total, abs(drift))
@@ -68,31 +73,52 @@ def _minus(a: Direction, b: Direction) -> Direction:
     return a[0] - b[0], a[1] - b[1]
 
 
-def _share_drift(legs: list[Leg], mean: list[float]) -> list[float]:
-    """Split the mean over three legs that sum to zero, so that it adds the least variance.
+def _area(u: Sequence[float], v: Sequence[float]) -> float:
+    return u[0] * v[1] - u[1] * v[0]
+
+
+def _in_basis(vector: Sequence[float], u: Direction, v: Direction) -> list[float]:
+    return [_area(vector, v) / _area(u, v), _area(u, vector) / _area(u, v)]
+
+
+def _free_drifts(legs: list[Leg], mean: list[float]) -> list[float] | None:
+    """Split the mean over three legs that sum to zero, or return None if it does not fit.
 
     A leg carries a drift up to its own probability for free. Adding one amount to all three
     drifts leaves the mean alone, so there is one number to choose.
     """
-    (u, _), (v, _), _ = legs
-    area = u[0] * v[1] - u[1] * v[0]
-    drifts = [(mean[0] * v[1] - mean[1] * v[0]) / area, (mean[1] * u[0] - mean[0] * u[1]) / area, 0]
-    totals = [total for _, total in legs]
+    drifts, totals = [*_in_basis(mean, legs[0][0], legs[1][0]), 0.0], [total for _, total in legs]
     lowest = max(-total - drift for total, drift in zip(totals, drifts, strict=True))
     highest = min(total - drift for total, drift in zip(totals, drifts, strict=True))
-    if lowest <= highest:
-        # Drift in proportion to each leg's probability is smooth in the control and the cell.
-        pulls = [totals[k - 1] * totals[k - 2] for k in range(3)]
-        balanced = -sum(p * d for p, d in zip(pulls, drifts, strict=True)) / (sum(pulls) or 1.0)
-        shift = min(max(balanced, lowest), highest)
-    else:
+    if lowest > highest:
+        return None
+    # Drift in proportion to each leg's probability is smooth in the control and the cell.
+    pulls = [totals[k - 1] * totals[k - 2] for k in range(3)]
+    balanced = -sum(p * d for p, d in zip(pulls, drifts, strict=True)) / (sum(pulls) or 1.0)
+    return [drift + min(max(balanced, lowest), highest) for drift in drifts]
 
-        def added_variance(shift: float) -> float:
-            return sum(
-                max(abs(drift + shift) - total, 0) * (move[0] ** 2 + move[1] ** 2)
-                for (move, total), drift in zip(legs, drifts, strict=True)
-            )
 
-        ends = itertools.product(zip(totals, drifts, strict=True), (-1, 1))
-        shift = min((side * total - drift for (total, drift), side in ends), key=added_variance)
-    return [drift + shift for drift in drifts]
+def _cheapest_drifts(legs: list[Leg], mean: list[float]) -> list[float]:
+    """Split a mean that does not fit so that it adds the least variance.
+
+    That is a linear programme. At its optimum all legs but two carry exactly their free drift.
+    """
+
+    def vertices() -> Iterator[list[float]]:
+        for first, second in itertools.combinations(range(len(legs)), 2):
+            loads = [{0.0} if k in (first, second) else {-p, p} for k, (_, p) in enumerate(legs)]
+            for drifts in map(list, itertools.product(*loads)):
+                carried = [
+                    sum(d * leg[0][k] for d, leg in zip(drifts, legs, strict=True)) for k in (0, 1)
+                ]
+                rest = (mean[0] - carried[0], mean[1] - carried[1])
+                drifts[first], drifts[second] = _in_basis(rest, legs[first][0], legs[second][0])
+                yield drifts
+
+    def added_variance(drifts: list[float]) -> float:
+        return sum(
+            max(abs(drift) - total, 0) * (move[0] ** 2 + move[1] ** 2)
+            for (move, total), drift in zip(legs, drifts, strict=True)
+        )
+
+    return min(vertices(), key=added_variance)

@@ -45,10 +45,10 @@ class KinkAlignedSimpson(Quadrature):
 class CellAverage(Quadrature):
     """The payoff's average over each cell that a kink or jump crosses, and its value elsewhere.
 
-    It is second order with a steady constant, so that prices extrapolate, whether or not the
-    kinks are declared or lie on nodes. It never leaves the payoff's range. Each cell is placed
-    so that its mean price is its node's, which keeps a linear payoff exact. Pick it with
-    `LatticeKernel`.
+    It is second order, whether or not the kinks are declared or lie on nodes. The constant is
+    steady, so that prices extrapolate, except for a jump parallel to an axis, where it depends on
+    the jump's place in its cell. It never leaves the payoff's range. Each cell is placed so that
+    its mean price is its node's, which keeps a linear payoff exact. Pick it with `LatticeKernel`.
     """
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:

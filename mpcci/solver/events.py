@@ -2,6 +2,8 @@
 
 import bisect
 
+import numpy as np
+
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import Condition
 from mpcci.contracts.exercise import SAME_DATE
@@ -51,9 +53,9 @@ class Events:
 
     def _sample(self, rule: Condition, time: float) -> Array:
         amounts = self.quadrature.sample(rule.payoff, self.mesh, time)
-        if (shape := getattr(amounts, "shape", None)) != self.mesh.shape:
+        if np.shape(amounts) != self.mesh.shape or not np.isfinite(amounts).all():
             raise InputError(
-                f"quadrature={type(self.quadrature).__name__} returned the shape {shape}; return "
-                f"an array of shape mesh.shape, which is {self.mesh.shape}."
+                f"quadrature={type(self.quadrature).__name__} returned the shape "
+                f"{np.shape(amounts)}, or NaN; return finite values of shape {self.mesh.shape}."
             )
         return amounts

@@ -82,8 +82,8 @@ class Recorder:
         mesh = self.plan.mesh_at(time)
         if not np.isfinite(values).all():
             raise ResolutionError(
-                "The solve produced NaN or infinity. Check what the boundary condition, the "
-                "quadrature and the stepper return, and that the payoff does not overflow."
+                "The solve produced NaN or infinity. Check what the stepper returns, and that the "
+                "payoff is not so large that it overflows."
             )
         middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
         trusted = middle[:, None] * np.exp(np.outer(self.trusted_reach, (-1, 1)))

@@ -48,9 +48,9 @@ def typical_payout(problem: Problem) -> float:
     highest = np.array([high for _, high in problem.model.vols])
     deviation = np.maximum(highest * math.sqrt(problem.maturity), _LEAST_DEVIATION)
     for widening in (1, 4, 16, 64):
-        variance = np.minimum(widening * deviation, np.maximum(deviation, 1)) ** 2
+        variance = np.minimum(widening * deviation, 1) ** 2
         variance /= problem.maturity
-        # Centred on the forward: at a high variance the median price is next to nothing.
+        # Around the forward, and within a few times it, however wild the prices.
         sizes = np.abs(payouts(problem, np.diag(variance), drift=variance / 2))
         paid = sizes[sizes > 1e-9 * np.quantile(sizes, 0.999)]
         if len(paid) and np.median(paid) > 1e-13 * max(problem.spot):
