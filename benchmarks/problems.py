@@ -11,6 +11,7 @@ from scipy.special import ndtr
 import mpcci as mp
 from benchmarks.yardsticks import explicit, implicit
 from mpcci.validation import black_scholes, margrabe, stulz
+from tests.cases import Formula
 
 
 class Case(NamedTuple):
@@ -19,16 +20,6 @@ class Case(NamedTuple):
     spot: object
     bound: str
     truth: Callable[[], float]
-
-
-class Formula(mp.Payoff):
-    """A payoff that declares no kinks."""
-
-    def __init__(self, function):
-        self.function = function
-
-    def __call__(self, *prices):
-        return self.function(*prices)
 
 
 class Draw:

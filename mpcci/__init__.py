@@ -1,6 +1,6 @@
 """The highest and lowest arbitrage-free price under uncertain volatility and correlation."""
 
-from mpcci import validation
+from mpcci import plots, validation
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price, price_range
 from mpcci.boundary.asymptotic import AsymptoticHJB
@@ -9,7 +9,6 @@ from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.exercise import American, Bermudan, European
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
-from mpcci.experiments import plots
 from mpcci.experiments.case import Case
 from mpcci.experiments.files.configuration import read_study
 from mpcci.experiments.files.results_file import read_results

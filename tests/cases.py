@@ -139,7 +139,7 @@ def lattice(intervals, steps=None, **grid):
     """Return a pricer of the compact kind."""
     return mp.Pricer(
         mp.Grid(intervals, **grid),
-        steps or intervals**2 // 50,
+        steps or int(np.max(intervals)) ** 2 // 50,
         kernel=mp.LatticeKernel(),
         quadrature=mp.CellAverage(),
         stepper=mp.StencilStepper(),

@@ -62,15 +62,17 @@ def test_pure_drift_adds_the_least_variance(duration):
     ("kernel", "least_order"), [(mp.GreenKernel(), 1.8), (mp.LatticeKernel(), 0.7)]
 )
 def test_at_perfect_correlation_the_covariance_error_vanishes(kernel, least_order, corr):
-    sizes, errors, vols = (64, 256, 1024), [], np.array([0.31, 0.47])
-    for n in sizes:
-        step = transition(
-            (*vols, corr), 0.05 if isinstance(kernel, mp.GreenKernel) else 10 / n**2, n
-        )
+    def miss(vols, n):
+        duration = 0.05 if isinstance(kernel, mp.GreenKernel) else 10 / n**2
+        step = transition((*vols, corr), duration, n)
         mass, drift, covariance = moments(kernel.weights(step), step)
         assert mass == pytest.approx(1, abs=1e-12)
         np.testing.assert_allclose(drift, 0.05 - vols**2 / 2, rtol=0, atol=1e-10)
-        errors.append(np.abs(covariance - np.outer(vols, vols) * [[1, corr], [corr, 1]]).max())
+        return np.abs(covariance - np.outer(vols, vols) * [[1, corr], [corr, 1]]).max()
+
+    # The worst of many lines, since any one may happen to pass near a node.
+    sizes, lines = (64, 256, 1024), np.random.default_rng(0).uniform(0.25, 0.5, (20, 2))
+    errors = [max(miss(vols, n) for vols in lines) for n in sizes]
     assert fitted_order(sizes, errors) > least_order
 
 

@@ -88,6 +88,21 @@ def test_the_grid_sizes_each_axis_from_the_truncation(truncation):
     assert truncation / 50 < outside.min() and outside.sum() <= truncation
 
 
+@pytest.mark.parametrize("pricer", [attrs.evolve(LEVEL_0, steps=25), lattice(128, half_width=1.2)])
+def test_tapering_keeps_the_trusted_values(pricer):
+    book = mp.Portfolio([(1, BUTTERFLY), (-1, attrs.evolve(CALL, maturity=0.11))])
+    tapered = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=True))
+    whole, narrow = (each.solve(book, LOPSIDED, SPOT) for each in (pricer, tapered))
+    assert narrow.values.size < whole.values.size / 2
+    assert narrow.price == pytest.approx(whole.price, abs=1e-6)
+    corners = np.meshgrid(*narrow.surface.trusted)
+    np.testing.assert_allclose(
+        narrow.at(*corners).price, whole.at(*corners).price, rtol=0, atol=1e-3
+    )
+    with pytest.raises(mp.InputError, match="taper=False"):
+        attrs.evolve(tapered, boundary=mp.AsymptoticHJB()).solve(book, LOPSIDED, SPOT)
+
+
 def test_a_solution_gives_other_spots():
     known = mp.UncertainVolatility(0.05, 0.3, 0.4, -0.3, 0.02)
     solution = mp.Pricer(mp.Grid((192, 160)), 1, quadrature=mp.KinkAlignedSimpson()).solve(

@@ -5,10 +5,9 @@ from typing import Any
 
 import attrs
 
-from mpcci import checks
+from mpcci import checks, plots
 from mpcci.cli import price, study
 from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
-from mpcci.experiments import plots
 from mpcci.experiments.files.text import check_target, write_whole
 from mpcci.extras import require
 from mpcci.problem import BOUNDS

@@ -1,15 +1,1 @@
-"""Pictures, with matplotlib (the ``plot`` extra). Each draws on `ax` if given, and returns it."""
-
-from mpcci.experiments.plots.solutions import band, control, error, exercise_region, surface
-from mpcci.experiments.plots.tables import convergence, error_against_time, sweep
-
-__all__ = [
-    "band",
-    "control",
-    "convergence",
-    "error",
-    "error_against_time",
-    "exercise_region",
-    "surface",
-    "sweep",
-]
+"""The pictures behind `mpcci.plots`."""

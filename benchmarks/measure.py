@@ -1,0 +1,43 @@
+"""Timing, and reporting a figure against its target."""
+
+import resource
+import subprocess
+import sys
+import time
+
+
+def seconds(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def best_of(rounds, *actions):
+    """Return each action's least time, warm. They take turns, so that load hits them alike."""
+    return [
+        min(each)
+        for each in zip(*([seconds(a) for a in actions] for _ in range(rounds)), strict=True)
+    ]
+
+
+def peak_bytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def in_new_process(code):
+    """Return the seconds and the peak bytes of a fresh interpreter that runs `code`."""
+    report = "\nfrom benchmarks.measure import peak_bytes; print(peak_bytes())"
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", code + report], text=True)
+    return time.perf_counter() - start, int(output.split()[-1])
+
+
+def report(name, value, *, at_least=None, at_most=None, detail=""):
+    target = ""
+    if at_least is not None:
+        target = f"{'met' if value >= at_least else 'MISSED'}: at least {at_least:.3g}"
+    if at_most is not None:
+        target = f"{'met' if value <= at_most else 'MISSED'}: at most {at_most:.3g}"
+    print(f"{name:<58}{value:>10.3g}  {target:<26}{detail}", flush=True)

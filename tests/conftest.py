@@ -1,0 +1,29 @@
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+from mpcci.cli import main
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """Lets a test draw, and closes what it drew."""
+    monkeypatch.setattr(plt, "show", lambda: None)
+    yield plt
+    plt.close("all")
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line, and returns its exit code, output and messages."""
+
+    def run(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
