@@ -1,4 +1,4 @@
-"""The time that `mpcci.price` needs for an accuracy, against the explicit yardstick and QuantLib."""
+"""The time that `mpcci.price` needs for an accuracy, against explicit differences and QuantLib."""
 
 from functools import partial
 
@@ -10,7 +10,8 @@ from tests.cases import BUTTERFLY, CALL, CALL_EXACT, LOPSIDED, MODEL, REFERENCES
 KNOWN = mp.UncertainVolatility(0.05, 0.5, 0.5, 0.3)
 FIRST_CALL = """
 import mpcci as mp
-mp.price(mp.Option(mp.Butterfly(90, 110), 0.25), mp.UncertainVolatility(0.1, (0.15, 0.25)), 100, tol=1e-4)
+option, model = mp.Option(mp.Butterfly(90, 110), 0.25), mp.UncertainVolatility(0.1, (0.15, 0.25))
+mp.price(option, model, 100, tol=1e-4)
 """
 
 

@@ -2,11 +2,14 @@
 
 import inspect
 import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_PACKAGE = os.path.dirname(__file__) + os.sep
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -31,9 +34,8 @@ def warn_accuracy(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
-    package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
@@ -50,9 +52,16 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def reason(error: BaseException) -> str:
-    """Return an error as one line, with its type unless the library raised it on purpose."""
+    """Return an error as one line, with its type and place unless the library meant it."""
     text = " ".join(str(error).split())
-    return text if isinstance(error, MpcciError) else f"{type(error).__name__}: {text}"
+    if isinstance(error, MpcciError):
+        return text
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [
+        f for f in frames if not f.filename.startswith((_PACKAGE, sys.prefix, sys.base_prefix, "<"))
+    ]
+    where = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {text}{where}"
 
 
 def was_interrupted(error: BaseException | None) -> bool:

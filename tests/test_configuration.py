@@ -55,6 +55,7 @@ def test_a_file_reads_the_same_however_it_was_saved(form, file):
         ("rate = 0.05", "rate = nan", "model: rate=nan"),
         ("rate = 0.05", "rate = 0,05", r"not valid TOML.*line 6"),
         ("spot =", "tol = 1e-3\nspot =", "tol=0.001: a pricer fixes the grid"),
+        ("steps = 50", "steps = 50\nbound = 1", "move it above the first table"),
         ("spot =", "levels = 3\nspot =", "mpcci study"),
         ('"Butterfly"', '"no_such_module:Thing"', "cannot import"),
         ('"Butterfly"', '"pathlib:Path"', "unknown subclass of Payoff"),
@@ -101,3 +102,13 @@ def test_a_users_class_beside_the_file(file, tmp_path, command):
     )
     _, output, _ = command("price", file(text.replace('"Maximum" }', '"Maximum" } }')), "--json")
     assert json.loads(output)["upper"]["price"] == pytest.approx(2 * 2.65092717, abs=2e-8)
+
+
+def test_a_module_of_the_same_name_from_another_folder_is_refused(tmp_path):
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "twin.py").write_text("from mpcci import Butterfly")
+        (tmp_path / name / "p.toml").write_text(TEXT.replace('"Butterfly"', '"twin:Butterfly"'))
+    assert read_cases(tmp_path / "first/p.toml") == EXPECTED
+    with pytest.raises(mp.InputError, match="another module of that name"):
+        read_cases(tmp_path / "second/p.toml")

@@ -67,3 +67,11 @@ def test_where_an_american_is_exercised_its_greeks_are_the_payoffs():
     solution = mp.price(*REFERENCES["american put"][:2], 60)
     assert (solution.price, solution.theta) == (40, 0)
     assert (solution.delta, solution.gamma) == pytest.approx((-1, 0), abs=1e-7)
+
+
+def test_beside_a_kink_that_nothing_smooths_they_are_right_or_warn():
+    option, model = mp.Option(mp.Call(0, mp.Spread()), 1), mp.UncertainVolatility(0.05, 0.2, 0.2, 1)
+    apart = mp.price(option, model, (110, 100))
+    assert (*apart.delta, apart.theta) == pytest.approx((1, -1, 0), abs=1e-3)
+    with pytest.warns(mp.AccuracyWarning, match="does not resolve the value"):
+        apart.at(105, 105)

@@ -86,7 +86,7 @@ def test_the_convergence_picture_names_the_fitted_order(figures):
 
 SOLUTIONS = {
     "american": lambda: mp.price(*REFERENCES["american put"][:3], tol=1e-2),
-    "policy": lambda: lattice((32, 24), taper=True).solve(
+    "policy": lambda: lattice((72, 64), 40, taper=True).solve(
         BUTTERFLY, LOPSIDED, SPOT, "lower", keep_controls=True
     ),
 }
@@ -146,6 +146,7 @@ def test_a_damaged_or_pickled_file_is_an_input_error(tmp_path):
             mp.load_solution(tmp_path / name)
 
 
+@pytest.mark.filterwarnings("ignore:Some stored cases were computed by")
 def test_files_of_format_1_still_open(tmp_path, monkeypatch):
     stored = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "stored")
     assert_same(mp.load_solution(stored / "policy.npz"), SOLUTIONS["policy"](), within=1e-9)

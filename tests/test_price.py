@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import mpcci as mp
 from benchmarks.problems import cases
@@ -74,7 +75,7 @@ def test_hard_inputs_on_one_asset(name, kind, declared):
             solution, black_scholes(attrs.evolve(model, vol_x=vol), spot, strike, maturity, kind)
         )
         assert solution.price >= 0 and solution.tol < 1e-3 * max(spot, strike)
-        assert np.isfinite([solution.delta, solution.gamma, solution.theta]).all()
+        assert np.isfinite(solution.values).all()
 
 
 HARD_PAIRS = {
@@ -191,4 +192,72 @@ def test_span_widens_the_surface():
     spots = np.linspace(75, 133, 30)
     np.testing.assert_allclose(
         solution.at(spots).price, black_scholes(U(0.05, 0.2), spots, 100, 0.01), rtol=0, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("payoff", "kinks", "dates"),
+    [
+        (mp.Butterfly(104, 106), [104, 105, 106], [0.5]),
+        (mp.Digital(91.6) - mp.Digital(92.9), [91.6, 92.9], [0.5]),
+        (mp.Put(94.7) + 5 * mp.Digital(101.8), [94.7, 101.8], [0.25, 0.5, 0.75]),
+    ],
+)
+def test_a_bermudan_sees_what_lies_between_nodes(payoff, kinks, dates):
+    option = mp.Option(payoff, 1, mp.Bermudan(dates))
+    exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.4, 0.4), "upper", dates, 16)
+    assert_right(mp.price(option, U(0.05, 0.4), 100), exact, doubt=2e-5 * exact)
+    # Under a varying control these converge slowly, which the error must own up to.
+    exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.35, 0.4), "upper", dates)
+    with pytest.warns(mp.AccuracyWarning):
+        solution = mp.price(option, U(0.05, (0.35, 0.4)), 100, tol=1e-7, budget=mp.Budget(2e10))
+    assert abs(solution.price - exact) < solution.error < exact
+
+
+def chance_between(low, high, vol):
+    return np.diff(norm.cdf(np.log(np.array([low, high]) / 100), 0.05 - vol**2 / 2, vol))[0]
+
+
+def test_two_kinks_declared_by_one_function_are_both_found():
+    class Corridor(mp.Payoff):
+        def __call__(self, x):
+            return (x > 103) & (x < 104)
+
+        def kinks(self, x):
+            return [(x - 103) * (x - 104)]
+
+    solution = mp.price(mp.Option(Corridor(), 1), U(0.05, 0.2), 100)
+    assert_right(solution, math.exp(-0.05) * chance_between(103, 104, 0.2))
+
+
+def test_a_small_island_beside_another_payoff_is_found():
+    payoff = Formula(
+        lambda x, y: 1e3 * ((abs(x - 114) < 1) & (abs(y - 114) < 1)) + np.maximum(x - 100, 0)
+    )
+    island = 1e3 * math.exp(-0.05) * chance_between(113, 115, 0.2) * chance_between(113, 115, 0.3)
+    solution = mp.price(mp.Option(payoff, 1), U(0.05, 0.2, 0.3, 0), (100, 100))
+    assert_right(solution, island + black_scholes(U(0.05, 0.2), 100, 100, 1))
+
+
+def test_a_varying_control_with_any_correlation():
+    row = REFERENCES["one-asset butterfly"]
+    option, model = (
+        mp.Option(mp.Butterfly(90, 110, mp.Asset(0)), 0.25),
+        U(0.1, (0.15, 0.25), (0.2, 0.3), (-1, 1)),
+    )
+    assert_right(mp.price(option, model, (100, 100), "lower", tol=3e-2), row.lower)
+
+
+def test_a_correlation_that_the_lattice_cannot_match_is_in_the_error():
+    row, model = REFERENCES["ratio spread"], U(0, (0.1, 0.2), (0.13, 0.29), (0.5, 1))
+    vols = (0, math.sqrt(0.1**2 + 0.29**2 - 0.1 * 0.29))
+    exact = 100 * implicit.solve([(1, mp.CallSpread(0.9, 1.1))], [0.9, 1.1], 1, 0, 0, vols, "upper")
+    with pytest.warns(mp.AccuracyWarning):
+        solution = mp.price(row.option, model, (100, 100), budget=mp.Budget(4e9))
+    assert abs(solution.price - exact) < solution.error
+
+
+def test_a_volatility_below_rounding_counts_as_none():
+    assert_right(
+        mp.price(mp.Option(mp.Call(100), 1), U(0.05, 1e-200), 100), 100 - 100 * math.exp(-0.05)
     )

@@ -179,3 +179,65 @@ def test_the_command_stores_resumes_and_exports(command, tmp_path, computed):
     assert first == command("study", file, "--json") and len(computed) == 4
     assert json.loads(first[1]) == json.loads((tmp_path / "table.json").read_text())
     assert "this file exists" in command("study", file, "--export", tmp_path / "table.json")[2]
+
+
+HIDING_PLACES = {
+    "a cached function": "import functools\n@functools.cache\ndef level(): return {}",
+    "single dispatch": "from functools import singledispatch\n@singledispatch\n"
+    "def one(_): return {}\ndef level(): return one(0)",
+    "a ufunc": "u = np.frompyfunc(lambda _: {}, 1, 1)\ndef level(): return u(0)",
+    "an attribute": "def level(): return level.value\nlevel.value = {}",
+    "a special method": "class Book:\n def __getitem__(self, _): return {}\n"
+    "book = Book()\ndef level(): return book[0]",
+    "a mixed dict": "table = {{1: {}, '1': 0}}\ndef level(): return table[1]",
+    "a ring of helpers": "".join(
+        f"def f{k}(): return {', '.join(f'f{j}' for j in range(15))}\n" for k in range(15)
+    )
+    + "def level(): return f0 and {}",
+}
+
+
+@pytest.mark.parametrize("place", HIDING_PLACES)
+def test_a_change_is_seen_wherever_it_hides(place, tmp_path, computed):
+    def price(strike):
+        namespace = {"__name__": "notebook", "np": np}
+        exec(
+            f"{HIDING_PLACES[place].format(strike)}\ndef pay(x): return np.maximum(x - level(), 0)",
+            namespace,
+        )
+        study = mp.Study(mp.Option(Formula(namespace["pay"]), 1), KNOWN, 100, pricer=TINY)
+        return study.run(tmp_path / "r")["price"][0]
+
+    expected = [black_scholes(KNOWN, 100, strike, 1) for strike in (100, 90, 90)]
+    assert [price(100), price(90), price(90)] == pytest.approx(expected, abs=1e-3)
+    assert len(computed) == 2 + (place == "a ufunc")  # which cannot be looked into
+
+
+def test_an_object_that_cannot_be_rebuilt_is_not_swept_into():
+    class InPercent(mp.Payoff):
+        def __init__(self, strike, cap):
+            self.strike, self.cap = strike, cap / 100
+
+        def __call__(self, x):
+            return np.clip(x - self.strike, 0, self.cap * self.strike)
+
+    with pytest.raises(mp.InputError, match="whole instances"):
+        strikes([100], InPercent(100, 20))
+
+
+def test_a_legs_quantity_can_be_swept():
+    book = mp.Portfolio([(1, mp.Option(mp.Call(100), 1))])
+    table = mp.Study(book, KNOWN, 100, sweep={"option.legs.0.quantity": [-1, 3]}).run()
+    assert table["price"] == pytest.approx(
+        black_scholes(KNOWN, 100, 100, 1) * np.array([-1, 3]), abs=1e-3
+    )
+
+
+def test_results_of_another_version_are_reused_with_a_warning_and_never_replaced(tmp_path):
+    path = tmp_path / "results.json"
+    table = strikes([90]).run(path)
+    path.write_text(path.read_text().replace(mp.__version__ + '"', '0.0.1"'))
+    with pytest.warns(mp.AccuracyWarning, match=r"mpcci 0\.0\.1"):
+        assert strikes([90]).run(path).records() == table.records()
+    with pytest.raises(mp.InputError, match="holds a study's results"):
+        table.export(path, overwrite=True)

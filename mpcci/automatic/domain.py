@@ -7,7 +7,8 @@ import numpy as np
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
 
-_LEAST, _MOST = 3.75, 12.0
+# The least leaves about one deviation around the spot that the boundary does not disturb.
+_LEAST, _MOST = 4.25, 12.0
 # Few of the paths that leave the interior do so near a kink with time left to matter.
 _SHARE_THAT_MATTERS = 0.02
 

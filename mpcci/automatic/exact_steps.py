@@ -35,14 +35,17 @@ class ExactSteps(Scheme):
         self.corr = abs(request.control.corr or 0) if all(request.control.vols) else 0.0
         super().__init__(request)
         self.periods = np.diff(self.problem.dates()) / self.problem.maturity
-        # Exercise leaves a kink between nodes, which later steps sample at second order.
-        self.law, self.least_levels = (
-            (Law((2,), 1.5), 4) if self.has_choice else (Law((4,), 1.5), 3)
-        )
+        # Two edges of an exercise region can share a cell, which makes coarse levels erratic.
+        erratic = self.has_choice and self.problem.assets == 1
+        self.law, self.least_levels = Law((4,), 2.0), 5 if erratic else 3
         # The shortest step must spread over a cell along the least varying lattice direction.
         narrowest = 1.0 if self.corr == 1 else min(1.0, 2 * (1 - self.corr))
         spread = math.sqrt(narrowest * self.periods.min())
-        self.first_cell = min(1 / 3, spread / 1.1, COARSEST_SPACING / max(*self.deviation, 1e-9))
+        self.first_cell = min(
+            1 / 3,
+            spread / (2.2 if self.has_choice else 1.1),
+            COARSEST_SPACING / max(*self.deviation, 1e-9),
+        )
         drift = self.deviation.max() * (1 if self.corr == 1 else 0.5)
         self.reach = request.deviations + drift + 0.75
         if len(self.periods) == 1:  # a single step reads the payoff to twice the interior's reach
@@ -77,6 +80,7 @@ class ExactSteps(Scheme):
         reach = np.where(self.deviation > 0, spread, 1)
         nodes = math.prod(intervals + np.minimum(2 * reach, intervals))
         step = nodes * (_TRANSFORM_COST + PAYOFF_COST * len(self.problem.conditions))
+        step += self._exercise_cost(intervals)
         if self.direct:
             weights = math.prod(2 * reach) if self.corr < 1 else 6 * reach.max()
             products = math.prod(intervals) * weights

@@ -1,41 +1,16 @@
-"""The payoffs' kinks and jumps, as seen along lines through the region that matters."""
+"""What the payoffs' sections say: where to put nodes, and what a grid may miss."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices, Mask
+from mpcci.arrays import Array
+from mpcci.automatic.probe import SEARCHED_SEGMENTS, Probe, Section
 from mpcci.payoffs.evaluation import evaluate
-from mpcci.payoffs.payoff import Bend, Payoff
+from mpcci.payoffs.payoff import Bend, Payoff, is_built_in
 from mpcci.problem import Problem
 from mpcci.quadrature import breaks
-
-_REACH = 6.0
-# Where each line crosses the other axis, in deviations. Uneven, to avoid the payoff's own lines.
-_CROSSINGS = (0.0, -0.83, 0.91, -1.77, 1.69)
-_DECLARED_SEGMENTS = 128
-_SEARCHED_SEGMENTS = {1: 2**15, 2: 2**12}
-_SAME_PLACE = 1e-6
-
-
-class Section(NamedTuple):
-    """The breaks of one cash flow along one line, in order.
-
-    Places are measured along `axis` from the middle node, in that asset's deviations to maturity.
-    """
-
-    axis: int
-    declared: bool
-    places: Array
-    nearness: Array
-    values: Array  # just left and just right of each break
-    slopes: Array
-
-    def strengths(self) -> tuple[Array, Mask]:
-        """Return how much each break matters at the spot, and whether it is a jump."""
-        jumps, bends = np.abs(np.diff([self.values, self.slopes], axis=1))[:, 0]
-        return self.nearness * (10 * jumps + bends), jumps > 1e-3 * bends
 
 
 class Anchor(NamedTuple):
@@ -43,16 +18,6 @@ class Anchor(NamedTuple):
 
     place: float
     is_jump: bool
-
-
-def sections(problem: Problem, drift: Array, deviation: Array) -> list[Section]:
-    """Return the sections of every cash flow, on a mesh that moves at `drift`."""
-    return [
-        section
-        for time, payoff in problem.flows()
-        for axis in np.flatnonzero(deviation)
-        for section in _Probe(problem, time, int(axis), drift, deviation).sections(payoff)
-    ]
 
 
 def anchors(found: list[Section], axis: int, assets: int) -> list[Anchor]:
@@ -80,7 +45,7 @@ def hidden_value(found: list[Section], cell: float, vol_ratio: float | None, ass
     """
     spikes, ramps = [0.0], [0.0] * assets
     for section in found:
-        if vol_ratio is None and section.declared:
+        if vol_ratio is None and section.built_in:
             continue
         spike = ramp = 0.0
         starts = np.flatnonzero(np.diff(section.places, prepend=-np.inf) > cell)
@@ -107,7 +72,7 @@ def sampled_bends(problem: Problem, payoff: Payoff, time: float) -> list[Bend] |
     """Return a one-asset payoff's bend if it is convex, or concave, wherever the price can get."""
     deviation = np.array([problem.model.vol_x[1] * math.sqrt(problem.maturity)])
     reach = min(12 * deviation[0] + deviation[0] ** 2 / 2 + abs(problem.model.carry[0]) * time, 200)
-    prices = problem.spot[0] * np.exp(np.linspace(-reach, reach, _SEARCHED_SEGMENTS[1]))
+    prices = problem.spot[0] * np.exp(np.linspace(-reach, reach, SEARCHED_SEGMENTS[1]))
     paid = evaluate(payoff, [prices])
     share = np.diff(prices)[:-1] / (prices[2:] - prices[:-2])
     sag = (1 - share) * paid[:-2] + share * paid[2:] - paid[1:-1]
@@ -115,84 +80,25 @@ def sampled_bends(problem: Problem, payoff: Payoff, time: float) -> list[Bend] |
     for sign in (1.0, -1.0):
         if (sign * sag >= -noise).all():
             # The search for breaks sees narrower features than that sample does.
-            (seen,) = _Probe(problem, time, 0, problem.model.carry, deviation).sections(payoff)
+            (seen,) = Probe(problem, time, 0, problem.model.carry, deviation).sections(payoff)
             if not seen.strengths()[1].any() and (sign * np.diff(seen.slopes, axis=0) > 0).all():
                 return [Bend(sign, np.ones((1, 1)))]
     return None
 
 
-def looks_empty(problem: Problem, found: list[Section]) -> bool:
-    """Whether a payoff that declares no kinks was zero wherever we looked, near and far."""
-    if any(len(section.places) for section in found):
-        return False
+def looks_empty(problem: Problem, drift: Array, deviation: Array) -> bool:
+    """Whether a user's payoff, or one term of a sum, was zero wherever we looked."""
     factors = np.geomspace(1e-6, 1e6, 4001 if problem.assets == 1 else 201)
     prices = np.ix_(*(price * factors for price in problem.spot))
+
+    def is_seen(term: Payoff, time: float) -> bool:
+        probes = (Probe(problem, time, int(k), drift, deviation) for k in np.flatnonzero(deviation))
+        return bool(evaluate(term, prices).any()) or any(
+            len(section.places) for probe in probes for section in probe.sections(term)
+        )
+
     return any(
-        weight
-        and not breaks.declares_kinks(term, problem.spot)
-        and not evaluate(term, prices).any()
-        for _, payoff in problem.flows()
+        weight and not is_built_in(term) and not is_seen(term, time)
+        for time, payoff in problem.flows()
         for weight, term in payoff._terms()
-    ) and any(not section.declared for section in found)
-
-
-class _Probe:
-    def __init__(
-        self, problem: Problem, time: float, axis: int, drift: Array, deviation: Array
-    ) -> None:
-        self.problem, self.axis, self.deviation = problem, axis, deviation
-        self.middle = np.array(problem.spot) * np.exp(drift * time)
-        self.forward = (problem.model.carry - drift)[axis] * time / deviation[axis]
-        self.spread = math.sqrt(time / problem.maturity)
-        self.spot = -drift[axis] * time / deviation[axis]
-        self.crossings = np.array(_CROSSINGS if problem.assets == 2 else (0.0,)) * self.spread
-
-    def prices(self, line: Indices, place: Array) -> list[Array]:
-        return [
-            middle * np.exp(deviation * (place if axis == self.axis else self.crossings[line]))
-            for axis, (middle, deviation) in enumerate(
-                zip(self.middle, self.deviation, strict=True)
-            )
-        ]
-
-    def sections(self, payoff: Payoff) -> list[Section]:
-        declared = breaks.declares_kinks(payoff, self.problem.spot)
-        count = _DECLARED_SEGMENTS if declared else _SEARCHED_SEGMENTS[self.problem.assets]
-        reach = _REACH * self.spread + self.deviation[self.axis] * self.spread**2 / 2
-        ends = self.forward + reach * (np.linspace(-1, 1, count + 1) + 0.618 / count)
-        if not declared:
-            # Look closer still around the spot and the forward, where a narrow bet is likeliest.
-            close = np.outer((-1, 1.1), np.geomspace(1e-6, 4 * reach / count, 24)).ravel()
-            ends = np.unique([*ends, *(self.forward + close), *(self.spot + close)])
-        starts, widths = ends[:-1], np.diff(ends)
-
-        def place(segment: Indices, fraction: Array) -> Array:
-            return starts[segment % len(starts)] + widths[segment % len(starts)] * fraction
-
-        find = breaks.declared_breaks if declared else breaks.search_breaks
-        found = find(
-            payoff,
-            lambda segment, fraction: self.prices(segment // len(starts), place(segment, fraction)),
-            len(starts) * len(self.crossings),
-        )
-        lines, places = found.segment // len(starts), place(*found)
-        return [
-            self._section(payoff, declared, line, np.sort(places[lines == line]))
-            for line in range(len(self.crossings))
-        ]
-
-    def _section(self, payoff: Payoff, declared: bool, line: int, places: Array) -> Section:
-        places = places[np.diff(places, prepend=-np.inf) > _SAME_PLACE]
-        gaps = np.diff(places, prepend=-np.inf, append=np.inf)
-        step = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1e-3) / 4
-        around = places + step * np.array([[-2.0], [-1.0], [1.0], [2.0]])
-        paid = evaluate(payoff, self.prices(np.array(line), around)) if len(places) else around
-        values = 2 * paid[[1, 2]] - paid[[0, 3]]
-        slopes = (paid[[1, 3]] - paid[[0, 2]]) / step
-        size = 1e-2 * np.abs(slopes).sum(axis=0) * min(self.deviation[self.axis], 1.0)
-        real = np.abs(np.diff([values / step, slopes], axis=1)).sum(axis=0)[0] > size
-        distance = np.abs(places - self.forward) / self.spread - self.deviation[self.axis] / 2
-        nearness = np.exp(-(np.maximum(distance, 0) ** 2) / 2)
-        return Section(
-            self.axis, declared, places[real], nearness[real], values[:, real], slopes[:, real]
-        )
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic import features
 from mpcci.automatic.controls import CONTROL_REFINEMENT, nested_controls
+from mpcci.automatic.directions import longest_move
 from mpcci.automatic.extrapolation import Law
 from mpcci.automatic.scheme import (
     COARSEST_SPACING,
@@ -52,6 +53,8 @@ class LatticeSteps(Scheme):
         self.first_cell = self.reach / math.ceil(cells)
         self.tapers = assets == 2 and not self.has_choice
         self.controls = functools.cache(self._controls)
+        denser = self.controls(1).controls(self.problem.model)
+        self.longest, self.fixed_bias = longest_move(self.problem, denser, request.tol)
 
         found = [features.anchors(self.sections, axis, assets) for axis in range(assets)]
         self.anchors = [each[0] if each else None for each in found]
@@ -71,10 +74,10 @@ class LatticeSteps(Scheme):
 
     def _frame(self) -> tuple[Array, Array]:
         carry, lowest = self.problem.model.carry, self.vols.min(axis=0)
-        # On still nodes the exercise value is computed once. The drift must fit the variance.
+        # Still nodes stay lined up with the exercise value. The drift must fit the variance.
         fits = np.abs(carry) * self.deviation <= 2 * lowest**2
         corr = max(abs(corner.corr or 0) for corner in self.corners)
-        still = self.american and fits.all() and corr <= 0.9 and self.deviation.all()
+        still = self.has_choice and fits.all() and corr <= 0.9 and self.deviation.all()
         return (0 * carry, carry) if still else (carry, 0 * carry)
 
     def _controls(self, depth: int) -> ControlSet:
@@ -108,7 +111,7 @@ class LatticeSteps(Scheme):
             self._grid(level, self.reach + 1.5 * wider, offset, taper),
             steps=min(steps, MOST_STEPS),
             controls=self.controls(depth),
-            kernel=LatticeKernel(martingale=True),
+            kernel=LatticeKernel(martingale=True, longest=self.longest),
             quadrature=CellAverage(),
             stepper=StencilStepper(self.request.threads),
         )
@@ -123,5 +126,6 @@ class LatticeSteps(Scheme):
             each += PAYOFF_COST if self.drift.any() else 20
             overhead *= 5 if self.drift.any() else 1.5
         steps = self._steps(level) + len(self.problem.dates())
-        setup = 30 * STEP_OVERHEAD * (controls + 20)
+        setup = len(self.problem.dates()) * self._exercise_cost(self._intervals(level, self.reach))
+        setup += 30 * STEP_OVERHEAD * (controls + 20)
         return Cost(steps * (nodes * each + overhead) + setup, 8.0 * WORKING_ARRAYS * nodes)

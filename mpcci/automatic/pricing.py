@@ -31,6 +31,7 @@ from mpcci.solver.sampling import typical_payout
 RELATIVE_TOLERANCE = 1e-4
 _WIDEST_SPAN = 5.0
 _MOST_WIDENINGS = 6
+_NO_MOVE = 1e-12
 
 
 def price(
@@ -82,12 +83,13 @@ def price(
     request = Request(problem, tol, span, check_threads(threads))
     if problem.maturity == 0:
         return _at_expiry(option, request)
+    request = request._replace(problem=_without_negligible_volatility(problem))
     with reporting(progress, f"{bound} price") as report:
         refiner = _start(option, request, budget, report)
-        solution = _at_least_european(refiner.refine(), refiner)
-    if looks_empty(problem, refiner.scheme.sections):
+        solution = attrs.evolve(_at_least_european(refiner.refine(), refiner), model=model)
+    if looks_empty(problem, refiner.scheme.drift, refiner.scheme.deviation):
         warn_accuracy(
-            "The payoff was zero wherever it was sampled, so a very narrow feature may have been "
+            "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
             "missed. Declare its kinks, with a kinks method, to have it found."
         )
         return attrs.evolve(solution, converged=False, error=math.inf)
@@ -113,6 +115,15 @@ def price_range(
         for each bound.
     """
     return PriceRange(*(price(option, model, spot, bound, **settings) for bound in BOUNDS))
+
+
+def _without_negligible_volatility(problem: Problem) -> Problem:
+    """Set to 0 a volatility that would need nodes closer together than rounding allows."""
+    ranges = zip(("vol_x", "vol_y"), problem.model.vols, strict=False)
+    still = {
+        name: 0.0 for name, (_, high) in ranges if high * math.sqrt(problem.maturity) < _NO_MOVE
+    }
+    return attrs.evolve(problem, model=attrs.evolve(problem.model, **still)) if still else problem
 
 
 def _at_expiry(option: Contract, request: Request) -> Solution:

@@ -23,7 +23,8 @@ from mpcci.results.solution import Refinement, Solution, quote_at
 
 # Gains are first measured where the grid begins to see the payoff, then at every other level.
 _FIRST_GAIN_LEVEL, _GAIN_STRIDE = 2, 2
-_DEEPEST = 5
+_DEEPEST, _FINEST = 5, 40
+_FOR_GREEKS, _LEVELS_FOR_GREEKS = 4e9, 7
 
 
 class Refiner:
@@ -44,10 +45,25 @@ class Refiner:
             self._extend(0)
         while self._error() > self.tol and (depth := self._best_buy()) is not None:
             self._extend(depth)
-        return self._combined()
+        solution = self._combined()
+        # Where nothing diffuses across a kink, the price can be exact on a grid too coarse for
+        # its Greeks. A little more work often leaves the kink outside their stencil.
+        allowance = min(self.solves.spent + _FOR_GREEKS, self.budget.operations)
+        for _ in range(_LEVELS_FOR_GREEKS if self.scheme.deviation.any() else 0):
+            is_rough = solution.surface._is_rough(self.solves.points)[0]
+            if not is_rough or self.solves.spent + self._cost(0) > allowance:
+                break
+            self._extend(0)
+            if (finer := self._combined()).converged or not solution.converged:
+                solution = finer
+        return solution
 
     def obstacle(self) -> str:
         """Say why the tolerance was not met, and what to do."""
+        if self.scheme.fixed_bias > self.tol / 2:
+            return (
+                "the lattice cannot match a correlation so near ±1; narrow its range, or raise tol"
+            )
         if self._floor() > self.tol / 2:
             return "rounding and the truncated domain allow no better; raise tol"
         if self.scheme.hidden_value(self.levels[0][-1]) > self.tol:
@@ -73,7 +89,11 @@ class Refiner:
 
     def _cost(self, depth: int) -> float:
         level = self._next_level(depth)
-        if depth > _DEEPEST or self.scheme.cost(level, depth).memory > self.budget.memory:
+        if (
+            depth > _DEEPEST
+            or level > _FINEST
+            or self.scheme.cost(level, depth).memory > self.budget.memory
+        ):
             return math.inf
         needed = [each for each in {depth, max(depth - 1, 0)} if (level, each) not in self.solves]
         return sum((self.scheme.cost(level, each).operations for each in needed), 1.0)
@@ -112,7 +132,8 @@ class Refiner:
         last, depths = self.levels[0][-1], len(self.levels)
         # Variance that the kernel had to add extrapolates away only if it falls steadily.
         coarse, fine = (self.solves[level, 0].kernel_bias for level in (last - back, last))
-        errors = {0: error + abs(fine + lean * (fine - coarse)) + self.scheme.hidden_value(last)}
+        bias = max(abs(fine + lean * (fine - coarse)) - self.scheme.fixed_bias, 0)
+        errors = {0: error + bias + self.scheme.hidden_value(last)}
         for depth in range(1, depths):
             errors[depth] = extrapolation.line_error(self._cells(depth), self._results(depth), cell)
         if depths > 2:
@@ -122,7 +143,11 @@ class Refiner:
 
     def _floor(self) -> float:
         """Return the part of the error that no refinement removes."""
-        return self.solves.truncation + self.solves[self.levels[0][-1], 0].rounding
+        return (
+            self.scheme.fixed_bias
+            + self.solves.truncation
+            + self.solves[self.levels[0][-1], 0].rounding
+        )
 
     def _error(self) -> float:
         # Each part has its own margin, and they are unrelated, so they add as squares.

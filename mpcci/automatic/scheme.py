@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic import features
+from mpcci.automatic import features, probe
 from mpcci.automatic.extrapolation import Law
 from mpcci.grid import STILL_HALF_WIDTH, Grid
-from mpcci.models.control import Control, covariances_of
+from mpcci.models.control import Control, covariances_of, diffuses_everywhere
 from mpcci.models.control_sets import EdgeControls
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
@@ -18,6 +18,7 @@ from mpcci.problem import Problem
 COARSEST_SPACING = 0.4
 # Costs, in multiply-adds of the compiled loop.
 STEP_OVERHEAD, PAYOFF_COST = 3e5, 200
+_EDGE_COST = 3e6
 _STILL_INTERVALS = 16
 
 
@@ -45,6 +46,8 @@ class Scheme(ABC):
 
     law: Law
     least_levels: int
+    # An error in the kernel that stays the same at every level.
+    fixed_bias = 0.0
 
     def __init__(self, request: Request) -> None:
         self.request, self.problem, control = request, request.problem, request.control
@@ -52,11 +55,9 @@ class Scheme(ABC):
         self.vols = np.array([corner.vols for corner in self.corners])
         self.deviation = self.vols.max(axis=0) * math.sqrt(self.problem.maturity)
         self.has_choice = any(rule.holder for rule in self.problem.conditions)
-        # Without diffusion in some direction, the payoff's kinks live on in today's surface.
-        variances = np.linalg.eigvalsh(covariances_of(self.corners))
-        self.is_smooth = bool(variances.min() > 1e-3 * variances.max())
+        self.is_smooth = diffuses_everywhere(covariances_of(self.corners))
         self.drift, self.slip = self._frame()
-        self.sections = features.sections(self.problem, self.drift, self.deviation)
+        self.sections = probe.sections(self.problem, self.drift, self.deviation)
 
     @abstractmethod
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
@@ -76,10 +77,17 @@ class Scheme(ABC):
 
     def hidden_value(self, level: int) -> float:
         ratio = None
-        if self.request.control is None:
+        if any(rule.times is None for rule in self.problem.conditions):
+            ratio = 0.0  # an American holder can stop on a spike, however narrow
+        elif self.request.control is None or self.has_choice:
             moving = self.deviation > 0
             ratio = (self.vols.min(axis=0)[moving] / self.vols.max(axis=0)[moving]).min(initial=1)
         return features.hidden_value(self.sections, self.cell(level), ratio, self.problem.assets)
+
+    def _exercise_cost(self, intervals: Array) -> float:
+        """Return the cost of integrating across the edge of the exercise region, on one date."""
+        dated = any(rule.holder and rule.times for rule in self.problem.conditions)
+        return dated * _EDGE_COST * (10 + (intervals.sum() if self.problem.assets == 2 else 0))
 
     def _intervals(self, level: int, reach: float) -> Array:
         """Return the intervals that reach this many deviations past the span and the drift."""

@@ -43,6 +43,7 @@ def run(options: argparse.Namespace) -> int:
     unused = (
         ["bound", "tol"] if options.kind in _OF_A_STUDY else ["results", "workers", "scheduler"]
     )
+    unused += ["bound"] * (options.kind == "band")
     for name in unused + ["time"] * (options.kind != "exercise-region"):
         if (value := getattr(options, name)) is not None:
             checks.reject(f"--{name}", value, f"it does not apply to {options.kind}; leave it out")

@@ -1,6 +1,7 @@
 """What the commands share: messages, progress, and where a study runs."""
 
 import argparse
+import logging
 import sys
 from typing import Any
 
@@ -32,4 +33,6 @@ def add_running(parser: argparse.ArgumentParser, default_results: str) -> None:
 
 def running(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `Study.run` that `add_running` asked for."""
+    if options.workers or options.scheduler:
+        logging.disable(logging.ERROR)  # Dask logs a traceback for each fault that we report
     return {name: getattr(options, name) for name in ("results", "workers", "scheduler")}

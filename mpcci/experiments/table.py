@@ -44,7 +44,8 @@ _LATEX |= {"[": "{[}", "]": "{]}"} | {char: "\\" + char for char in "&%$#_{}"}
 class Table(Sequence[dict[str, Any]]):
     """A study's results: a sequence of rows, each a dict with every column.
 
-    It prints in a terminal and shows in a notebook. A cell with no value holds None.
+    It prints in a terminal and shows in a notebook. ``table["price"]`` is a column, as a list.
+    A cell with no value holds None.
 
     Attributes
     ----------
@@ -64,7 +65,7 @@ class Table(Sequence[dict[str, Any]]):
         return len(self._rows)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._rows[index]
+        return [row[index] for row in self._rows] if isinstance(index, str) else self._rows[index]
 
     def records(self) -> list[dict[str, Any]]:
         """Return copies of the rows, as ``pandas.DataFrame`` takes them."""

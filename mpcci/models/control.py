@@ -84,3 +84,9 @@ class Control:
 def covariances_of(controls: Sequence[Control]) -> Array:
     """Return the yearly covariances, stacked along the first axis."""
     return np.array([control.covariance for control in controls])
+
+
+def diffuses_everywhere(covariances: Array) -> bool:
+    """Whether every control smooths in every direction. If not, a payoff's kinks can live on."""
+    variances = np.linalg.eigvalsh(covariances)
+    return bool(variances.min() > 1e-3 * variances.max())

@@ -33,10 +33,17 @@ class LatticeKernel(Kernel):
     ----------
     martingale : bool, default False
         Match the mean of each price, not of its logarithm, so that forwards are priced exactly.
+    longest : int, optional
+        The most cells that a move may span along an axis. Longer moves match a correlation nearer
+        ±1, but act like a coarser grid. By default it grows with the root of the intervals.
     """
 
     martingale: bool = attrs.field(
         default=False, converter=lambda value: checks.flag("martingale", value)
+    )
+    longest: int | None = attrs.field(
+        default=None,
+        converter=lambda value: None if value is None else checks.count("longest", value, most=100),
     )
     may_add_variance: ClassVar[bool] = True
 
@@ -61,7 +68,7 @@ class LatticeKernel(Kernel):
         return Weights(values, target=(mean, covariance))
 
     def _short_step(self, transition: Transition, mean: Array, covariance: Array) -> Stencil:
-        spacing, longest = transition.mesh.spacing, longest_direction(transition.mesh)
+        spacing, longest = transition.mesh.spacing, self.longest or _longest_move(transition.mesh)
         matrix, aim = covariance.tolist(), mean.tolist()
         moves = stencil(aim, matrix, longest)
         growth = [(aim[k] + matrix[k][k] * h / 2) * h for k, h in enumerate(spacing)]
@@ -79,7 +86,7 @@ class LatticeKernel(Kernel):
         return moves
 
 
-def longest_direction(mesh: Mesh) -> int:
+def _longest_move(mesh: Mesh) -> int:
     """Return the cap on a move, which grows in cells but shrinks in log price under refinement."""
     return max(2, math.isqrt(min(mesh.intervals) // 2))
 

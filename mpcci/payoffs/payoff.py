@@ -50,8 +50,8 @@ class Payoff(ABC):
         """Declare where the payoff is not smooth. Optional: it saves searching for the places.
 
         Takes the same arrays as a call. Returns one array for each kink or jump: a smooth
-        function of the prices that changes sign there, such as ``x - y - 10``. An empty list
-        declares a smooth payoff, and None, the default, declares nothing.
+        function of the prices that changes sign there and nowhere near, such as ``x - y - 10``.
+        An empty list declares a smooth payoff, and None, the default, declares nothing.
         """
         return None
 
@@ -100,6 +100,10 @@ class Payoff(ABC):
     __rmul__ = __mul__
 
 
+def is_built_in(payoff: Payoff) -> bool:
+    return type(payoff).__module__.startswith("mpcci.")
+
+
 def assets_of(payoff: Payoff) -> set[int]:
     """Return the numbers of assets that a payoff can be called with."""
     return {assets for assets in (1, 2) if payoff._accepts(assets)}
@@ -130,7 +134,7 @@ def _net_terms(terms: Any) -> tuple[tuple[float, Payoff], ...]:
         outer = checks.finite("weight", term[0])
         for inner, payoff in checks.instance("payoff", term[1], Payoff, "Call(100)")._terms():
             # A user's class may compare equal on part of its state, so only ours merge by value.
-            key = payoff if type(payoff).__module__.startswith("mpcci.") else id(payoff)
+            key = payoff if is_built_in(payoff) else id(payoff)
             try:
                 hash(key)
             except TypeError:

@@ -14,7 +14,7 @@ Segments = Callable[[Indices, Array], Sequence[Array]]
 
 _FIVE_POINTS = np.linspace(0, 1, 5)[:, None]
 _HALVINGS = 24
-_ROOT_ITERATIONS = 60
+_ROOT_ITERATIONS, _SETTLED = 60, 1e-6
 # More suspect pieces than this in an average segment is noise, not kinks.
 _MOST_PIECES = 8
 
@@ -27,26 +27,34 @@ class Breaks(NamedTuple):
 
 
 def declared_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:
-    """Return the roots of the payoff's kink functions, by the Illinois method."""
+    """Return the roots of the payoff's kink functions, by false position."""
     ends = declared_kinks(payoff, segments(np.arange(count), np.array([[0.0], [1.0]])))
     at_ends = np.reshape(ends or [], (-1, 2, count))
     kink, segment = np.nonzero((at_ends[:, 0] > 0) != (at_ends[:, 1] > 0))
+    roots, going = np.ones(len(kink)), np.arange(len(kink))
     old, new = np.zeros(len(kink)), np.ones(len(kink))
     f_old, f_new = at_ends[kink, 0, segment], at_ends[kink, 1, segment]
-    for _ in range(_ROOT_ITERATIONS if len(kink) else 0):
-        gap = f_new - f_old
-        step = f_new * (new - old) / np.where(gap == 0, np.inf, gap)
-        guess = new - step
-        if np.abs(step).max() < 1e-9:
-            return Breaks(segment, guess)
-        kinks = np.array(declared_kinks(payoff, segments(segment, guess)))
-        f_guess = kinks[kink, np.arange(len(kink))]
+    for iteration in range(_ROOT_ITERATIONS):
+        step = f_new * (new - old) / (f_new - f_old)
+        roots[going] = guess = new - step
+        # Each step gains far more than its own length, so a short one is the last needed.
+        moving = np.abs(step) > (_SETTLED if iteration else 0)
+        going, guess, old, new, f_old, f_new = (
+            a[moving] for a in (going, guess, old, new, f_old, f_new)
+        )
+        if not len(going):
+            break
+        kinks = np.array(declared_kinks(payoff, segments(segment[going], guess)))
+        f_guess = kinks[kink[going], np.arange(len(going))]
         crossed = (f_guess > 0) != (f_new > 0)
-        # Halving the far end's value only after two moves on one side keeps convergence fast.
-        stale = np.where(np.abs(f_guess) > 0.1 * np.abs(f_new), f_old / 2, f_old)
-        old, f_old = np.where(crossed, new, old), np.where(crossed, f_new, stale)
+        # Anderson and Bjorck's scaling of the end that stays.
+        shrink = 1 - f_guess / f_new
+        old, f_old = (
+            np.where(crossed, new, old),
+            np.where(crossed, f_new, f_old * np.where(shrink > 0, shrink, 0.5)),
+        )
         new, f_new = guess, f_guess
-    return Breaks(segment, new)
+    return Breaks(segment, roots)
 
 
 def is_rough(values: Sequence[Array] | Array, noise: Array) -> Mask:

@@ -17,7 +17,7 @@ _CUBIC = Window(
     start=0.0,
     nodes=_CUBIC_NODES,
     shares=np.linalg.inv(np.vander(_CUBIC_NODES, increasing=True)).T,
-    gauss_points=4,
+    gauss_points=2,  # their fourth-order error is far below the cubic's own
 )
 
 

@@ -59,27 +59,36 @@ class _Cells:
         self.neighbours = np.array(list(itertools.product(*(w.nodes for w in windows))))
         self.neighbours = self.neighbours @ self.strides
         points, weights = np.polynomial.legendre.leggauss(windows[0].gauss_points)
-        self.gauss = (points[:, None] + 1) / 2, weights[:, None] / 2
+        self.points, self.weights = (points + 1) / 2, weights / 2
 
     def corrections(self, payoff: Payoff) -> tuple[tuple[Indices, ...], Array]:
         """Return the nodes near a kink, and what their integrals add to the payoff's values."""
         declared = breaks.declares_kinks(payoff, self.mesh.centre)
-        cut = np.flatnonzero(self._crossed(payoff) if declared else self._rough(payoff))
-        nodes = np.unique(cut[:, None] + self.neighbours)
-        nodes = nodes[(nodes >= 0) & (nodes < math.prod(self.shape))]
-        places = np.array(np.unravel_index(nodes, self.shape)) - _MARGIN
-        inside = ((places >= 0) & (self.mesh.shape > places.T).T).all(axis=0)
-        nodes, places = nodes[inside], places[:, inside]
-        if not len(nodes):
+        cut = self._crossed(payoff) if declared else self._rough(payoff)
+        near = self._spread(np.flatnonzero(cut), self.neighbours)
+        places = np.array(
+            np.nonzero(near.reshape(self.shape)[(slice(_MARGIN, -_MARGIN),) * len(self.shape)])
+        )
+        if not places.size:
             return tuple(places), np.zeros(0)
-        cells, lookup = np.unique(nodes[:, None] - self.neighbours, return_inverse=True)
-        is_cut = np.isin(cells, cut, assume_unique=True)
+        nodes = np.ravel_multi_index(tuple(places + _MARGIN), self.shape)
+        cells = np.flatnonzero(self._spread(nodes, -self.neighbours))
+        lookup = np.empty(cut.size, dtype=np.intp)
+        lookup[cells] = np.arange(len(cells))
+        is_cut = cut[cells]
         shares = np.empty((len(self.neighbours), len(cells)))
         shares[:, ~is_cut] = self._whole(payoff, cells[~is_cut])
         origins = np.array(np.unravel_index(cells[is_cut], self.shape)) + self.corner[:, None]
         shares[:, is_cut] = self._split(payoff, origins, 0, declared)
-        integrals = shares[np.arange(len(self.neighbours)), lookup.reshape(len(nodes), -1)]
+        integrals = shares[
+            np.arange(len(self.neighbours)), lookup[nodes[:, None] - self.neighbours]
+        ]
         return tuple(places), integrals.sum(axis=1) - evaluate(payoff, self._prices(places))
+
+    def _spread(self, indices: Indices, offsets: Indices) -> Mask:
+        reached = np.zeros(math.prod(self.shape), dtype=bool)
+        reached.put(indices[:, None] + offsets, True, mode="clip")  # the ends are in the margin
+        return reached
 
     def _prices(self, positions: Iterable[Any]) -> list[Array]:
         return [self.mesh.price_along(k, at, self.time) for k, at in enumerate(positions)]
@@ -116,12 +125,11 @@ class _Cells:
 
     def _whole(self, payoff: Payoff, cells: Indices) -> Array:
         """Return each neighbour's share of the integral over cells in which nothing breaks."""
-        points, weights = self.gauss[0][:, 0], self.gauss[1][:, 0]
-        offsets = np.array(list(itertools.product(points, repeat=len(self.windows))))
+        offsets = np.array(list(itertools.product(self.points, repeat=len(self.windows))))
         offsets = (offsets @ self.directions + self.corner).T
         rule: Array = np.ones((1, 1))
         for level in range(len(self.windows)):
-            rule = np.kron(rule, self._shares(level, points) * weights)
+            rule = np.kron(rule, self._shares(level, self.points) * self.weights)
         at_cells = self._prices(list(np.unravel_index(cells, self.shape)))
         growth = np.exp(offsets * np.array(self.mesh.spacing)[:, None])
         prices = [np.outer(by, price) for by, price in zip(growth, at_cells, strict=True)]
@@ -141,10 +149,10 @@ class _Cells:
         find = breaks.declared_breaks if declared else breaks.search_breaks
         found = find(payoff, self._segments(edges, direction), edges.shape[1])
         owner, start, width = _pieces(Breaks(found.segment % count, found.fraction), count)
-        fractions = start + width * self.gauss[0]
+        fractions = start + width * self.points[:, None]
         points = origins[:, None, owner] + direction[:, None, None] * fractions
         values = self._split(payoff, points.reshape(len(origins), -1), level + 1, declared)
-        weights = self._shares(level, fractions) * (width * self.gauss[1])
+        weights = self._shares(level, fractions) * (width * self.weights[:, None])
         shares = np.einsum("agp,bgp->abp", weights, values.reshape(-1, *fractions.shape))
         firsts = np.searchsorted(owner, np.arange(count))
         return np.add.reduceat(shares.reshape(-1, len(owner)), firsts, axis=1)

@@ -77,3 +77,26 @@ def resample(axes: Sequence[Array], values: Array, onto: Sequence[Array]) -> Arr
         moved = sum(lines[..., nodes[:, n]] * weights[0, :, n] for n in range(_NODES))
         values = np.moveaxis(np.asarray(moved), -1, k)
     return values
+
+
+def roughness(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
+    """Return the kink that each point's stencil straddles, as a share of the steepest slope.
+
+    At a kink the fourth differences are as large as the second. Where they are not, it is 0.
+    """
+    nodes = [_stencils(axis, price)[0] for axis, price in zip(axes, prices, strict=True)]
+    block = values[nodes[0]] if len(axes) == 1 else values[nodes[0][:, :, None], nodes[1][:, None]]
+    middle = tuple(slice(size // 8, size - size // 8) for size in values.shape)
+    worst, steepest = np.zeros(len(block)), 0.0
+    for k, axis in enumerate(axes):
+        cells = np.diff(axis) / axis[len(axis) // 2]
+        lines = np.moveaxis(block, k + 1, -1).reshape(len(block), _NODES ** (len(axes) - 1), _NODES)
+        slopes = np.diff(lines) / cells[nodes[k][:, None, :-1]]
+        second, fourth = (np.abs(np.diff(slopes, n)).max(axis=(1, 2)) for n in (1, 3))
+        worst = np.maximum(worst, np.where(fourth > second / 2, fourth, 0))
+        overall = np.abs(
+            np.diff(np.moveaxis(values[middle], k, -1))
+            / cells[middle[k].start : middle[k].stop - 1]
+        ).max()
+        steepest = max(steepest, overall, 1e-8 * np.abs(block).max(initial=0) / cells.min())
+    return worst / (steepest or 1.0)

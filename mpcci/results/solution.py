@@ -98,7 +98,7 @@ class Solution:
 
     @functools.cached_property
     def _greeks(self) -> Quote:
-        return quote_at(self.surface, self.spot)
+        return self.surface._checked_quote([np.array([price]) for price in self.spot], ())
 
     @property
     def delta(self) -> Any:

@@ -11,12 +11,17 @@ import numpy as np
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import Condition
 from mpcci.errors import warn_accuracy
+from mpcci.models.control import diffuses_everywhere
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
-from mpcci.results.interpolation import Jet, interpolate, position
+from mpcci.results.interpolation import Jet, interpolate, position, roughness, spacing_of
 from mpcci.results.points import read_points
 
 _BUMP = 1e-4
+# A switch of control, or the edge of exercise, looks like a slight kink and does little harm.
+_ROUGH, _ROUGH_IF_DEGENERATE = 0.1, 1e-4
+# Between nodes closer than this, in log price, rounding swamps gamma.
+_CLOSEST_NODES = 1e-7
 
 
 class Equation(NamedTuple):
@@ -107,7 +112,7 @@ class Surface:
         """Return the price and Greeks at other spots: ``at(x)`` or ``at(x, y)``, arrays too.
 
         A spot outside the interior is an `InputError`. One so near its edge that the boundary
-        disturbs the value gets an `AccuracyWarning`.
+        disturbs the value, or beside a kink that the grid does not resolve, gets a warning.
         """
         prices, shape = read_points(spot, self.axes)
         for price, (low, high) in zip(prices, self.trusted, strict=True):
@@ -117,7 +122,22 @@ class Surface:
                     f"{low:.6g} to {high:.6g}; price again with a larger span or half_width."
                 )
                 break
+        return self._checked_quote(prices, shape)
+
+    def _checked_quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
+        too_close = min(map(spacing_of, self.axes)) < _CLOSEST_NODES
+        if (rough := self._is_rough(prices) | too_close).any():
+            where = ", ".join(f"{price[rough][0]:.6g}" for price in prices)
+            warn_accuracy(
+                f"The grid does not resolve the value around the spot ({where}), so the Greeks "
+                "there, and a price read between nodes, are unreliable. At a kink that no "
+                "volatility smooths they do not exist; near one, use a smaller tol or a finer grid."
+            )
         return self._quote(prices, shape)
+
+    def _is_rough(self, prices: list[Array]) -> Mask:
+        limit = _ROUGH if diffuses_everywhere(self.equation.covariances) else _ROUGH_IF_DEGENERATE
+        return (roughness(self.axes, self.holding, prices) > limit) & ~self._surrounded(prices)
 
     def _quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
         jet = interpolate(self.axes, self.holding, prices)

@@ -10,8 +10,10 @@ from mpcci.contracts.exercise import SAME_DATE
 from mpcci.errors import InputError
 from mpcci.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem
 from mpcci.quadrature.rule import Quadrature
+from mpcci.solver.exercise_gain import ExerciseGain
 
 
 class Calendar:
@@ -39,20 +41,27 @@ class Events:
         self.calendar = Calendar(position, problem.dates())
         self.mesh, self.quadrature, self.maturity = mesh, quadrature, problem.maturity
         self.moves = any(mesh.drift)
-        self.exercise_values: dict[int, Array] = {}
+        self.exercise_values: Array | None = None
 
     def apply(self, values: Array, time: float) -> None:
         """Update the values in place. Today's conditions wait for the `Surface` to apply them."""
         for rule in self.calendar.due(time) if time else ():
             if not rule.holder:
-                rule.apply(values, self._sample(rule, time))
+                rule.apply(values, self._sample(rule.payoff, time))
+            elif rule.times is not None:
+                gain = ExerciseGain(rule, values, self.mesh, time)
+                # Integrating along a curved edge at every date would cost more than the steps.
+                quick = self.quadrature.signed and len(self.mesh.directions) == 2
+                rounded = gain.rounded_off() if quick else None
+                values += self._sample(gain, time) if rounded is None else rounded
             elif time < self.maturity:
-                if self.moves or id(rule) not in self.exercise_values:
-                    self.exercise_values[id(rule)] = evaluate(rule.payoff, self.mesh.prices(time))
-                rule.apply(values, self.exercise_values[id(rule)])
+                # Exercise at every step never lets a kink grow, so the nodes' own values do.
+                if self.moves or self.exercise_values is None:
+                    self.exercise_values = evaluate(rule.payoff, self.mesh.prices(time))
+                rule.apply(values, self.exercise_values)
 
-    def _sample(self, rule: Condition, time: float) -> Array:
-        amounts = self.quadrature.sample(rule.payoff, self.mesh, time)
+    def _sample(self, payoff: Payoff, time: float) -> Array:
+        amounts = self.quadrature.sample(payoff, self.mesh, time)
         if np.shape(amounts) != self.mesh.shape or not np.isfinite(amounts).all():
             raise InputError(
                 f"quadrature={type(self.quadrature).__name__} returned the shape "

@@ -17,10 +17,10 @@ _LEAST_DEVIATION = 0.01
 
 @functools.cache
 def _normal_points(assets: int) -> Array:
-    """Return fixed standard normal points, mirrored in the first coordinate."""
+    """Return fixed standard normal points, mirrored in the last coordinate."""
     index = np.arange(_POINTS)
-    points = ndtri((np.stack([index * _STRIDE % _POINTS, index]) + 0.5) / _POINTS)[:assets]
-    return np.hstack([points, points * np.array([[-1.0], [1.0]])[:assets]])
+    points = ndtri((np.stack([index, index * _STRIDE % _POINTS]) + 0.5) / _POINTS)[:assets]
+    return np.hstack([points, points * np.array([[1.0], [-1.0]])[-assets:]])
 
 
 def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> Array:
@@ -29,8 +29,11 @@ def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> 
     The forwards are the model's, times ``exp(drift * time)``. The paths are the same at every
     call, so a difference of two means is far more accurate than either.
     """
-    variances, axes = np.linalg.eigh(covariance)
-    root = axes * np.sqrt(np.maximum(variances, 0)) * np.where(axes.sum(axis=0) < -1e-9, -1, 1)
+    # A Cholesky factor that survives a covariance without full rank.
+    root = np.diag(np.sqrt(np.maximum(covariance.diagonal(), 0)))
+    if problem.assets == 2 and root[0, 0] > 0:
+        root[1, 0] = covariance[0, 1] / root[0, 0]
+        root[1, 1] = math.sqrt(max(covariance[1, 1] - root[1, 0] ** 2, 0))
     shocks = root @ _normal_points(problem.assets)
     growth = problem.model.carry + drift - covariance.diagonal() / 2
     total = np.zeros(shocks.shape[1])

@@ -2,10 +2,8 @@
 
 import contextlib
 import re
-import sys
 import tomllib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -14,6 +12,7 @@ from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.experiments.case import Case
 from mpcci.experiments.files.text import PathLike, as_path, read_text
+from mpcci.experiments.files.user_modules import importing_beside
 from mpcci.experiments.files.vocabulary import build, construct, read_keys
 from mpcci.experiments.studies.parameters import resolve
 from mpcci.experiments.studies.study import Study
@@ -24,6 +23,7 @@ MOST_DEPTH = 24
 
 _CASE_KEYS = [field.name for field in attrs.fields(Case)]
 _STUDY_KEYS = [field.name for field in attrs.fields(Study) if field.name not in _CASE_KEYS]
+_PLAIN_KEYS = ("spot", "bound", "tol", "span", "paths", "levels", "reference")
 # The parser takes quadratic time over a long dotted key, so one is refused beforehand.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(
@@ -37,6 +37,7 @@ def read_cases(path: PathLike) -> list[Case]:
         if extra := [key for key in table if key.strip().casefold() in (*_STUDY_KEYS, "paths")]:
             raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
         table = read_keys(table, [key for key in _CASE_KEYS if key != "paths"], "top level")
+        _without_both(table)
         case = construct(Case, table, "")
     return [case] if "bound" in table else [attrs.evolve(case, bound=bound) for bound in BOUNDS]
 
@@ -53,12 +54,23 @@ def read_study(path: PathLike) -> Study:
     with _reading(path) as table:
         table = read_keys(table, [*_CASE_KEYS, *_STUDY_KEYS], "top level")
         settings = {key: table.pop(key) for key in _STUDY_KEYS if key in table}
+        both = _without_both(table)
         case = construct(Case, table, "")
         for key in {"sweep", "refine"} & set(settings):
             settings[key] = _by_parameter(case, settings[key], key)
+        if both:
+            settings["sweep"] = {"bound": BOUNDS} | settings.get("sweep", {})
         if isinstance(settings.get("reference"), Mapping):
             settings["reference"] = read_keys(settings["reference"], BOUNDS, "reference")
         return Study(**attrs.asdict(case, recurse=False), **settings)
+
+
+def _without_both(table: dict[str, Any]) -> bool:
+    """Remove ``bound = "both"``, and say whether it was there."""
+    both = str(table.get("bound")).strip().casefold() == "both"
+    if both:
+        del table["bound"]
+    return both
 
 
 def _by_parameter(case: Case, table: Any, section: str) -> dict[str, Any]:
@@ -98,15 +110,11 @@ def _reading(path: PathLike) -> Iterator[dict[str, Any]]:
     """Yield a file's table. Meanwhile modules beside it import, and errors name it."""
     file = as_path("path", path)
     text = read_text(file, MOST_BYTES)
-    folders = [str(file.resolve().parent), str(Path.cwd())]
-    sys.path.extend(folders)
     try:
-        yield _parse(text)
+        with importing_beside(file.resolve().parent):
+            yield _parse(text)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
-    finally:
-        for folder in folders:
-            del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -119,6 +127,16 @@ def _parse(text: str) -> dict[str, Any]:
         raise too_deep from None
     except ValueError as error:
         raise InputError(f"this is not valid TOML: {error}; mend that line.") from None
+    for name, inner in table.items():
+        stray = (
+            [key for key in inner if key.casefold() in _PLAIN_KEYS]
+            if isinstance(inner, dict)
+            else []
+        )
+        if stray and name.casefold() not in ("sweep", "refine"):
+            raise InputError(
+                f"the key {stray[0]!r} is inside [{name}]; move it above the first table."
+            )
     layer: list[Any] = [table]
     for _ in range(MOST_DEPTH):
         nested = (item.values() if isinstance(item, dict) else item for item in layer)

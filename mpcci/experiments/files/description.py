@@ -1,107 +1,108 @@
 """Objects as plain data, in the vocabulary of a configuration file.
 
 A user's object is described by its state and a digest of its code, so that the description
-changes whenever its results could.
+changes whenever its results could. When in doubt it changes: that only costs a solve.
 """
 
-import functools
 import hashlib
 import json
 import math
-import sys
-import sysconfig
 import types
+import uuid
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
+from mpcci.experiments.files import code
 from mpcci.experiments.files.vocabulary import is_shipped
 
-_DEEPEST = 40
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_DEEPEST = 60
 
 
-def describe(value: Any, seen: tuple[int, ...] = ()) -> Any:
+def describe(value: Any) -> Any:
     """Return lists, dicts, text and finite numbers that determine `value`."""
-    if isinstance(value, np.ndarray) and value.size > 100 and value.dtype != object:
-        return {"array": hashlib.sha256(value.tobytes()).hexdigest(), "shape": list(value.shape)}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else repr(value)
-    if id(value) in seen or len(seen) > _DEEPEST:
-        return "..."
-    inner = functools.partial(describe, seen=(*seen, id(value)))
-    if isinstance(value, list | tuple):
-        return [inner(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(json.dumps(inner(item)) for item in value)
-    if isinstance(value, Mapping):
-        return {str(key): inner(item) for key, item in value.items()}
-    if is_shipped(value):
-        fields = {field.name: getattr(value, field.name) for field in attrs.fields(type(value))}
-        return {"type": type(value).__name__} | inner(fields)
-    if isinstance(value, types.ModuleType):
-        return value.__name__
-    if isinstance(value, types.CodeType):
-        return [value.co_code.hex(), inner(value.co_consts), inner(value.co_names)]
-    if isinstance(value, type | types.FunctionType):
-        name = f"{value.__module__}:{value.__qualname__}"
-        is_users = is_users_module(value.__module__)
-        return {"name": name, "code": digest(inner(_code(value)))} if is_users else name
-    if isinstance(value, types.MethodType):
-        return inner([value.__func__, value.__self__])
-    kind = type(value)
-    named = {"type": f"{kind.__module__}:{kind.__qualname__}"}
-    return named | {"code": digest(inner(kind)), "state": inner(_state(value))}
+    return _Describer()(value)
 
 
 def digest(description: Any) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def is_users_module(name: str | None) -> bool:
-    """Whether a module is the user's own: not this library, and not installed."""
-    if not name or name.partition(".")[0] in {"mpcci", *sys.stdlib_module_names} - {"__main__"}:
-        return False
-    return not (getattr(sys.modules.get(name), "__file__", None) or "").startswith(_INSTALLED)
+class _Describer:
+    def __init__(self) -> None:
+        # A user's objects by identity, each with its rank. Holding them keeps the ids unique.
+        self.seen: dict[int, tuple[int, Any]] = {}
+        self.depth = 0
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.size > 100 and value.dtype != object:
+            return {
+                "array": hashlib.sha256(value.tobytes()).hexdigest(),
+                "shape": list(value.shape),
+            }
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if value is None or isinstance(value, str | int):
+            return value
+        if isinstance(value, float):
+            return value if math.isfinite(value) else repr(value)
+        if isinstance(value, bytes | complex):
+            return digest(repr(value))
+        self.depth += 1
+        try:
+            return self._composite(value) if self.depth < _DEEPEST else _unknown()
+        finally:
+            self.depth -= 1
+
+    def _composite(self, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [self(item) for item in value]
+        if isinstance(value, set | frozenset):
+            return sorted(json.dumps(describe(item)) for item in value)
+        if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            return {key: self(item) for key, item in value.items()}
+        if isinstance(value, Mapping):
+            return {"items": self(list(value.items()))}
+        if is_shipped(value):
+            return {"type": type(value).__name__} | self(attrs.asdict(value, recurse=False))
+        if id(value) in self.seen:
+            return {"type": code.name_of(type(value)), "again": self.seen[id(value)][0]}
+        self.seen[id(value)] = (len(self.seen), value)
+        if isinstance(value, code.KINDS):
+            return {"name": code.name_of(value), "code": digest(self(code.parts(value)))}
+        kind = type(value)
+        return {
+            "type": code.name_of(kind),
+            "code": digest(self(kind)),
+            "state": self(_state(value)),
+        }
 
 
 def _state(value: Any) -> Any:
-    """Return what pickling would keep, which covers slots and types written in C."""
+    """Return an object's attributes, by way of what pickling would keep."""
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.BuiltinFunctionType) or value is getattr(np, _name(value), None):
+        return [_name(value), getattr(value, "__self__", None)]
+    if wrapped := getattr(value, "__wrapped__", None):  # a cache, or a compiler
+        return wrapped
     try:
         recipe = value.__reduce_ex__(2)
     except Exception:
-        return getattr(value, "__dict__", None) or getattr(value, "__name__", None)
-    if isinstance(recipe, str):
-        return recipe
-    return [recipe[1], *recipe[2:3], *(list(items) for items in recipe[3:5] if items is not None)]
+        return _unknown()
+    if isinstance(recipe, str):  # it is known only by its name
+        return recipe if recipe.isidentifier() and not code.is_users(value) else _unknown()
+    arguments = [argument for argument in recipe[1] if argument is not type(value)]
+    parts = [arguments, *recipe[2:3], *(list(items) for items in recipe[3:5] if items is not None)]
+    return parts[1] if len(parts) == 2 and not arguments else parts
 
 
-def _code(value: Any) -> Any:
-    """Return a class's members, or a function's code with the values that it closes over."""
-    if isinstance(value, type):
-        return [
-            {
-                name: getattr(member, "__func__", None) or getattr(member, "fget", member)
-                for name, member in vars(base).items()
-                if name in ("__call__", "__init__", "__post_init__", "__attrs_post_init__")
-                or not name.startswith(("__", "_abc_"))
-            }
-            for base in value.__mro__
-            if is_users_module(base.__module__)
-        ]
-    names, codes = set(), [value.__code__]
-    for code in codes:
-        names |= set(code.co_names)
-        codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
-    used = {name: value.__globals__[name] for name in sorted(names) if name in value.__globals__}
-    for name, module in list(used.items()):
-        if isinstance(module, types.ModuleType) and is_users_module(module.__name__):
-            used[name] = {n: vars(module)[n] for n in sorted(names) if n in vars(module)}
-    cells = [cell.cell_contents for cell in value.__closure__ or () if cell != types.CellType()]
-    return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+def _name(value: Any) -> str:
+    return str(getattr(value, "__name__", ""))
+
+
+def _unknown() -> str:
+    """Describe what cannot be looked into as different every time."""
+    return f"unknown {uuid.uuid4().hex}"

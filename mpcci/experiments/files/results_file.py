@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from mpcci.errors import InputError
-from mpcci.experiments.files.text import PathLike, as_path, encoding_of
+from mpcci.experiments.files.text import RESULTS_MARK, PathLike, as_path, encoding_of
 
 Record = dict[str, Any]
 
 FORMAT = 1
-_HEADER = json.dumps({"mpcci": "study results", "format": FORMAT}).encode() + b"\n"
+_HEADER = json.dumps({"mpcci": RESULTS_MARK, "format": FORMAT}).encode() + b"\n"
 _LONGEST_HEADER = 1000
 
 
@@ -29,8 +29,8 @@ class ResultsFile:
         self.file = _open(self.path, "a+b")
         try:
             _lock(self.file, self.path)
-            self.finished = {
-                record["key"]: record["outcome"]
+            self.finished: dict[str, Record] = {
+                record["key"]: {name: record.get(name) for name in ("version", "outcome")}
                 for record in _records(self.file, self.path)
                 if "price" in record["outcome"]
             }
@@ -75,8 +75,8 @@ def read_results(path: PathLike) -> list[Record]:
     Returns
     -------
     list of dict
-        Each has the case's ``inputs`` and ``outcome``, the library's ``version``, the ``format``
-        and the ``key`` that identifies the inputs.
+        Each has the case's ``labels``, ``inputs`` and ``outcome``, the library's ``version``,
+        the ``format``, and the ``key`` that identifies the inputs.
     """
     with _open(as_path("path", path), "rb") as file:
         return list(_records(file, Path(path)))
@@ -99,7 +99,7 @@ def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
             f"{path} is not in UTF-8; if it holds a study's results, save it as UTF-8."
         )
     header = _parsed(first)
-    if header.get("mpcci") != "study results":
+    if header.get("mpcci") != RESULTS_MARK:
         raise InputError(f"{path} is not a study's results file, and is untouched; name another.")
     if header.get("format") != FORMAT:
         found = f"{path} has format {header.get('format')!r}"

@@ -54,6 +54,8 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "format": FORMAT,
         "version": __version__,
         "limits": surface.limits,
+        "rate": surface.equation.rate,
+        "carry": surface.equation.carry,
         "conditions": [(rule.holder, rule.payoff) for rule in surface.conditions],
         "controls": solution.control.controls,
         "has_policy": bool(solution.policy),
@@ -150,13 +152,13 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
     for k, (holder, described) in enumerate(about["conditions"]):
         payoff = _rebuilt("payoff", described) or _Tabulated(maps[0].axes, arrays[f"amounts{k}"])
         conditions.append(Right(payoff, (0.0,), holder > 0) if holder else CashFlow(payoff, (0.0,)))
-    model, sign = inputs["model"], 1.0 if about["bound"] == "upper" else -1.0
+    sign = 1.0 if about["bound"] == "upper" else -1.0
     surface = Surface(
         time=0.0,
         axes=maps[0].axes,
         holding=arrays["holding"],
         conditions=tuple(conditions),
-        equation=Equation(model.rate, model.carry, arrays["covariances"], sign),
+        equation=Equation(about["rate"], np.array(about["carry"]), arrays["covariances"], sign),
         trusted=arrays["trusted"],
         limits=(float(about["limits"][0]), float(about["limits"][1])),
         decay=arrays.get("decay"),

@@ -10,6 +10,7 @@ from mpcci import checks
 from mpcci.errors import InputError
 
 PathLike = str | os.PathLike[str]
+RESULTS_MARK = "study results"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,6 +60,10 @@ def check_target(path: PathLike, overwrite: bool) -> Path:
     target = as_path("path", path)
     if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         checks.reject("path", str(path), "give a file in a folder that exists and can be written")
+    if target.is_file() and os.access(target, os.R_OK):
+        with target.open("rb") as file:
+            if f'{{"mpcci": "{RESULTS_MARK}"'.encode() in file.read(40):
+                checks.reject("path", str(path), "it holds a study's results; choose another name")
     if target.exists() and not overwrite:
         remedy = "choose another name, or pass overwrite=True (--overwrite on the command line)"
         checks.reject("path", str(path), f"this file exists; {remedy}")

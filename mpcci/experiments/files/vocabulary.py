@@ -1,7 +1,6 @@
 """Building objects from tables whose keys are the Python keywords, and `type` the class name."""
 
 import difflib
-import importlib
 import inspect
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import InputError, MpcciError, reason
+from mpcci.experiments.files.user_modules import import_module
 from mpcci.grid import Grid
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
@@ -107,9 +107,21 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
     given = read_keys(table, known, where or "the file")
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
         raise InputError(f"{where or 'the file'}: {' and '.join(missing)} must be given; add it.")
-    keywords = {key: build(key, v, f"{where}.{key}".lstrip(".")) for key, v in given.items()}
+    ours = kind.__module__.startswith("mpcci.")
+    keywords = {
+        key: build(key, v, f"{where}.{key}".lstrip(".")) if ours or _names_a_class(key, v) else v
+        for key, v in given.items()
+    }
     with _located(where):
         return kind(**keywords)
+
+
+def _names_a_class(key: str, value: Any) -> bool:
+    """Whether a value in a user's table is one of our objects, and not just under such a name."""
+    if isinstance(value, Mapping):
+        return "type" in map(_folded, value)
+    shipped = SLOTS.get(key, (object, ()))[1]
+    return isinstance(value, str) and _folded(value) in (_folded(k.__name__) for k in shipped)
 
 
 def _folded(key: str) -> str:
@@ -142,7 +154,7 @@ def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
         return names[match(name, names, "type", where)]
     module_name, _, class_name = (part.strip() for part in name.partition(":"))
     try:
-        module = importlib.import_module(module_name)
+        module = import_module(module_name)
     except Exception as error:
         remedy = "put the module beside the file or on PYTHONPATH, and check that it runs"
         raise InputError(f"{where}: cannot import {name!r} ({reason(error)}); {remedy}.") from error

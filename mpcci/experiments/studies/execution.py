@@ -1,20 +1,21 @@
 """Running cases, in this process or on a Dask cluster."""
 
 import contextlib
-import io
 import logging
-import pickle
+import queue
+import signal
 import sys
+import threading
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
 from mpcci import checks
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.experiments.case import Case
-from mpcci.experiments.files.description import is_users_module
 from mpcci.experiments.studies.outcome import Outcome, run_case
+from mpcci.experiments.studies.shipping import packed, run_packed
 from mpcci.extras import require
-from mpcci.machine import sharing_cores
 from mpcci.progress import Progress
 
 Runner = Callable[
@@ -44,7 +45,7 @@ def runner(workers: int | None, scheduler: str | None, client: Any) -> Runner:
     ) -> Generator[tuple[str, Outcome], None, None]:
         if cases:
             with _connected(distributed, workers, scheduler, client) as connection:
-                yield from _gather(distributed, connection, cases)
+                yield from _gather(connection, cases)
 
     return on_cluster
 
@@ -53,6 +54,36 @@ def runner(workers: int | None, scheduler: str | None, client: Any) -> Runner:
 def _connected(distributed: Any, workers: int | None, scheduler: str | None, client: Any) -> Any:
     with contextlib.ExitStack() as stack:
         if workers is not None:
+            scheduler = stack.enter_context(_local_cluster(distributed, workers)).scheduler_address
+        try:
+            if client is None:
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+                stack.enter_context(client)
+            client.wait_for_workers(workers or 1, timeout=_WORKER_SECONDS)
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"scheduler={scheduler or client!r}: cannot reach a Dask scheduler with workers "
+                f"there ({reason(error)}); check the address, and that dask scheduler and dask "
+                "worker are running."
+            ) from None
+        yield client
+
+
+@contextlib.contextmanager
+def _local_cluster(distributed: Any, workers: int) -> Any:
+    with contextlib.ExitStack() as stack:
+        # A new process would run the user's script again. It need not, since code is sent along.
+        main = vars(sys.modules["__main__"])
+        hidden: dict[str, Any] = {k: main.pop(k) for k in ("__file__", "__spec__") if k in main}
+        stack.callback(lambda: main.update(hidden))
+        main["__spec__"] = None
+        with contextlib.ExitStack() as starting:
+            if threading.current_thread() is threading.main_thread():
+                # The workers inherit this, so that Ctrl-C reaches only us, and we close them.
+                handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+                starting.callback(signal.signal, signal.SIGINT, handler)
             cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -62,93 +93,53 @@ def _connected(distributed: Any, workers: int | None, scheduler: str | None, cli
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             )
-            scheduler = stack.enter_context(cluster).scheduler_address
-        try:
-            if client is None:
-                client = distributed.Client(
-                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-                )
-                stack.enter_context(client)
-            client.wait_for_workers(workers or 1, timeout=_WORKER_SECONDS)
-        except (OSError, TypeError, ValueError) as error:
-            raise InputError(
-                f"scheduler={scheduler or client!r}: cannot reach a Dask scheduler with workers "
-                f"there ({reason(error)}); check the address, and that dask scheduler and dask "
-                "worker are running."
-            ) from None
-        yield client
+        yield stack.enter_context(cluster)
 
 
-def _gather(
-    distributed: Any, client: Any, cases: Mapping[str, Case]
-) -> Iterator[tuple[str, Outcome]]:
-    threads: dict[str, int] = {}
+def _gather(client: Any, cases: Mapping[str, Case]) -> Iterator[tuple[str, Outcome]]:
+    threads: Counter[str] = Counter()
     for address, count in client.nthreads().items():
-        host = address.rpartition(":")[0]
-        threads[host] = threads.get(host, 0) + count
+        threads[address.rpartition(":")[0]] += count
     running: dict[Any, str] = {}
-    finished = distributed.as_completed(loop=client.loop)
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         for rank, (key, case) in enumerate(cases.items()):
             try:
-                job = (_run_packed, _packed(case), max(threads.values()))
+                job = (run_packed, packed(case), max(threads.values()))
             except Exception as error:
                 yield key, {"failure": f"it cannot be sent to a worker: {reason(error)}"}
                 continue
             future = client.submit(*job, pure=False, priority=-rank, fifo_timeout="1 day")
             running[future] = key
-            finished.add(future)
+            future.add_done_callback(finished.put)
             # A short queue keeps the scheduler's memory flat, however many cases there are.
-            if len(running) >= _QUEUED_PER_THREAD * sum(threads.values()):
-                future = next(finished)
-                yield running.pop(future), _outcome(future)
-        for future in finished:
-            yield running.pop(future), _outcome(future)
+            if len(running) >= _QUEUED_PER_THREAD * threads.total():
+                yield _next_outcome(client, finished, running)
+        while running:
+            yield _next_outcome(client, finished, running)
     finally:
         if running and client.status == "running":
             client.cancel(list(running))
 
 
-def _outcome(future: Any) -> Outcome:
+def _next_outcome(
+    client: Any, finished: queue.SimpleQueue[Any], running: dict[Any, str]
+) -> tuple[str, Outcome]:
+    lost = "Finished cases are in the results file, if one was named; run again to resume."
+    idle = 0
+    while True:
+        try:
+            future = finished.get(timeout=1)
+            break
+        except queue.Empty:
+            idle = 0 if client.status == "running" and client.nthreads() else idle + 1
+            if idle > _WORKER_SECONDS:
+                raise MpcciError(f"The Dask cluster has no workers left. {lost}") from None
     if future.status == "cancelled":
-        raise MpcciError(
-            "The Dask scheduler was lost. Finished cases are kept; run again to resume."
-        )
+        raise MpcciError(f"The Dask scheduler was lost. {lost}")
     try:
-        return future.result()
+        return running[future], future.result()
     except Exception as error:  # the case kills its workers, or they cannot unpack it
-        return {"failure": reason(error)}
-
-
-def _packed(case: Case) -> bytes:
-    """Pickle a case with the code of the user's own modules, which the workers may not have."""
-    cloudpickle = require("cloudpickle", "cluster")
-    lent = []
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[name-defined]
-        def reducer_override(self, value: Any) -> Any:
-            name = (
-                value.__name__ if isinstance(value, type(sys)) else getattr(value, "__module__", "")
-            )
-            if (
-                isinstance(name, str)
-                and name in sys.modules
-                and name not in cloudpickle.list_registry_pickle_by_value()
-                and is_users_module(name)
-            ):
-                lent.append(sys.modules[name])
-                cloudpickle.register_pickle_by_value(lent[-1])
-            return super().reducer_override(value)
-
-    try:
-        with io.BytesIO() as buffer:
-            Pickler(buffer).dump(case)
-            return buffer.getvalue()
+        return running[future], {"failure": reason(error)}
     finally:
-        for module in lent:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _run_packed(packed: bytes, sharers: int) -> Outcome:
-    with sharing_cores(sharers):
-        return run_case(pickle.loads(packed))
+        del running[future]

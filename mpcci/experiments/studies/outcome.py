@@ -22,7 +22,10 @@ def run_case(case: Case, progress: Progress = False) -> Outcome:
             if case.paths:
                 estimate = monte_carlo(solution, case.paths)
                 outcome |= {"mc_low": estimate.low, "mc_high": estimate.high}
-    except Exception as error:  # a user's class may raise anything, and the other cases go on
+    except (
+        Exception,
+        SystemExit,
+    ) as error:  # a user's class may raise anything, and the other cases go on
         if was_interrupted(error):
             raise KeyboardInterrupt from None
         return {"failure": reason(error)}

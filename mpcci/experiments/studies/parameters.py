@@ -2,18 +2,28 @@
 
 import inspect
 import numbers
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from mpcci import checks
+from mpcci.contracts.option import Option
 from mpcci.errors import InputError
+from mpcci.experiments.files.description import describe
 from mpcci.experiments.files.vocabulary import match
+from mpcci.payoffs.payoff import Payoff
+
+_PAIRS = {Option: ("quantity", "option"), Payoff: ("weight", "payoff")}
 
 
 def _members(value: Any) -> dict[str, Any]:
     """Return the keywords that would build `value` again, or a sequence's items by position."""
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], float):
+        for kind, pair in _PAIRS.items():
+            if isinstance(value[1], kind):
+                return dict(zip(pair, value, strict=True))
     if isinstance(value, tuple | list):
         return {str(index): item for index, item in enumerate(value)}
     if attrs.has(type(value)):
@@ -21,12 +31,13 @@ def _members(value: Any) -> dict[str, Any]:
     if value is None or isinstance(value, numbers.Number | str):
         return {}
     names = inspect.signature(type(value)).parameters
-    if missing := [name for name in names if not hasattr(value, name)]:
+    members = {name: getattr(value, name) for name in names if hasattr(value, name)}
+    if len(members) < len(names) or describe(type(value)(**members)) != describe(value):
         raise InputError(
-            f"{type(value).__name__} does not keep its argument {missing[0]!r} under that name, "
-            "so it cannot be built again with one changed; sweep over whole instances instead."
+            f"{type(value).__name__} cannot be built again from attributes named as its arguments, "
+            "so one of them cannot be changed; sweep over whole instances instead."
         )
-    return {name: getattr(value, name) for name in names}
+    return members
 
 
 def resolve(case: Any, path: Any, where: str) -> str:
@@ -92,3 +103,12 @@ def _text(value: Any) -> str:
         return str(getattr(value, "__name__", "function"))
     cell = label(value)
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+
+
+def distinct(labelled: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """Number the values that would otherwise share a label."""
+    counts = Counter(name for name, _ in labelled if isinstance(name, str))
+    return [
+        (f"{name} #{place}" if counts[name] > 1 else name, value)
+        for place, (name, value) in enumerate(labelled, start=1)
+    ]

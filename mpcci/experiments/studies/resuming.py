@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from mpcci.errors import warn_accuracy
 from mpcci.experiments.case import Case, work
 from mpcci.experiments.files.description import describe
 from mpcci.experiments.files.results_file import ResultsFile
@@ -33,7 +34,15 @@ def complete(
     entries: list[Entry], run_cases: Runner, file: ResultsFile | None, progress: Progress
 ) -> dict[str, Outcome]:
     """Return every entry's outcome, running and storing those that the file does not hold."""
-    outcomes = dict(file.finished) if file else {}
+    stored = {e.key: file.finished[e.key] for e in entries if file and e.key in file.finished}
+    if versions := sorted(
+        {str(record.get("version")) for record in stored.values()} - {__version__}
+    ):
+        warn_accuracy(
+            f"Some stored cases were computed by mpcci {', '.join(versions)}, and are reused as "
+            f"they are. To compute them with {__version__}, name a new results file."
+        )
+    outcomes = {key: record["outcome"] for key, record in stored.items()}
     pending = {entry.key: entry for entry in entries if entry.key not in outcomes}
     cases = {key: entry.case for key, entry in pending.items() if isinstance(entry.case, Case)}
     unbuilt = [(key, {"failure": entry.case}) for key, entry in pending.items() if key not in cases]
@@ -51,10 +60,11 @@ def complete(
             for key, outcome in itertools.chain(unbuilt, finishing):
                 outcomes[key], done = outcome, done + costs.get(key, 0.0)
                 if file:
-                    given = inputs.pop(key, None) or describe(pending[key].labels)
-                    file.append(
-                        {"key": key, "version": __version__, "inputs": given, "outcome": outcome}
-                    )
+                    about = {
+                        "labels": describe(pending[key].labels),
+                        "inputs": inputs.pop(key, None),
+                    }
+                    file.append({"key": key, "version": __version__, **about, "outcome": outcome})
                 if report:
                     report(done, total)
     return outcomes

@@ -126,7 +126,14 @@ class Study:
     def _by_path(self, name: str) -> dict[str, Any]:
         given = checks.instance(name, getattr(self, name), Mapping, '{"pricer.steps": [50, 100]}')
         base = self._base()
-        return {parameters.resolve(base, path, name): value for path, value in given.items()}
+        if name == "refine":  # its paths may lead into a swept pricer
+            base = parameters.changed(
+                base, {path: each[0][1] for path, each in self._axes().items() if path == "pricer"}
+            )
+        resolved = {parameters.resolve(base, path, name): value for path, value in given.items()}
+        if len(resolved) < len(given):
+            checks.reject(name, list(given), "two of these name one parameter; keep one")
+        return resolved
 
     def _axes(self) -> dict[str, list[tuple[Any, Any]]]:
         """Return each swept parameter's labels and values."""
@@ -143,7 +150,7 @@ class Study:
         return {
             path: [(parameters.label(name), value) for name, value in values.items()]
             if isinstance(values, Mapping)
-            else [(parameters.label(value), value) for value in values]
+            else parameters.distinct([(parameters.label(value), value) for value in values])
             for path, values in sweep.items()
         }
 
@@ -158,6 +165,8 @@ class Study:
         for path, rule in refine.items():
             if not checks.is_sequence(rule):
                 checks.positive(f"refine[{path!r}]", rule)
+            elif path in self._axes():
+                checks.reject(f"refine[{path!r}]", rule, "the sweep sets this too; give a factor")
             elif len(rule) <= self.levels[-1]:
                 checks.reject(
                     f"refine[{path!r}]", rule, f"give values up to level {self.levels[-1]}"
@@ -177,7 +186,10 @@ class Study:
             except Exception as error:
                 yield Entry(labels, reason(error), digest([describe(labels), reason(error)]), None)
             else:
-                yield Entry(labels, case, digest(inputs_of(case)), reference(case))
+                try:
+                    yield Entry(labels, case, digest(inputs_of(case)), reference(case))
+                except InputError as error:
+                    raise InputError(f"reference, for the case {labels}: {error}") from None
 
 
 def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:

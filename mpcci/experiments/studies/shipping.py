@@ -1,0 +1,45 @@
+"""Sending a case to a worker, with the code of the user's own classes."""
+
+import functools
+import io
+import pickle
+import sys
+from typing import Any
+
+from mpcci.experiments.case import Case
+from mpcci.experiments.files.code import is_users, module_of
+from mpcci.experiments.studies.outcome import Outcome, run_case
+from mpcci.extras import require
+from mpcci.machine import sharing_cores
+
+_CACHED_FUNCTION = type(functools.cache(len))
+
+
+def packed(case: Case) -> bytes:
+    """Pickle a case by value wherever it comes from a module that the workers may not have."""
+    cloudpickle = require("cloudpickle", "cluster")
+    lent = []
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[name-defined]
+        def reducer_override(self, value: Any) -> Any:
+            name = module_of(value)
+            if name in sys.modules and is_users(value):
+                if name not in cloudpickle.list_registry_pickle_by_value():
+                    lent.append(sys.modules[name])
+                    cloudpickle.register_pickle_by_value(lent[-1])
+                if isinstance(value, _CACHED_FUNCTION):  # which would pickle by name
+                    return functools.cache, (value.__wrapped__,)
+            return super().reducer_override(value)
+
+    try:
+        with io.BytesIO() as buffer:
+            Pickler(buffer).dump(case)
+            return buffer.getvalue()
+    finally:
+        for module in lent:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def run_packed(case: bytes, sharers: int) -> Outcome:
+    with sharing_cores(sharers):
+        return run_case(pickle.loads(case))
