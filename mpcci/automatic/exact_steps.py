@@ -22,7 +22,7 @@ from mpcci.quadrature.kink_aware import KinkAlignedSimpson
 from mpcci.solver.guard import rounding_error
 from mpcci.solver.plan import WORKING_ARRAYS
 from mpcci.steppers.fft import FFTStepper
-from mpcci.steppers.stencil import MOST_PRODUCTS_A_STEP, StencilStepper
+from mpcci.steppers.stencil import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, StencilStepper
 
 _TRANSFORM_COST = 1200
 
@@ -84,5 +84,9 @@ class ExactSteps(Scheme):
         if self.direct:
             weights = math.prod(2 * reach) if self.corr < 1 else 6 * reach.max()
             products = math.prod(intervals) * weights
-            step += 4 * products if products < MOST_PRODUCTS_A_STEP / 2 else math.inf
+            step += (
+                4 * products
+                if products < MOST_PRODUCTS_A_STEP / 2 and weights < MOST_WEIGHTS / 2
+                else math.inf
+            )
         return Cost(len(self.periods) * (step + STEP_OVERHEAD), 8.0 * (WORKING_ARRAYS + 6) * nodes)

@@ -7,15 +7,19 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.errors import InputError, MpcciError
-from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.payoff import Payoff, is_built_in
+from mpcci.payoffs.shapes import Shape
 
 
 def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
-    """Return the payoff at prices that broadcast together."""
+    """Return the payoff at prices that broadcast together. The result may be read-only."""
     shape = np.broadcast(*prices).shape
     total = None
     for weight, term in payoff._terms():
-        values = _checked(term, "payoff", _call(term, term, prices, shape), prices, shape)
+        if isinstance(term, Shape) and is_built_in(term):  # it needs neither copies nor checks
+            values = np.broadcast_to(term(*prices), shape)
+        else:
+            values = _checked(term, "payoff", _call(term, term, prices, shape), prices, shape)
         values = values if weight == 1 else weight * values
         total = values if total is None else total + values
     assert total is not None
@@ -25,6 +29,8 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
 def declared_kinks(payoff: Payoff, prices: Sequence[Array]) -> list[Array] | None:
     """Return the payoff's kink functions at these prices, or None if it declares none."""
     shape = np.broadcast(*prices).shape
+    if isinstance(payoff, Shape) and is_built_in(payoff) and (own := payoff.kinks(*prices)):
+        return [kink if kink.shape == shape else np.broadcast_to(kink, shape) for kink in own]
     kinks = _call(payoff, payoff.kinks, prices, shape)
     if kinks is None:
         return None

@@ -18,7 +18,9 @@ def _underlying(value: Any) -> Underlying | None:
     return None if value is None else checks.instance("on", value, Underlying, "Maximum()")
 
 
-class _Shape(Payoff):
+class Shape(Payoff):
+    """A function of one level, which an `Underlying` makes from the prices."""
+
     on: Underlying | None
 
     @abstractmethod
@@ -33,7 +35,7 @@ class _Shape(Payoff):
         return None
 
     def __call__(self, *prices: Array) -> Array:
-        if not _Shape._accepts(self, len(prices)):
+        if not Shape._accepts(self, len(prices)):
             remedy = "use on=Maximum(), Spread() or the like for two assets, and none for one"
             checks.reject("on", self.on, f"this does not fit {len(prices)} asset(s); {remedy}")
         return self._pay((self.on or _ONLY_ASSET)(*prices))
@@ -51,7 +53,7 @@ class _Shape(Payoff):
 
 
 @attrs.frozen
-class Call(_Shape):
+class Call(Shape):
     """Pays ``max(level - strike, 0)``.
 
     Parameters
@@ -76,7 +78,7 @@ class Call(_Shape):
 
 
 @attrs.frozen
-class Put(_Shape):
+class Put(Shape):
     """Pays ``max(strike - level, 0)``.
 
     Parameters
@@ -100,7 +102,7 @@ class Put(_Shape):
 
 
 @attrs.frozen
-class Digital(_Shape):
+class Digital(Shape):
     """Pays 1 if the level is above the strike.
 
     Parameters
@@ -126,7 +128,7 @@ def _check_order(low: float, high: float) -> None:
 
 
 @attrs.frozen
-class CallSpread(_Shape):
+class CallSpread(Shape):
     """Long a call at `low` and short one at `high`.
 
     Parameters
@@ -152,7 +154,7 @@ class CallSpread(_Shape):
 
 
 @attrs.frozen
-class Butterfly(_Shape):
+class Butterfly(Shape):
     """Long a call at `low` and one at `high`, and short two halfway between.
 
     Parameters

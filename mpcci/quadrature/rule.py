@@ -56,4 +56,4 @@ class Trapezoid(Quadrature):
     """
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
-        return evaluate(payoff, mesh.prices(time))
+        return evaluate(payoff, mesh.prices(time)).copy()

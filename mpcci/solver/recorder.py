@@ -103,6 +103,8 @@ class Recorder:
         slack = 0.1 * np.abs(outside).max()  # a projected kink overshoots a little
         low, high = outside.min() >= -slack, outside.max() <= slack
         for time, payoff in self.plan.problem.flows():
+            if not (low or high):
+                break
             paid = evaluate(payoff, self.plan.mesh.prices(time))
             low, high = low and paid.min() >= 0, high and paid.max() <= 0
         limits = (0.0 if low and not high else -math.inf, 0.0 if high and not low else math.inf)

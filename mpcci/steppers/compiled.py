@@ -1,7 +1,7 @@
 """The numba loops behind `StencilStepper`. Importing this module needs the ``fast`` extra.
 
 The loops read seven neighbours at a time, which is a whole lattice stencil. Controls that share
-their seven are packed in fours, so that each value loaded feeds four sums held in registers.
+their seven and their mass are packed in fours, so that each value loaded feeds four sums.
 """
 
 import functools
@@ -14,9 +14,8 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.steppers.stepper import TIE
-from mpcci.steppers.taps import Sweep, Taps
+from mpcci.steppers.taps import PACK, WIDTH, Sweep, Taps, tabulate
 
-_WIDTH, _PACK = 7, 4
 _CHUNK = 512  # nodes whose neighbours and sums stay in the fastest cache
 _PRODUCTS_A_THREAD = 200_000
 # Unsigned indices spare the test for a negative one, which would stop vectorisation.
@@ -65,27 +64,35 @@ def _dot(w: Any, v: Any) -> Any:
     return head + w[4] * v[4] + w[5] * v[5] + w[6] * v[6]
 
 
+@numba.njit(fastmath=_FLAGS)
+def _rise(w: Any, v: Any) -> Any:
+    """Return a stencil's sum less its mass times the node's own value, which comes last."""
+    head = w[0] * (v[0] - v[6]) + w[1] * (v[1] - v[6]) + w[2] * (v[2] - v[6])
+    return head + w[3] * (v[3] - v[6]) + w[4] * (v[4] - v[6]) + w[5] * (v[5] - v[6])
+
+
 @_compile()
 def _sweep(
     later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, low: int, high: int
 ) -> None:
-    """Take one step on the nodes from `low` to `high`. `_table` describes the arguments."""
+    """Take one step on the nodes from `low` to `high`. `tabulate` describes the arguments."""
     total = np.zeros(_CHUNK if len(table) > packed else 0)
     for first in range(low, high, _CHUNK):
         out = best[first : min(first + _CHUNK, high)]
         out[:] = -1e308
-        for line in range(0, packed, _PACK):
+        for line in range(0, packed, PACK):
             starts = _starts(table[line], first)
             a, b = _seven(weights[line]), _seven(weights[line + 1])
             c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
             for j in range(len(out)):
                 v = _load(later, starts, _at(j))
-                out[j] = max(out[j], max(max(_dot(a, v), _dot(b, v)), max(_dot(c, v), _dot(d, v))))
+                rise = max(max(_rise(a, v), _rise(b, v)), max(_rise(c, v), _rise(d, v)))
+                out[j] = max(out[j], a[6] * v[6] + rise)
         for line in range(packed, len(table)):
             starts, a = _starts(table[line], first), _seven(weights[line])
             for j in range(len(out)):
                 total[j] += _dot(a, _load(later, starts, _at(j)))
-            control = table[line, _WIDTH]
+            control = table[line, WIDTH]
             if control < 0:
                 continue
             for j in range(len(out) if len(chosen) else 0):
@@ -104,40 +111,9 @@ def _sweep_in_parts(
         _sweep(later, best, chosen, table, weights, packed, cuts[part], cuts[part + 1])
 
 
-def _table(taps: list[Taps], pack: bool) -> tuple[Indices, Array, int]:
-    """Return the lines of seven offsets, the lines of seven weights, and how many are packed.
-
-    The packs come first. Each other kernel fills as many lines as it needs, and the last column
-    holds its index on its last line, and -1 before.
-    """
-    groups: list[tuple[set[int], list[Taps]]] = []
-    tables: list[Indices] = []
-    weights: list[Array] = []
-    for index, kernel in sorted(enumerate(taps), key=lambda item: -len(item[1].offsets) * pack):
-        if pack and len(kernel.offsets) <= _WIDTH and len(taps) > 1:
-            own = set(kernel.offsets.tolist())
-            group = next((g for g in groups if len(g[1]) < _PACK and own <= g[0]), None)
-            if group is None:
-                groups.append(group := (own, []))
-            group[1].append(kernel)
-            continue
-        lines = -(-len(kernel.offsets) // _WIDTH)
-        offsets, weight = np.zeros(lines * _WIDTH, dtype=int), np.zeros(lines * _WIDTH)
-        offsets[: len(kernel.offsets)], weight[: len(kernel.offsets)] = kernel
-        tables.append(np.column_stack([offsets.reshape(-1, _WIDTH), [-1] * (lines - 1) + [index]]))
-        weights.append(weight.reshape(-1, _WIDTH))
-    for shared, members in groups:
-        line = sorted(shared)
-        tables.insert(0, np.array([line + [0] * (_WIDTH + 1 - len(line))] * _PACK))
-        weights.insert(0, np.zeros((_PACK, _WIDTH)))
-        for row, kernel in zip(weights[0], (members * _PACK)[:_PACK], strict=True):
-            row[np.searchsorted(line, kernel.offsets)] = kernel.weights
-    return np.concatenate(tables).astype(np.int64), np.concatenate(weights), _PACK * len(groups)
-
-
 def compiled_sweep(taps: list[Taps], nodes: range, threads: int) -> Sweep:
     """Return a step that runs the compiled loops."""
-    table = functools.cache(functools.partial(_table, taps))
+    table = functools.cache(functools.partial(tabulate, taps))
     chunks = -(-len(nodes) // _CHUNK)
     parts = min(threads, chunks, len(nodes) * table(True)[1].size // _PRODUCTS_A_THREAD)
     # Cut between whole chunks, so that the threads do not change the rounding.

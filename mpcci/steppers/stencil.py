@@ -16,7 +16,7 @@ from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best, window
 from mpcci.steppers.taps import Sweep, SweepMaker, Taps
 
 MOST_PRODUCTS_A_STEP = 1e11
-MOST_WEIGHTS = 3e7
+MOST_WEIGHTS = 5e6
 _BLOCK_VALUES = 2**17
 
 
