@@ -17,6 +17,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
 default_role = "py:obj"
 html_theme, html_title, html_math_renderer = "furo", "mpcci", "mathml"
+html_static_path, html_css_files = ["_static"], ["math.css"]
 
 autodoc_default_options = {"members": True}
 autodoc_member_order, autodoc_typehints = "bysource", "none"

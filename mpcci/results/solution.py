@@ -76,7 +76,7 @@ class Solution:
     policy : tuple of ControlMap
         The same for every step from today on, if solved with ``keep_controls=True``.
     exercise_regions : tuple of ExerciseRegion
-        In order of time: each Bermudan date, up to about 64, or about 16 times for an American.
+        In order of time: up to about 64 of them, or 16 for an American on two assets.
     history : tuple of Refinement
         The levels that `price` went through.
     """

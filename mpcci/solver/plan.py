@@ -22,7 +22,7 @@ WORKING_ARRAYS = 12
 _KEPT_WEIGHTS_BYTES = 3e8
 # This far from the boundary, its error is about 1e-5 of the payoff's size.
 SAFE_DEVIATIONS = 3.3
-_TAPER_STAGES = 6
+_FEW_STAGES, _MANY_STAGES, _LONG_SOLVE = 4, 10, 900
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -95,10 +95,11 @@ class Plan:
         if not self.taper or not self.periods:
             return [(self.mesh, self.periods)]
         stages, left, margin = [], self.periods, self.margin()
-        for stage in range(_TAPER_STAGES, 0, -1):
+        count = _MANY_STAGES if self.steps > _LONG_SOLVE else _FEW_STAGES  # each costs a set-up
+        for stage in range(count, 0, -1):
             # The margin that a time needs grows with its square root.
-            mesh = self.mesh.narrowed(self.half_width() - margin * (1 - stage / _TAPER_STAGES))
-            start = self.problem.maturity * ((stage - 1) / _TAPER_STAGES) ** 2
+            mesh = self.mesh.narrowed(self.half_width() - margin * (1 - stage / count))
+            start = self.problem.maturity * ((stage - 1) / count) ** 2
             parts = [period.split(start) for period in left]
             if own := tuple(late for late, _ in parts if late.steps):
                 stages.append((mesh, own))

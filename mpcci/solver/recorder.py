@@ -17,7 +17,7 @@ from mpcci.solver.events import Calendar
 from mpcci.solver.plan import Plan
 
 # The most times at which the exercise region is kept, so that memory does not grow with steps.
-_MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, 16
+_MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, {1: 64, 2: 16}
 _REPORTS = 1000
 
 
@@ -50,7 +50,7 @@ class Recorder:
         if rights and rights[0].times is not None:
             self.region_stride = math.ceil(len(rights[0].times) / _MOST_DATED_REGIONS)
         else:
-            self.region_stride = math.ceil(self.total / _MOST_AMERICAN_REGIONS)
+            self.region_stride = math.ceil(self.total / _MOST_AMERICAN_REGIONS[problem.assets])
         self.first_chance = min((min(rule.times or (0.0,)) for rule in rights), default=0.0)
         # A single step reads the payoff itself out to the domain's end, not a boundary condition.
         reach = plan.half_width() * (2 if self.total == 1 else 1) - plan.margin()

@@ -56,7 +56,7 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "limits": surface.limits,
         "rate": surface.equation.rate,
         "carry": surface.equation.carry,
-        "conditions": [(rule.holder, rule.payoff) for rule in surface.conditions],
+        "conditions": [(rule.holder, rule.times, rule.payoff) for rule in surface.conditions],
         "controls": solution.control.controls,
         "has_policy": bool(solution.policy),
         "history": [attrs.asdict(level) for level in solution.history],
@@ -149,9 +149,10 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         ControlMap(t, axes, controls, index) for t, axes, index in _unstacked("control", arrays)
     ]
     conditions = []
-    for k, (holder, described) in enumerate(about["conditions"]):
+    for k, (holder, dates, described) in enumerate(about["conditions"]):
         payoff = _rebuilt("payoff", described) or _Tabulated(maps[0].axes, arrays[f"amounts{k}"])
-        conditions.append(Right(payoff, (0.0,), holder > 0) if holder else CashFlow(payoff, (0.0,)))
+        times = None if dates is None else tuple(dates)
+        conditions.append(Right(payoff, times, holder > 0) if holder else CashFlow(payoff, times))
     sign = 1.0 if about["bound"] == "upper" else -1.0
     surface = Surface(
         time=0.0,

@@ -66,13 +66,18 @@ def exercise_region(solution: Solution, ax: Any = None, *, time: float = 0.0) ->
         ax.contourf(*axes, mask.T, levels=[0.5, 1.5], colors="C0", alpha=0.6)
         ax.plot(*solution.spot, "k+")
         return ax
-    ax = axes_for(ax, xlabel="years from today", ylabel=_PRICE_OF[0], title="Exercise region")
-    for region in solution.exercise_regions:
-        prices = np.where(region.mask, region.axes[0], np.nan)
-        ax.plot(np.full(len(prices), region.time), prices, "C0", linewidth=5, solid_capstyle="butt")
+    ax = axes_for(
+        ax, xlabel="years from today", ylabel=_PRICE_OF[0], title="Exercise region (shaded)"
+    )
+    regions = solution.exercise_regions
+    # An American's regions are samples of one that is always there; a Bermudan's stand alone.
+    joined = any(rule.times is None for rule in solution.surface.conditions)
+    ends = [*(each.time for each in regions[1:]), 2 * regions[-1].time - regions[-2:][0].time]
+    for each, end in zip(regions, ends, strict=True):
+        end = end if joined else each.time + 0.01 * (ends[-1] or 1)
+        ax.fill_betweenx(each.axes[0], each.time, end, where=each.mask, color="C0", linewidth=0)
     ax.axhline(solution.spot[0], color="grey", linestyle=":", label="spot")
-    ax.set(xlim=(-0.03 * region.time, 1.05 * region.time or 1), ylim=solution.axes[0][[0, -1]])
-    ax.set_ylim(*_trusted(solution, solution.values)[0][0][[0, -1]])
+    ax.set(xlim=0, ylim=_trusted(solution, solution.values)[0][0][[0, -1]])
     ax.legend()
     return ax
 
@@ -85,7 +90,7 @@ def error(solution: Solution, ax: Any = None, *, exact: Callable[..., Any] | Non
     exact = exact or closed_form(solution.option, solution.model, solution.bound)
     gaps = np.abs(solution.values - exact(*np.meshgrid(*solution.axes, indexing="ij")))
     top = max(gaps.max(), 1e-15)
-    norm = require("matplotlib.colors", "plot").LogNorm(1e-8 * top, top)
+    norm = require("matplotlib.colors", "plot").LogNorm(1e-5 * top, top)
     gaps, title = np.maximum(gaps, norm.vmin), f"Error of the {solution.bound} price"
     ax = _field(ax, solution, solution.axes, gaps, "absolute error", title, norm=norm, cmap="magma")
     if gaps.ndim == 1:

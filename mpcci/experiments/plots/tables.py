@@ -70,7 +70,7 @@ def sweep(table: Table, ax: Any = None, *, x: str | None = None, y: str = "price
     for name, rows in _lines(table, others, y, keep_zeros=True).items():
         rows = sorted(rows, key=lambda row: row[x]) if is_number else rows
         along = [row[x] if is_number else plain(row[x]) for row in rows]
-        ax.plot(along, [row[y] for row in rows], "o-" if is_number else "o", label=name)
+        ax.plot(along, [row[y] for row in rows], "o-" if is_number else "o:", label=name)
     return _with_legend(ax)
 
 
