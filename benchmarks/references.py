@@ -2,9 +2,10 @@
 
 import sys
 import time
+import tracemalloc
 
 import mpcci as mp
-from benchmarks.measure import peak_bytes, report
+from benchmarks.measure import report
 from mpcci.experiments.paper import TABLES
 from mpcci.validation import monte_carlo
 from tests.cases import CALL, MODEL, REFERENCES, SPOT, paper_rows
@@ -22,14 +23,11 @@ def printed_digits(levels):
             f"level {level}, {name}, {pricer.steps} steps: gap", gap, at_most=2e-8, detail=detail
         )
         if simulate:
-            before, start = peak_bytes(), time.perf_counter()
-            estimate, (low, high) = (
-                monte_carlo(solution, 10**6),
-                TABLES["monte-carlo"].printed[name],
-            )
-            detail = (
-                f"{time.perf_counter() - start:.0f} s, {(peak_bytes() - before) / 1e9:.2f} GB more"
-            )
+            tracemalloc.start()
+            start, (low, high) = time.perf_counter(), TABLES["monte-carlo"].printed[name]
+            estimate, peak = monte_carlo(solution, 10**6), tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            detail = f"{time.perf_counter() - start:.0f} s, {peak / 1e6:.0f} MB"
             overlap = min(high, estimate.high) - max(low, estimate.low)
             shown = f"  Monte Carlo [{estimate.low:.4f}, {estimate.high:.4f}]: overlap"
             report(shown, overlap, at_least=0, detail=detail)

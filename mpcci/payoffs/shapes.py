@@ -53,7 +53,28 @@ class Shape(Payoff):
 
 
 @attrs.frozen
-class Call(Shape):
+class _OneStrike(Shape):
+    strike: float = attrs.field(converter=lambda value: checks.finite("strike", value))
+    on: Underlying | None = attrs.field(default=None, converter=_underlying)
+
+    def _levels(self) -> tuple[float, ...]:
+        return (self.strike,)
+
+
+@attrs.frozen
+class _TwoStrikes(Shape):
+    low: float = attrs.field(converter=lambda value: checks.finite("low", value))
+    high: float = attrs.field(converter=lambda value: checks.finite("high", value))
+    on: Underlying | None = attrs.field(default=None, converter=_underlying)
+
+    def __attrs_post_init__(self) -> None:
+        if self.low >= self.high:
+            remedy = f"it must be below high={self.high}; give the lower strike first"
+            checks.reject("low", self.low, remedy)
+
+
+@attrs.frozen
+class Call(_OneStrike):
     """Pays ``max(level - strike, 0)``.
 
     Parameters
@@ -64,21 +85,15 @@ class Call(Shape):
         What makes the level from two prices. Left out for one asset.
     """
 
-    strike: float = attrs.field(converter=lambda value: checks.finite("strike", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
-
     def _pay(self, level: Array) -> Array:
         return np.maximum(level - self.strike, 0)
-
-    def _levels(self) -> tuple[float, ...]:
-        return (self.strike,)
 
     def _slope(self) -> float:
         return 1.0
 
 
 @attrs.frozen
-class Put(Shape):
+class Put(_OneStrike):
     """Pays ``max(strike - level, 0)``.
 
     Parameters
@@ -88,21 +103,15 @@ class Put(Shape):
         As for `Call`.
     """
 
-    strike: float = attrs.field(converter=lambda value: checks.finite("strike", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
-
     def _pay(self, level: Array) -> Array:
         return np.maximum(self.strike - level, 0)
-
-    def _levels(self) -> tuple[float, ...]:
-        return (self.strike,)
 
     def _slope(self) -> float:
         return -1.0
 
 
 @attrs.frozen
-class Digital(Shape):
+class Digital(_OneStrike):
     """Pays 1 if the level is above the strike.
 
     Parameters
@@ -112,23 +121,12 @@ class Digital(Shape):
         As for `Call`.
     """
 
-    strike: float = attrs.field(converter=lambda value: checks.finite("strike", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
-
     def _pay(self, level: Array) -> Array:
         return np.greater(level, self.strike).astype(float)
 
-    def _levels(self) -> tuple[float, ...]:
-        return (self.strike,)
-
-
-def _check_order(low: float, high: float) -> None:
-    if low >= high:
-        checks.reject("low", low, f"it must be below high={high}; give the lower strike first")
-
 
 @attrs.frozen
-class CallSpread(Shape):
+class CallSpread(_TwoStrikes):
     """Long a call at `low` and short one at `high`.
 
     Parameters
@@ -139,13 +137,6 @@ class CallSpread(Shape):
         As for `Call`.
     """
 
-    low: float = attrs.field(converter=lambda value: checks.finite("low", value))
-    high: float = attrs.field(converter=lambda value: checks.finite("high", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
-
-    def __attrs_post_init__(self) -> None:
-        _check_order(self.low, self.high)
-
     def _pay(self, level: Array) -> Array:
         return np.minimum(np.maximum(level - self.low, 0), self.high - self.low)
 
@@ -154,7 +145,7 @@ class CallSpread(Shape):
 
 
 @attrs.frozen
-class Butterfly(Shape):
+class Butterfly(_TwoStrikes):
     """Long a call at `low` and one at `high`, and short two halfway between.
 
     Parameters
@@ -164,13 +155,6 @@ class Butterfly(Shape):
     on : Underlying, optional
         As for `Call`.
     """
-
-    low: float = attrs.field(converter=lambda value: checks.finite("low", value))
-    high: float = attrs.field(converter=lambda value: checks.finite("high", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
-
-    def __attrs_post_init__(self) -> None:
-        _check_order(self.low, self.high)
 
     def _pay(self, level: Array) -> Array:
         return np.maximum(np.minimum(level - self.low, self.high - level), 0)

@@ -90,7 +90,9 @@ def error(solution: Solution, ax: Any = None, *, exact: Callable[..., Any] | Non
     exact = exact or closed_form(solution.option, solution.model, solution.bound)
     gaps = np.abs(solution.values - exact(*np.meshgrid(*solution.axes, indexing="ij")))
     top = max(gaps.max(), 1e-15)
-    norm = require("matplotlib.colors", "plot").LogNorm(1e-5 * top, top)
+    norm = require("matplotlib.colors", "plot").LogNorm(
+        top * (1e-5 if gaps.ndim == 2 else 1e-12), top
+    )
     gaps, title = np.maximum(gaps, norm.vmin), f"Error of the {solution.bound} price"
     ax = _field(ax, solution, solution.axes, gaps, "absolute error", title, norm=norm, cmap="magma")
     if gaps.ndim == 1:
