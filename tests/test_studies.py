@@ -146,6 +146,8 @@ def test_a_study_killed_in_a_write_holds_its_file_until_then_and_resumes(tmp_pat
             process.send_signal(signal.SIGKILL)
     resumed = [row["price"] for row in study.run(path)]
     assert [case.option.payoff.strike for case in computed] == list(range(93, 100))
+    with pytest.warns(mp.AccuracyWarning, match="1 damaged line"):
+        assert len(mp.read_results(path)) == 10
     assert resumed == [row["price"] for row in study.run()]
 
 

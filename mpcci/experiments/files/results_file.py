@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from mpcci.errors import InputError
+from mpcci.errors import InputError, warn_accuracy
 from mpcci.experiments.files.text import RESULTS_MARK, PathLike, as_path, encoding_of
 
 Record = dict[str, Any]
@@ -32,7 +32,7 @@ class ResultsFile:
             self.finished: dict[str, Record] = {
                 record["key"]: {name: record.get(name) for name in ("version", "outcome")}
                 for record in _records(self.file, self.path)
-                if "price" in record["outcome"]
+                if record and "price" in record["outcome"]
             }
             self._start_a_line()
         except BaseException:
@@ -79,7 +79,12 @@ def read_results(path: PathLike) -> list[Record]:
         the ``format``, and the ``key`` that identifies the inputs.
     """
     with _open(as_path("path", path), "rb") as file:
-        return list(_records(file, Path(path)))
+        records = list(_records(file, Path(path)))
+    if damaged := records.count({}):
+        warn_accuracy(
+            f"{damaged} damaged line(s) of {path} were skipped; the study would redo them."
+        )
+    return [record for record in records if record]
 
 
 def _open(path: Path, mode: str) -> Any:
@@ -90,6 +95,7 @@ def _open(path: Path, mode: str) -> Any:
 
 
 def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
+    """Yield each line's record, or an empty one for a line that is damaged."""
     file.seek(0)
     first = file.readline(_LONGEST_HEADER)
     if _HEADER.startswith(first) and first != _HEADER:
@@ -104,9 +110,9 @@ def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
     if header.get("format") != FORMAT:
         found = f"{path} has format {header.get('format')!r}"
         raise InputError(f"{found}, and this version reads format {FORMAT}; upgrade mpcci.")
-    for record in map(_parsed, file):
-        if isinstance(record.get("key"), str) and isinstance(record.get("outcome"), dict):
-            yield record
+    for record in map(_parsed, filter(bytes.strip, file)):
+        whole = isinstance(record.get("key"), str) and isinstance(record.get("outcome"), dict)
+        yield record if whole else {}
 
 
 def _parsed(line: bytes) -> Record:
