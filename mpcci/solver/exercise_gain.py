@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter, spline_filter
 from scipy.special import ndtr
 
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import Condition
 from mpcci.mesh import Mesh
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
@@ -45,27 +45,25 @@ class ExerciseGain(Payoff):
         advantage = holder * (paid - self.holding)
         gain, inside = np.maximum(advantage, 0), advantage[mesh.interior]
         taken = inside > self.noise
-        for axis in range(mesh.assets):
-            inner = list(mesh.interior)
-            samples = []
-            for shift in (-1, 0, 1):
-                inner[axis] = slice(
-                    mesh.interior[axis].start + shift, mesh.interior[axis].stop + shift
-                )
-                samples.append(paid[tuple(inner)])
-            bend = np.abs(samples[0] - 2 * samples[1] + samples[2])
-            if (
-                taken & (bend > mesh.spacing[axis] * np.abs(samples[2] - samples[0]) + self.noise)
-            ).any():
-                return None
+        if (taken & self._is_kinked(paid)).any():
+            return None
         near = maximum_filter(taken, _EDGE_CELLS) & maximum_filter(~taken, _EDGE_CELLS)
-        slopes = (np.gradient(inside, axis=axis) for axis in range(mesh.assets))
-        width = _ROUNDING_CELLS * np.sqrt(sum(slope[near] ** 2 for slope in slopes)) + 1e-300
+        slopes = (np.gradient(inside, axis=axis)[near] for axis in range(mesh.assets))
+        width = _ROUNDING_CELLS * np.sqrt(sum(slope**2 for slope in slopes)) + 1e-300
         t = np.clip(inside[near] / width, -40, 40)
-        gain[mesh.interior][near] = inside[near] * ndtr(t) + width * np.exp(
-            -(t**2) / 2
-        ) / math.sqrt(8 * math.pi)
+        half_density = np.exp(-(t**2) / 2) / math.sqrt(8 * math.pi)
+        gain[mesh.interior][near] = inside[near] * ndtr(t) + width * half_density
         return holder * gain
+
+    def _is_kinked(self, paid: Array) -> Mask:
+        """Flag the interior nodes where the payoff bends more than a linear one would."""
+        interior = self.mesh.interior
+        kinked = np.zeros(self.mesh.interior_shape, dtype=bool)
+        for axis, spacing in enumerate(self.mesh.spacing):
+            before, after = (np.roll(paid, shift, axis)[interior] for shift in (1, -1))
+            bend = np.abs(before - 2 * paid[interior] + after)
+            kinked |= bend > spacing * np.abs(after - before) + self.noise
+        return kinked
 
     def _advantage(self, prices: tuple[Array, ...]) -> Array:
         return self.right.holder * (evaluate(self.right.payoff, prices) - self._holding(prices))
