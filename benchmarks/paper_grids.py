@@ -30,7 +30,7 @@ def against_the_literal_scheme():
             partial(level(number).solve, *each)
             for each in ((BUTTERFLY, MODEL, SPOT), (lopsided, MODEL, (42, 39)))
         ]
-        rounds = [(literal.seconds(number), *map(seconds, solves)) for _ in range(3)]
+        rounds = [(literal.seconds(number), *map(seconds, solves)) for _ in range(4 - number)]
         theirs, *ours = map(min, zip(*rounds, strict=True))
         for name, time in zip(("butterfly", "lopsided spread"), ours, strict=True):
             detail = f"{time:.2f} s against {theirs:.0f} s"

@@ -28,7 +28,6 @@ class Halo:
             problem.sign < 0,
             mesh.exterior(),
         )
-        self.zeros = np.zeros(len(self.nodes))
         places = np.unravel_index(self.nodes, mesh.shape)
         self.rule = boundary.prepare(Exterior(mesh, problem.model, places, solve_along))
 
@@ -40,9 +39,9 @@ class Halo:
                 f"boundary={self.name} returned the shape {values.shape}; return one value for "
                 f"each exterior node, in the shape {known.shape}."
             )
-        # Checked at every step, since a compiled maximum may swallow a NaN. A product with
-        # zeros is the cheapest test.
-        if not math.isfinite(np.vdot(values, self.zeros)):
+        # Checked at every step, since a compiled maximum may swallow a NaN. Not with a dot
+        # product: that wakes the threads of BLAS, which then spin on the stepper's cores.
+        if not math.isfinite(np.add.reduce(values)):
             raise ResolutionError(
                 f"boundary={self.name} returned NaN or infinity at {step.start:g} years; it must "
                 "return finite values."
