@@ -1,5 +1,6 @@
 """Draws the manual's picture of error against time."""
 
+import time
 from functools import partial
 
 import matplotlib.pyplot as plt
@@ -13,16 +14,18 @@ from tests.cases import BUTTERFLY, CALL, CALL_EXACT, MODEL, REFERENCES, ROOT, SP
 
 
 def timed(solve):
-    price = solve()
-    return best_of(2, solve)[0], getattr(price, "price", price)
+    start = time.perf_counter()
+    price, first = solve(), time.perf_counter() - start
+    # Only a quick solve is worth timing again, warm.
+    return best_of(3, solve)[0] if first < 3 else first, getattr(price, "price", price)
 
 
 def butterfly():
-    on_grids = [timed(partial(level(n).solve, BUTTERFLY, MODEL, SPOT)) for n in range(3)]
+    on_grids = [timed(partial(level(n).solve, BUTTERFLY, MODEL, SPOT)) for n in range(2)]
     return {
         "Algorithm 1 as printed": [(literal.seconds(n), p) for n, (_, p) in enumerate(on_grids)],
         "Pricer, the paper's grids": on_grids,
-        "explicit differences": [explicit.solve(n)[::-1] for n in (128, 256, 512, 1024)],
+        "explicit differences": [explicit.solve(n)[::-1] for n in (128, 256, 512)],
         "mpcci.price": [
             timed(partial(mp.price, BUTTERFLY, MODEL, SPOT, tol=t))
             for t in (3e-2, 3e-3, 1e-3, 1e-4)
@@ -31,17 +34,17 @@ def butterfly():
 
 
 def known_call():
-    trapezoid = [mp.Pricer(mp.Grid(n, 1.2), 1) for n in (64, 128, 256, 512, 1024)]
+    trapezoid = [mp.Pricer(mp.Grid(n, 1.2), 1) for n in (64, 128, 256, 512)]
     return {
         "QuantLib": [
             timed(partial(quantlib.solve, CALL, KNOWN, SPOT, n, n // 4))
-            for n in (50, 100, 200, 400)
+            for n in (50, 100, 200, 280)
         ],
         "Pricer, one trapezoid step": [
             timed(partial(p.solve, CALL, KNOWN, SPOT)) for p in trapezoid
         ],
         "mpcci.price": [
-            timed(partial(mp.price, CALL, KNOWN, SPOT, tol=t)) for t in (1e-4, 1e-6, 1e-8)
+            timed(partial(mp.price, CALL, KNOWN, SPOT, tol=t)) for t in (1e-4, 1e-6, 1e-7)
         ],
     }
 
@@ -54,9 +57,7 @@ if __name__ == "__main__":
     }
     for ax, (title, (lines, exact)) in zip(panels, problems.items(), strict=True):
         for colour, (name, points) in enumerate(reversed(lines.items())):
-            times, errors = zip(
-                *((time, abs(price - exact)) for time, price in points), strict=True
-            )
+            times, errors = zip(*((t, abs(price - exact)) for t, price in points), strict=True)
             ax.loglog(times, errors, "o-", color=f"C{colour}", label=name)
         ax.set(title=title, xlabel="seconds", ylabel="absolute error")
         ax.legend()

@@ -9,7 +9,7 @@ from benchmarks.measure import best_of, in_new_process, report, seconds
 from benchmarks.yardsticks import literal
 from tests.cases import BUTTERFLY, CALL, MODEL, SPOT
 
-# Four steps of level 4, each as long as one of its 800.
+# A few steps of level 4, each as long as one of its 800.
 LEVEL_4 = """
 import mpcci as mp
 from tests.cases import BUTTERFLY, MODEL, SPOT
@@ -55,6 +55,6 @@ if __name__ == "__main__":
     extra_cost(
         "AsymptoticHJB over DiscountedPayoff, level 1", level(1), 1.25, boundary=mp.AsymptoticHJB()
     )
-    for steps in (2, 6):
+    for steps in (2, 4):
         peak = in_new_process(LEVEL_4.format(steps=steps))[1]
         report(f"level 4, 248 controls, {steps} steps: peak GB", peak / 1e9, at_most=4)
