@@ -10,7 +10,8 @@ from scipy.signal import correlate
 from scipy.stats import multivariate_normal
 
 import mpcci as mp
-from mpcci.steppers import fft, stencil
+from mpcci.steppers import fft, stencil, transforms
+from mpcci.steppers.compiled.paired import PairedTransforms
 from tests.cases import BUTTERFLY, LEVEL_0, LOPSIDED, MODEL, ROOT, SPOT, lattice
 
 STEPPERS = [mp.FFTStepper(), mp.CirculantStepper(), mp.StencilStepper()]
@@ -78,9 +79,23 @@ def test_any_kernels_against_scipy(intervals, reach, threads, monkeypatch):
     for stepper in (mp.FFTStepper(threads), mp.StencilStepper(threads), mp.CirculantStepper()):
         check(stepper)
     monkeypatch.setattr(stencil, "_sweep_maker", lambda: stencil.numpy_sweep)
-    monkeypatch.setattr(fft, "_CACHED_BYTES", 0)
+    monkeypatch.setattr(transforms, "_CACHED_BYTES", 0)
     check(mp.StencilStepper())
     check(mp.FFTStepper(threads))
+    if len(reach) == 2:
+        monkeypatch.setattr(fft, "_transforms_for", lambda *_: PairedTransforms)
+        check(mp.FFTStepper(threads))
+
+
+@pytest.mark.parametrize("size", [(32, 48), (80, 64), (96, 112), (128, 448), (768, 192)])
+def test_compiled_transforms_of_every_kind_of_length(size):
+    random = np.random.default_rng(2)
+    kernels, block = random.random((3, 5, 7)) / 17, random.standard_normal(size)
+    sums = np.array([correlate(block, kernel, "valid", "direct") for kernel in kernels])
+    assert tuple(map(PairedTransforms.length, np.subtract(size, 3))) == size
+    best, chosen = PairedTransforms(kernels, size).best(block, range(2), sums[0].shape, 1e-13)
+    np.testing.assert_allclose(best, sums.max(axis=0), rtol=0, atol=3e-15)
+    np.testing.assert_array_equal(chosen, sums.argmax(axis=0))
 
 
 def test_threads_do_not_change_a_price():

@@ -78,7 +78,7 @@ def _refuse_wide(weights: int, mesh: Mesh) -> None:
 @functools.cache
 def _sweep_maker() -> SweepMaker:
     try:
-        from mpcci.steppers.compiled import compiled_sweep
+        from mpcci.steppers.compiled.sweep import compiled_sweep
     except ImportError:
         logging.getLogger("mpcci").warning(
             "mpcci: numba is missing, so this runs several times more slowly. To make it fast, "

@@ -1,4 +1,4 @@
-"""The numba loops behind `StencilStepper`. Importing this module needs the ``fast`` extra.
+"""The loops behind `StencilStepper`.
 
 The loops read seven neighbours at a time, which is a whole lattice stencil. Controls that share
 their seven and their mass are packed in fours, so that each value loaded feeds four sums.
@@ -13,14 +13,12 @@ import numba
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.steppers.compiled.jit import at, cached, inner
 from mpcci.steppers.stepper import TIE
 from mpcci.steppers.taps import PACK, WIDTH, Sweep, Taps, tabulate
 
 _CHUNK = 512  # nodes whose neighbours and sums stay in the fastest cache
 _PRODUCTS_A_THREAD = 200_000
-# Unsigned indices spare the test for a negative one, which would stop vectorisation.
-_at = np.uint64
-_FLAGS = {"contract", "nnan", "nsz"}
 
 # numba's thread pools may abort if entered twice at once, or in a forked child. Whoever cannot
 # take this lock runs the serial loop, which gives the same numbers.
@@ -29,49 +27,38 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
 
 
-def _compile(parallel: bool = False) -> Any:
-    def decorate(function: Any) -> Any:
-        options = {"fastmath": _FLAGS, "nogil": True, "parallel": parallel}
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # nowhere to write the cache
-            return numba.njit(**options)(function)
-
-    return decorate
-
-
-@numba.njit(fastmath=_FLAGS)
+@inner
 def _seven(row: Any) -> Any:
     return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
 
 
-@numba.njit(fastmath=_FLAGS)
+@inner
 def _starts(offsets: Any, origin: int) -> Any:
     a, b, c, d, e, f, g = _seven(offsets)
     o = origin
-    return _at(o + a), _at(o + b), _at(o + c), _at(o + d), _at(o + e), _at(o + f), _at(o + g)
+    return at(o + a), at(o + b), at(o + c), at(o + d), at(o + e), at(o + f), at(o + g)
 
 
-@numba.njit(fastmath=_FLAGS)
+@inner
 def _load(values: Any, s: Any, j: Any) -> Any:
     a, b, c, d = values[s[0] + j], values[s[1] + j], values[s[2] + j], values[s[3] + j]
     return a, b, c, d, values[s[4] + j], values[s[5] + j], values[s[6] + j]
 
 
-@numba.njit(fastmath=_FLAGS)
+@inner
 def _dot(w: Any, v: Any) -> Any:
     head = w[0] * v[0] + w[1] * v[1] + w[2] * v[2] + w[3] * v[3]
     return head + w[4] * v[4] + w[5] * v[5] + w[6] * v[6]
 
 
-@numba.njit(fastmath=_FLAGS)
+@inner
 def _rise(w: Any, v: Any) -> Any:
     """Return a stencil's sum less its mass times the node's own value, which comes last."""
     head = w[0] * (v[0] - v[6]) + w[1] * (v[1] - v[6]) + w[2] * (v[2] - v[6])
     return head + w[3] * (v[3] - v[6]) + w[4] * (v[4] - v[6]) + w[5] * (v[5] - v[6])
 
 
-@_compile()
+@cached()
 def _sweep(
     later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, low: int, high: int
 ) -> None:
@@ -85,13 +72,13 @@ def _sweep(
             a, b = _seven(weights[line]), _seven(weights[line + 1])
             c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
             for j in range(len(out)):
-                v = _load(later, starts, _at(j))
+                v = _load(later, starts, at(j))
                 rise = max(max(_rise(a, v), _rise(b, v)), max(_rise(c, v), _rise(d, v)))
                 out[j] = max(out[j], a[6] * v[6] + rise)
         for line in range(packed, len(table)):
             starts, a = _starts(table[line], first), _seven(weights[line])
             for j in range(len(out)):
-                total[j] += _dot(a, _load(later, starts, _at(j)))
+                total[j] += _dot(a, _load(later, starts, at(j)))
             control = table[line, WIDTH]
             if control < 0:
                 continue
@@ -103,7 +90,7 @@ def _sweep(
                 total[j] = 0.0
 
 
-@_compile(parallel=True)
+@cached(parallel=True)
 def _sweep_in_parts(
     later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, cuts: Any
 ) -> None:

@@ -1,0 +1,1 @@
+"""The steppers' numba loops. Importing any module here needs the ``fast`` extra."""
