@@ -16,6 +16,8 @@ from mpcci.mesh import Mesh
 from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best, window
 from mpcci.steppers.transforms import RealTransforms, Transforms
 
+_Result = tuple[Array, Indices | None, float]
+
 # Tiles of about this side stay in a core's cache, and keep the spectra small on any grid.
 _TILE_SIDE = 320
 # Below this many values a step, handing work to threads costs more than it saves.
@@ -101,26 +103,35 @@ class _OverlapSave:
         shares = min(threads // math.gcd(threads, len(tiles)), count) if few else 1
         ends = [count * share // shares for share in range(shares + 1)]
         self.jobs = [_Job(t, range(*pair)) for t in tiles for pair in itertools.pairwise(ends)]
-        self.pool = ThreadPoolExecutor(threads) if min(threads, len(self.jobs)) > 1 else None
+        self.threads = min(threads, len(self.jobs))
+        self.pool = ThreadPoolExecutor(max(self.threads - 1, 1))  # it starts none until asked
         self.stopped = False
 
     def __call__(self, later: Array, earlier: Array, choice: Indices | None) -> None:
-        results = (self.pool.map if self.pool else map)(
-            lambda job: self._run(job, later, choice is not None), self.jobs
-        )
         out = earlier[self.interior]
         out[...] = -np.inf
+        results = self._run_all(later, choose=choice is not None)
+        for (part, _), (best, chosen, tie) in zip(self.jobs, results, strict=True):
+            if choice is None or chosen is None:
+                keep_best(out[part], None, best, 0, tie)
+            else:
+                keep_best(out[part], choice[part], best, chosen, tie)
+
+    def _run_all(self, later: Array, choose: bool) -> list[_Result]:
+        """Share out the jobs. This thread takes its part too, since waking a thread is slow."""
+
+        def share(thread: int) -> list[_Result]:
+            return [self._run(job, later, choose) for job in self.jobs[thread :: self.threads]]
+
         try:
-            for (part, _), (best, chosen, tie) in zip(self.jobs, results, strict=True):
-                if choice is None or chosen is None:
-                    keep_best(out[part], None, best, 0, tie)
-                else:
-                    keep_best(out[part], choice[part], best, chosen, tie)
+            others = [self.pool.submit(share, thread) for thread in range(1, self.threads)]
+            shares = [share(0), *(future.result() for future in others)]
         except BaseException:
             self.stopped = True  # so that Ctrl-C does not wait for the threads' other controls
             raise
+        return [shares[k % self.threads][k // self.threads] for k in range(len(self.jobs))]
 
-    def _run(self, job: _Job, later: Array, choose: bool) -> tuple[Array, Indices | None, float]:
+    def _run(self, job: _Job, later: Array, choose: bool) -> _Result:
         """Return the best of some controls on one tile, their indices, and what counts as a tie."""
         start = [cut.start + shift for cut, shift in zip(job.part, self.origin, strict=True)]
         block = window(later, start, self.transforms.size)

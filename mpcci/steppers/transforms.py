@@ -69,8 +69,10 @@ class RealTransforms(Transforms):
     def best(
         self, block: Array, batches: Iterable[int], shape: tuple[int, ...], tie: float | None
     ) -> Best:
-        transformed = np.fft.rfft2(block) if block.ndim == 2 else np.fft.rfft(block)
+        transformed = np.fft.rfft(block)
         *rows, columns = shape
+        if rows:
+            np.fft.fft(transformed, axis=0, out=transformed)
         # Whole rows, surplus columns and all, keep every pass over memory contiguous.
         integral, best = np.full((2, *rows, self.size[-1]), -np.inf)
         chosen = None if tie is None else np.zeros(best.shape, dtype=np.int32)
