@@ -149,3 +149,22 @@ def lattice(intervals, steps=None, **grid):
 def fitted_order(sizes, errors):
     assert len(sizes) >= 3
     return -np.polyfit(np.log(sizes), np.log(np.abs(errors)), 1)[0]
+
+
+KNOWN = mp.UncertainVolatility(0.05, 0.2)
+TINY = mp.Pricer(mp.Grid(64), 1, quadrature=mp.KinkAlignedSimpson())
+
+
+def strikes(values, payoff=None):
+    return mp.Study(
+        mp.Option(payoff or mp.Call(100), 1),
+        KNOWN,
+        100,
+        pricer=TINY,
+        sweep={"option.payoff.strike": values},
+    )
+
+
+def assert_right(solution, exact, doubt=0.0):
+    assert solution.converged and solution.error <= solution.tol
+    assert abs(solution.price - exact) <= solution.error + doubt + 1e-13 * max(solution.spot)

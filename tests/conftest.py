@@ -3,6 +3,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from mpcci.cli import main
+from mpcci.experiments.studies import execution
 
 matplotlib.use("Agg")
 
@@ -27,3 +28,13 @@ def command(capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The cases that were really solved."""
+    cases, run_case = [], execution.run_case
+    monkeypatch.setattr(
+        execution, "run_case", lambda case, progress: cases.append(case) or run_case(case, progress)
+    )
+    return cases

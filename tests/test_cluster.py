@@ -13,8 +13,7 @@ from distributed import Client
 
 import mpcci as mp
 from mpcci.machine import sharing_cores, thread_count
-from tests.cases import ROOT
-from tests.test_studies import strikes
+from tests.cases import ROOT, strikes
 
 # Dask leaves sockets and loops for the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")

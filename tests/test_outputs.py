@@ -11,8 +11,18 @@ import pandas as pd
 import pytest
 
 import mpcci as mp
-from tests.cases import BUTTERFLY, CALL, LOPSIDED, MODEL, REFERENCES, ROOT, SPOT, Formula, lattice
-from tests.test_studies import strikes
+from tests.cases import (
+    BUTTERFLY,
+    CALL,
+    LOPSIDED,
+    MODEL,
+    REFERENCES,
+    ROOT,
+    SPOT,
+    Formula,
+    lattice,
+    strikes,
+)
 
 LABELS = [
     "=1+1",

@@ -3,36 +3,13 @@ import signal
 import subprocess
 import sys
 
+import attrs
 import numpy as np
 import pytest
 
 import mpcci as mp
-from mpcci.experiments.studies import execution
 from mpcci.validation import black_scholes
-from tests.cases import CALL, CALL_EXACT, MODEL, ROOT, SPOT, Formula
-
-KNOWN = mp.UncertainVolatility(0.05, 0.2)
-TINY = mp.Pricer(mp.Grid(64), 1, quadrature=mp.KinkAlignedSimpson())
-
-
-def strikes(values, payoff=None):
-    return mp.Study(
-        mp.Option(payoff or mp.Call(100), 1),
-        KNOWN,
-        100,
-        pricer=TINY,
-        sweep={"option.payoff.strike": values},
-    )
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The cases that were really solved."""
-    cases, run_case = [], execution.run_case
-    monkeypatch.setattr(
-        execution, "run_case", lambda case, progress: cases.append(case) or run_case(case, progress)
-    )
-    return cases
+from tests.cases import CALL, CALL_EXACT, KNOWN, MODEL, ROOT, SPOT, Formula, strikes
 
 
 def test_a_convergence_study_observes_the_order_and_extrapolates(computed):
@@ -79,30 +56,6 @@ def test_running_again_computes_only_what_changed(tmp_path, computed):
     assert record["inputs"]["option"]["payoff"] == {"type": "Call", "strike": 110, "on": None}
 
 
-def test_a_change_to_a_users_code_or_state_computes_again(tmp_path, computed):
-    def defined(formula, size):
-        namespace = {"__name__": "notebook", "mp": mp, "np": np, "SIZE": size}
-        exec(
-            "class Mine(mp.Payoff):\n"
-            "    def __init__(self, strike): self.strike = strike\n"
-            f"    def __call__(self, x): return SIZE * np.maximum({formula}, 0)",
-            namespace,
-        )
-        return namespace["Mine"](1)
-
-    versions = [
-        ("x - self.strike", 1),
-        ("x - self.strike", 1),
-        ("self.strike - x", 1),
-        ("self.strike - x", 2),
-    ]
-    prices = [
-        strikes([95], defined(*version)).run(tmp_path / "r")[0]["price"] for version in versions
-    ]
-    call, put = (black_scholes(KNOWN, 100, 95, 1, kind) for kind in ("call", "put"))
-    assert prices == pytest.approx([call, call, put, 2 * put], abs=1e-3) and len(computed) == 3
-
-
 def test_a_file_cut_at_any_byte_resumes(tmp_path, computed):
     path, study = tmp_path / "results.jsonl", strikes([90, 100])
     prices, whole = [row["price"] for row in study.run(path)], path.read_bytes()
@@ -118,7 +71,7 @@ def test_a_file_cut_at_any_byte_resumes(tmp_path, computed):
 KILLED_IN_A_WRITE = """
 import os, signal, sys
 from mpcci.experiments.files.results_file import ResultsFile
-from tests.test_studies import strikes
+from tests.cases import strikes
 write, lines = ResultsFile._write, []
 def dying(self, line):
     lines.append(line)
@@ -183,38 +136,6 @@ def test_the_command_stores_resumes_and_exports(command, tmp_path, computed):
     assert "this file exists" in command("study", file, "--export", tmp_path / "table.json")[2]
 
 
-HIDING_PLACES = {
-    "a cached function": "import functools\n@functools.cache\ndef level(): return {}",
-    "single dispatch": "from functools import singledispatch\n@singledispatch\n"
-    "def one(_): return {}\ndef level(): return one(0)",
-    "a ufunc": "u = np.frompyfunc(lambda _: {}, 1, 1)\ndef level(): return u(0)",
-    "an attribute": "def level(): return level.value\nlevel.value = {}",
-    "a special method": "class Book:\n def __getitem__(self, _): return {}\n"
-    "book = Book()\ndef level(): return book[0]",
-    "a mixed dict": "table = {{1: {}, '1': 0}}\ndef level(): return table[1]",
-    "a ring of helpers": "".join(
-        f"def f{k}(): return {', '.join(f'f{j}' for j in range(15))}\n" for k in range(15)
-    )
-    + "def level(): return f0 and {}",
-}
-
-
-@pytest.mark.parametrize("place", HIDING_PLACES)
-def test_a_change_is_seen_wherever_it_hides(place, tmp_path, computed):
-    def price(strike):
-        namespace = {"__name__": "notebook", "np": np}
-        exec(
-            f"{HIDING_PLACES[place].format(strike)}\ndef pay(x): return np.maximum(x - level(), 0)",
-            namespace,
-        )
-        study = mp.Study(mp.Option(Formula(namespace["pay"]), 1), KNOWN, 100, pricer=TINY)
-        return study.run(tmp_path / "r")["price"][0]
-
-    expected = [black_scholes(KNOWN, 100, strike, 1) for strike in (100, 90, 90)]
-    assert [price(100), price(90), price(90)] == pytest.approx(expected, abs=1e-3)
-    assert len(computed) == 2 + (place == "a ufunc")  # which cannot be looked into
-
-
 def test_an_object_that_cannot_be_rebuilt_is_not_swept_into():
     class InPercent(mp.Payoff):
         def __init__(self, strike, cap):
@@ -223,8 +144,15 @@ def test_an_object_that_cannot_be_rebuilt_is_not_swept_into():
         def __call__(self, x):
             return np.clip(x - self.strike, 0, self.cap * self.strike)
 
-    with pytest.raises(mp.InputError, match="whole instances"):
-        strikes([100], InPercent(100, 20))
+    @attrs.frozen
+    class Converted(mp.Payoff):
+        strike: float
+        cap: float = attrs.field(converter=lambda percent: percent / 100)
+        __call__ = InPercent.__call__
+
+    for kind in (InPercent, Converted):
+        with pytest.raises(mp.InputError, match="whole instances"):
+            strikes([100], kind(100, 20))
 
 
 def test_a_legs_quantity_can_be_swept():

@@ -71,7 +71,8 @@ def _steadiest(model: UncertainVolatility) -> list[Control]:
     if not has_edges(model):
         return []
     points, variances = _edge_minima(model, _DIAGONALS)
-    return list({Control(*points[edge, k]): 0 for k, edge in enumerate(variances.argmin(axis=0))})
+    steadiest = (Control(*points[edge, k]) for k, edge in enumerate(variances.argmin(axis=0)))
+    return list(dict.fromkeys(steadiest))
 
 
 def _variances(covariances: Array, directions: Array) -> Array:

@@ -9,7 +9,7 @@ from mpcci import checks
 from mpcci.contracts.conditions import CashFlow, Condition, Right
 from mpcci.contracts.exercise import European, Exercise
 from mpcci.errors import InputError
-from mpcci.payoffs.payoff import Combination, Payoff, assets_of
+from mpcci.payoffs.payoff import Combination, Payoff, assets_of, identity_of
 
 
 @attrs.frozen
@@ -112,14 +112,10 @@ def conditions_of(contract: Contract) -> tuple[Condition, ...]:
 
 def _net_exercisable(contract: Contract) -> list[tuple[int, float, Option]]:
     """Return the place, net quantity and option of each open position with early exercise."""
-    positions: list[tuple[int, float, Option]] = []
+    positions: dict[object, tuple[int, float, Option]] = {}
     for index, (quantity, option) in enumerate(contract.legs):
-        if option.exercise.early_times(option.maturity) == ():
-            continue
-        for place, (first, held, other) in enumerate(positions):
-            if other == option:
-                positions[place] = (first, held + quantity, other)
-                break
-        else:
-            positions.append((index, quantity, option))
-    return [position for position in positions if position[1]]
+        if (times := option.exercise.early_times(option.maturity)) != ():
+            key = (identity_of(option.payoff), option.maturity, times)
+            first, held, _ = positions.get(key, (index, 0.0, option))
+            positions[key] = (first, held + quantity, option)
+    return [position for position in positions.values() if position[1]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.errors import InputError, MpcciError
-from mpcci.payoffs.payoff import Payoff, is_built_in
+from mpcci.payoffs.payoff import Payoff, as_kinks, is_built_in
 from mpcci.payoffs.shapes import Shape
 
 
@@ -34,9 +34,7 @@ def declared_kinks(payoff: Payoff, prices: Sequence[Array]) -> list[Array] | Non
     kinks = _call(payoff, payoff.kinks, prices, shape)
     if kinks is None:
         return None
-    if isinstance(kinks, np.ndarray) and kinks.shape == shape:
-        kinks = [kinks]
-    return [_checked(payoff, "kinks of", kink, prices, shape) for kink in kinks]
+    return [_checked(payoff, "kinks of", kink, prices, shape) for kink in as_kinks(kinks, shape)]
 
 
 def _call(

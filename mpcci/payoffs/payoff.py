@@ -3,7 +3,7 @@
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -20,6 +20,24 @@ class Bend(NamedTuple):
     directions: Array
 
 
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("mpcci.")
+
+
+def forget_parents_formula(kind: type, base: type, claims: tuple[str, ...]) -> None:
+    """Reset the methods that describe a ``__call__`` which `kind`, or a mixin, has replaced."""
+
+    def depth(name: str) -> int:
+        return next(k for k, parent in enumerate(kind.__mro__) if name in vars(parent))
+
+    if _is_ours(kind.__mro__[depth("__call__")]):
+        return
+    for name in claims:
+        described = kind.__mro__[depth(name)].__mro__
+        if depth("__call__") < depth(name) and any("__call__" in vars(c) for c in described):
+            setattr(kind, name, vars(base)[name])
+
+
 class Payoff(ABC):
     """What a contract pays, as a function of the assets' prices.
 
@@ -32,11 +50,7 @@ class Payoff(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        # What a parent knew about its own formula is not true of a new one.
-        if "__call__" in vars(cls):
-            for name in ("kinks", "_bends", "_terms", "_accepts"):
-                if name not in vars(cls):
-                    setattr(cls, name, getattr(Payoff, name))
+        forget_parents_formula(cls, Payoff, ("kinks", "_bends", "_terms", "_accepts"))
 
     @abstractmethod
     def __call__(self, *prices: Array) -> Array:
@@ -101,7 +115,20 @@ class Payoff(ABC):
 
 
 def is_built_in(payoff: Payoff) -> bool:
-    return type(payoff).__module__.startswith("mpcci.")
+    """Whether none of a payoff's own formula is the user's."""
+    return _is_ours(type(payoff)) and _is_ours(type(getattr(payoff, "on", None) or payoff))
+
+
+def identity_of(payoff: Payoff) -> object:
+    """Return a key that only the same payoff has. A user's ``==`` may look at part of the state."""
+    if isinstance(payoff, Combination) and is_built_in(payoff):
+        return tuple((weight, identity_of(term)) for weight, term in payoff.terms)
+    return payoff if is_built_in(payoff) and isinstance(payoff, Hashable) else id(payoff)
+
+
+def as_kinks(declared: Any, shape: tuple[int, ...]) -> Any:
+    """Return what `Payoff.kinks` gave, taking a bare array for a list of one."""
+    return [declared] if isinstance(declared, np.ndarray) and declared.shape == shape else declared
 
 
 def assets_of(payoff: Payoff) -> set[int]:
@@ -133,12 +160,7 @@ def _net_terms(terms: Any) -> tuple[tuple[float, Payoff], ...]:
             checks.reject("terms", term, "give each term as a pair (weight, payoff)")
         outer = checks.finite("weight", term[0])
         for inner, payoff in checks.instance("payoff", term[1], Payoff, "Call(100)")._terms():
-            # A user's class may compare equal on part of its state, so only ours merge by value.
-            key = payoff if is_built_in(payoff) else id(payoff)
-            try:
-                hash(key)
-            except TypeError:
-                key = id(payoff)
+            key = identity_of(payoff)
             net[key] = (net.get(key, (0.0,))[0] + outer * inner, payoff)
     return tuple(net.values())
 
@@ -167,10 +189,11 @@ class Combination(Payoff):
         return total
 
     def kinks(self, *prices: Array) -> list[Array] | None:
-        declared = [payoff.kinks(*prices) for _, payoff in self.terms]
+        shape = np.broadcast(*prices).shape
+        declared = [as_kinks(payoff.kinks(*prices), shape) for _, payoff in self.terms]
         if any(kinks is None for kinks in declared):
             return None
-        return [kink for kinks in declared for kink in kinks or ()]
+        return [kink for kinks in declared for kink in kinks]
 
     def _accepts(self, assets: int) -> bool:
         return all(payoff._accepts(assets) for _, payoff in self.terms)

@@ -81,7 +81,7 @@ class Call(_OneStrike):
     ----------
     strike : float
         Any finite number; a spread's may be negative.
-    on : Underlying, optional
+    on : Maximum, Minimum, Spread, Basket or Asset, optional
         What makes the level from two prices. Left out for one asset.
     """
 
@@ -99,7 +99,7 @@ class Put(_OneStrike):
     Parameters
     ----------
     strike : float
-    on : Underlying, optional
+    on : optional
         As for `Call`.
     """
 
@@ -117,7 +117,7 @@ class Digital(_OneStrike):
     Parameters
     ----------
     strike : float
-    on : Underlying, optional
+    on : optional
         As for `Call`.
     """
 
@@ -133,7 +133,7 @@ class CallSpread(_TwoStrikes):
     ----------
     low, high : float
         The two strikes.
-    on : Underlying, optional
+    on : optional
         As for `Call`.
     """
 
@@ -152,7 +152,7 @@ class Butterfly(_TwoStrikes):
     ----------
     low, high : float
         The outer strikes.
-    on : Underlying, optional
+    on : optional
         As for `Call`.
     """
 

@@ -8,13 +8,17 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.payoffs.payoff import Bend
+from mpcci.payoffs.payoff import Bend, forget_parents_formula
 
 _FAN = 1025
 
 
 class Underlying(ABC):
     """Reduces the assets' prices to one level. For any other formula, subclass `Payoff`."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        forget_parents_formula(cls, Underlying, ("_kinks", "_bends"))
 
     @abstractmethod
     def __call__(self, *prices: Array) -> Array:
@@ -33,20 +37,20 @@ class Underlying(ABC):
 
 
 class _Extreme(Underlying):
-    convexity: ClassVar[float]
+    _convexity: ClassVar[float]
 
     def _kinks(self, levels: tuple[float, ...], *prices: Array) -> list[Array]:
         return [prices[0] - prices[1], *(price - level for level in levels for price in prices)]
 
     def _bends(self, level: float, slope: float, assets: int) -> list[Bend]:
-        return [Bend(1.0, np.eye(2)), Bend(slope * self.convexity, np.array([[1.0, -1.0]]))]
+        return [Bend(1.0, np.eye(2)), Bend(slope * self._convexity, np.array([[1.0, -1.0]]))]
 
 
 @attrs.frozen
 class Maximum(_Extreme):
     """The higher of two prices."""
 
-    convexity: ClassVar[float] = 1.0
+    _convexity: ClassVar[float] = 1.0
 
     def __call__(self, *prices: Array) -> Array:
         return np.maximum(prices[0], prices[1])
@@ -56,7 +60,7 @@ class Maximum(_Extreme):
 class Minimum(_Extreme):
     """The lower of two prices."""
 
-    convexity: ClassVar[float] = -1.0
+    _convexity: ClassVar[float] = -1.0
 
     def __call__(self, *prices: Array) -> Array:
         return np.minimum(prices[0], prices[1])
@@ -82,7 +86,8 @@ class _Linear(Underlying):
             return [Bend(1.0, signs[None, :])]
         share = np.linspace(0, 1, _FAN)
         directions = signs * np.column_stack([share, 1 - share])
-        return [Bend(1.0, directions[level * directions.sum(axis=1) >= 0])]
+        on_the_kink = directions[level * directions.sum(axis=1) >= 0]
+        return [Bend(1.0, on_the_kink)] if len(on_the_kink) else []
 
 
 def _basket_weights(value: Any) -> tuple[float, ...]:

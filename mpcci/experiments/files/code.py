@@ -5,16 +5,20 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import os
 import sys
 import types
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import attr
 
 KINDS = (type, types.FunctionType, types.ModuleType, types.CodeType)
 
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (int, float, str, tuple)
+_ATTRS_CODE = ("<attrs generated", os.path.dirname(attr.__file__) + os.sep)
 
 
 def name_of(value: Any) -> str:
@@ -34,9 +38,14 @@ def module_of(value: Any) -> str:
 
 def is_users(value: Any) -> bool:
     """Whether something comes from the user's own files: not this library, and not installed."""
-    name = module_of(value)
+    return _is_users_module(module_of(value))
+
+
+def _is_users_module(name: str) -> bool:
+    if _is_fixed(name):
+        return False
     file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return not _is_fixed(name) and not _INSTALLED.intersection(Path(file).parts)
+    return not _INSTALLED.intersection(Path(file).parts)
 
 
 def parts(value: Any) -> Any:
@@ -87,18 +96,13 @@ def _file_digest(path: Path, modified: int, size: int) -> str:
 
 def _matters(name: str, member: Any) -> bool:
     """Leave out what Python, attrs and dataclasses generate, and slots, which are state."""
+    if name in ("_abc_impl", "__repr__", "__dict__", "__weakref__"):
+        return False
+    if isinstance(member, types.FunctionType):
+        return not member.__code__.co_filename.startswith(_ATTRS_CODE)
     if name.startswith("__"):
-        return isinstance(member, types.FunctionType) and _is_written(member)
-    return name != "_abc_impl" and not isinstance(member, types.MemberDescriptorType)
-
-
-def _is_written(function: types.FunctionType) -> bool:
-    source = function.__code__.co_filename
-    return (
-        "generated" not in source
-        and not _INSTALLED.intersection(Path(source).parts)
-        and function.__name__ != "__repr__"
-    )
+        return callable(member) or hasattr(member, "__get__")
+    return not isinstance(member, types.MemberDescriptorType)
 
 
 def _member(item: Any) -> Any:
@@ -118,29 +122,38 @@ def _captured(function: types.FunctionType) -> list[Any]:
     return [*cells, *vars(function).values()]
 
 
+class _Names(NamedTuple):
+    globals_read: list[str]
+    imports: list[tuple[str, Any, int]]  # the module, the names taken from it, and the level
+    everything: list[str]
+
+
 @functools.lru_cache(maxsize=1024)
-def _names(code: types.CodeType) -> tuple[list[str], list[str], list[str]]:
-    """Return the globals that code reads, the modules that it imports, and all of its names."""
+def _names(code: types.CodeType) -> _Names:
     codes, steps = [code], list[dis.Instruction]()
     for each in codes:
         codes += [inner for inner in each.co_consts if isinstance(inner, types.CodeType)]
-        steps += dis.get_instructions(each)
+        steps += [step for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+    imports = [
+        (step.argval, steps[k - 1].argval, steps[k - 2].argval)
+        for k, step in enumerate(steps)
+        if step.opname == "IMPORT_NAME"
+    ]
     read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    imported = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-    return (
-        sorted(read),
-        sorted(imported),
-        sorted({name for each in codes for name in each.co_names}),
-    )
+    return _Names(sorted(read), imports, sorted({name for each in codes for name in each.co_names}))
 
 
 def _reached(function: types.FunctionType) -> Iterator[Any]:
     """Yield the globals that a function reads, and what it may read from the user's modules."""
-    read, imported, names = _names(function.__code__)
-    yield from map(_source_digest, imported)
-    values = [function.__globals__[name] for name in read if name in function.__globals__]
+    names, namespace = _names(function.__code__), function.__globals__
+    if not _is_users_module(namespace.get("__name__", "__main__")):
+        return  # a library's wrapper, which only bears the name of the user's function
+    values = [namespace[name] for name in names.globals_read if name in namespace]
+    for module, taken, level in names.imports:
+        with contextlib.suppress(Exception):  # the solve will report it, if it gets there
+            values.append(__import__(module, namespace, None, taken, level))
     for value in values:
         yield value
         if isinstance(value, types.ModuleType) and is_users(value):
-            members = (vars(value)[name] for name in names if name in vars(value))
+            members = (vars(value)[name] for name in names.everything if name in vars(value))
             values += [member for member in members if not any(member is v for v in values)]

@@ -13,7 +13,7 @@ from mpcci.errors import InputError
 from mpcci.experiments.case import Case
 from mpcci.experiments.files.text import PathLike, as_path, read_text
 from mpcci.experiments.files.user_modules import importing_beside
-from mpcci.experiments.files.vocabulary import build, construct, read_keys
+from mpcci.experiments.files.vocabulary import build, construct, folded, read_keys
 from mpcci.experiments.studies.parameters import resolve
 from mpcci.experiments.studies.study import Study
 from mpcci.problem import BOUNDS
@@ -34,7 +34,7 @@ _LONG_KEY = re.compile(
 def read_cases(path: PathLike) -> list[Case]:
     """Return the cases of a pricing file: the bound that it names, or else both."""
     with _reading(path) as table:
-        if extra := [key for key in table if key.strip().casefold() in (*_STUDY_KEYS, "paths")]:
+        if extra := [key for key in table if folded(key) in (*_STUDY_KEYS, "paths")]:
             raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
         table = read_keys(table, [key for key in _CASE_KEYS if key != "paths"], "top level")
         _without_both(table)
@@ -67,7 +67,7 @@ def read_study(path: PathLike) -> Study:
 
 def _without_both(table: dict[str, Any]) -> bool:
     """Remove ``bound = "both"``, and say whether it was there."""
-    both = str(table.get("bound")).strip().casefold() == "both"
+    both = folded(str(table.get("bound"))) == "both"
     if both:
         del table["bound"]
     return both
@@ -88,7 +88,7 @@ def _by_parameter(case: Case, table: Any, section: str) -> dict[str, Any]:
 def _values(values: list[Any], path: str, section: str) -> Any:
     """Build a list of values, or of ``{label, value}`` tables."""
     slot, where = path.rpartition(".")[2], f"{section}.{path}"
-    if not any(isinstance(v, Mapping) and "label" in map(str.casefold, v) for v in values):
+    if not any(isinstance(v, Mapping) and "label" in map(folded, v) for v in values):
         return [build(slot, value, where) for value in values]
     entries = [read_keys(value, ("label", "value"), where) for value in values]
     labels = {str(entry["label"]) for entry in entries if len(entry) == 2}
@@ -129,11 +129,9 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}; mend that line.") from None
     for name, inner in table.items():
         stray = (
-            [key for key in inner if key.casefold() in _PLAIN_KEYS]
-            if isinstance(inner, dict)
-            else []
+            [key for key in inner if folded(key) in _PLAIN_KEYS] if isinstance(inner, dict) else []
         )
-        if stray and name.casefold() not in ("sweep", "refine"):
+        if stray and folded(name) not in ("sweep", "refine"):
             raise InputError(
                 f"the key {stray[0]!r} is inside [{name}]; move it above the first table."
             )

@@ -9,6 +9,7 @@ import json
 import math
 import types
 import uuid
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,11 +38,19 @@ class _Describer:
         self.depth = 0
 
     def __call__(self, value: Any) -> Any:
+        self.depth += 1
+        try:
+            if self.depth > _DEEPEST:
+                return _unknown()
+            # Even a user's tuple or number may have methods that matter.
+            return self._object(value) if code.is_users(type(value)) else self._data(value)
+        finally:
+            self.depth -= 1
+
+    def _data(self, value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.size > 100 and value.dtype != object:
-            return {
-                "array": hashlib.sha256(value.tobytes()).hexdigest(),
-                "shape": list(value.shape),
-            }
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return {"array": content, "shape": list(value.shape)}
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if value is None or isinstance(value, str | int):
@@ -50,23 +59,21 @@ class _Describer:
             return value if math.isfinite(value) else repr(value)
         if isinstance(value, bytes | complex):
             return digest(repr(value))
-        self.depth += 1
-        try:
-            return self._composite(value) if self.depth < _DEEPEST else _unknown()
-        finally:
-            self.depth -= 1
-
-    def _composite(self, value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [self(item) for item in value]
         if isinstance(value, set | frozenset):
             return sorted(json.dumps(describe(item)) for item in value)
+        if isinstance(value, defaultdict):
+            return [self(value.default_factory), self(dict(value))]
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return {key: self(item) for key, item in value.items()}
         if isinstance(value, Mapping):
             return {"items": self(list(value.items()))}
         if is_shipped(value):
             return {"type": type(value).__name__} | self(attrs.asdict(value, recurse=False))
+        return self._object(value)
+
+    def _object(self, value: Any) -> Any:
         if id(value) in self.seen:
             return {"type": code.name_of(type(value)), "again": self.seen[id(value)][0]}
         self.seen[id(value)] = (len(self.seen), value)

@@ -33,5 +33,7 @@ def import_module(name: str) -> ModuleType:
             raise ImportError(f"another module of that name, {loaded}, is loaded; rename one")
         sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
     else:
-        sys.path += [entry for entry in {folder: 0, str(Path.cwd()): 0} if entry not in sys.path]
+        sys.path += [
+            entry for entry in dict.fromkeys([folder, str(Path.cwd())]) if entry not in sys.path
+        ]
     return importlib.import_module(name)

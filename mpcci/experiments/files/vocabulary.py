@@ -28,6 +28,7 @@ from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
 from mpcci.payoffs.underlyings import Asset, Basket, Maximum, Minimum, Spread, Underlying
 from mpcci.pricer import Pricer
+from mpcci.problem import BOUNDS
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
 from mpcci.steppers.circulant import CirculantStepper
@@ -54,16 +55,16 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
 }
 # Keywords that take a list of pairs: the name of the number, and the slot of the object.
-_PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
+PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
 
 
 def match(word: str, known: Collection[str], what: str, where: str) -> str:
     """Return the known name that a word spells in any letter case, or offer the nearest."""
-    folded = {name.casefold(): name for name in known}
-    if word in known or word.strip().casefold() in folded:
-        return word if word in known else folded[word.strip().casefold()]
-    nearest = difflib.get_close_matches(word[:80].casefold(), folded, n=1, cutoff=0.4)
-    hint = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
+    spelt = {folded(name): name for name in known}
+    if word in known or folded(word) in spelt:
+        return word if word in known else spelt[folded(word)]
+    nearest = difflib.get_close_matches(folded(word[:80]), spelt, n=1, cutoff=0.4)
+    hint = f'Did you mean "{spelt[nearest[0]]}"? ' if nearest else ""
     choices = f"The choices are {', '.join(known)}." if known else "It takes none; remove it."
     raise InputError(f"{where}: unknown {what} {word[:80]!r}. {hint}{choices}")
 
@@ -82,19 +83,19 @@ def read_keys(table: Any, known: Collection[str], where: str) -> dict[str, Any]:
 
 def build(key: str, value: Any, where: str) -> Any:
     """Return what a file's value stands for under this keyword. `where` is its dotted path."""
-    if key in _PAIRS and isinstance(value, list):
-        return [_pair(item, *_PAIRS[key], f"{where}[{k}]") for k, item in enumerate(value)]
+    if key in PAIRS and isinstance(value, list):
+        return [_pair(item, *PAIRS[key], f"{where}[{k}]") for k, item in enumerate(value)]
     if key == "points" and isinstance(value, list):
         return [build("control", v, where) if isinstance(v, Mapping) else v for v in value]
     if key == "bound" and isinstance(value, str):
-        return match(value, ("lower", "upper"), "bound", where)
+        return match(value, BOUNDS, "bound", where)
     if key not in SLOTS or value is None:
         return value
     table = {"type": value} if isinstance(value, str) else value
     if not isinstance(table, Mapping):
         checks.reject(where, value, "give a table of keys and values, or the name of a class")
     kind = _class_for(key, table, where)
-    return construct(kind, {k: v for k, v in table.items() if _folded(k) != "type"}, where)
+    return construct(kind, {k: v for k, v in table.items() if folded(k) != "type"}, where)
 
 
 def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
@@ -103,7 +104,7 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     known = [p.name for p in named]
     if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        known += [key for key in table if _folded(key) not in map(_folded, known)]
+        known += [key for key in table if folded(key) not in map(folded, known)]
     given = read_keys(table, known, where or "the file")
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
         raise InputError(f"{where or 'the file'}: {' and '.join(missing)} must be given; add it.")
@@ -119,12 +120,12 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
 def _names_a_class(key: str, value: Any) -> bool:
     """Whether a value in a user's table is one of our objects, and not just under such a name."""
     if isinstance(value, Mapping):
-        return "type" in map(_folded, value)
+        return "type" in map(folded, value)
     shipped = SLOTS.get(key, (object, ()))[1]
-    return isinstance(value, str) and _folded(value) in (_folded(k.__name__) for k in shipped)
+    return isinstance(value, str) and folded(value) in (folded(k.__name__) for k in shipped)
 
 
-def _folded(key: str) -> str:
+def folded(key: str) -> str:
     return key.strip().casefold()
 
 
@@ -141,11 +142,11 @@ def _located(where: str) -> Iterator[None]:
 def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
     base, shipped = SLOTS[key]
     names = {kind.__name__: kind for kind in shipped}
-    given = read_keys({k: v for k, v in table.items() if _folded(k) == "type"}, ["type"], where)
+    given = read_keys({k: v for k, v in table.items() if folded(k) == "type"}, ["type"], where)
     if not given and base in shipped:
-        return Portfolio if base is Option and "legs" in map(_folded, table) else base
+        return Portfolio if base is Option and "legs" in map(folded, table) else base
     if not isinstance(name := given.get("type"), str):
-        near = difflib.get_close_matches("type", list(map(_folded, table)), n=1)
+        near = difflib.get_close_matches("type", list(map(folded, table)), n=1)
         hint = f' (did you mean "type" for {near[0]!r}?)' if near and not given else ""
         raise InputError(
             f'{where}: give type{hint}, as one of {", ".join(names)} or "module:Class".'
@@ -168,12 +169,12 @@ def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
         return item[0], build(slot, item[1], where)
     if not isinstance(item, Mapping):
         checks.reject(where, item, f"give a table with a {number}, or a pair [{number}, {slot}]")
-    size = read_keys({k: v for k, v in item.items() if _folded(k) == number}, [number], where)
+    size = read_keys({k: v for k, v in item.items() if folded(k) == number}, [number], where)
     if not size:
-        near = difflib.get_close_matches(number, list(map(_folded, item)), n=1)
+        near = difflib.get_close_matches(number, list(map(folded, item)), n=1)
         hint = f'did you mean "{number}" for {near[0]!r}?' if near else "add it."
         raise InputError(f"{where}: {number} must be given; {hint}")
-    rest = {k: v for k, v in item.items() if _folded(k) != number}
+    rest = {k: v for k, v in item.items() if folded(k) != number}
     return size[number], build(slot, rest, where)
 
 

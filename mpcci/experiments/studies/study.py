@@ -18,6 +18,7 @@ from mpcci.experiments.files.vocabulary import match
 from mpcci.experiments.studies import parameters
 from mpcci.experiments.studies.convergence import convergence_columns
 from mpcci.experiments.studies.execution import runner
+from mpcci.experiments.studies.labels import distinct, label
 from mpcci.experiments.studies.outcome import Outcome
 from mpcci.experiments.studies.resuming import Entry, complete, inputs_of
 from mpcci.experiments.table import Table
@@ -148,9 +149,9 @@ class Study:
                 "or split it into several studies."
             )
         return {
-            path: [(parameters.label(name), value) for name, value in values.items()]
+            path: [(label(name), value) for name, value in values.items()]
             if isinstance(values, Mapping)
-            else parameters.distinct([(parameters.label(value), value) for value in values])
+            else distinct([(label(value), value) for value in values])
             for path, values in sweep.items()
         }
 
