@@ -3,17 +3,17 @@
 import contextlib
 import math
 import os
-from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from mpcci import checks
+from mpcci.context import setting
 from mpcci.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MEMORY = 64e9  # where the system does not say
-_sharers: ContextVar[int] = ContextVar("sharers", default=1)
+_sharers: ContextVar[int | None] = ContextVar("sharers", default=None)
 
 
 def check_threads(value: Any) -> int | None:
@@ -25,22 +25,17 @@ def thread_count(requested: int | None = None) -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    if requested is None and (setting := os.environ.get("MPCCI_THREADS", "").strip()):
-        number = int(setting) if setting.isdecimal() else setting
+    if requested is None and (given := os.environ.get("MPCCI_THREADS", "").strip()):
+        number = int(given) if given.isdecimal() else given
         requested = checks.count("MPCCI_THREADS", number, most=4096)
-    if (sharers := _sharers.get()) > 1:
+    if (sharers := _sharers.get() or 1) > 1:
         return min(requested or cores, max(cores // sharers, 1))
     return requested or cores
 
 
-@contextlib.contextmanager
-def sharing_cores(sharers: int) -> Iterator[None]:
+def sharing_cores(sharers: int) -> contextlib.AbstractContextManager[int]:
     """Keep this thread's solves to their share, when `sharers` of them run on the machine."""
-    token = _sharers.set(sharers)
-    try:
-        yield
-    finally:
-        _sharers.reset(token)
+    return setting(_sharers, sharers)
 
 
 def total_memory() -> float:

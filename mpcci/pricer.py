@@ -103,7 +103,8 @@ class Pricer:
         InputError
             For a bad argument, or a grid that cannot fit in memory.
         ResolutionError
-            If these numerics would give a wrong price. It is raised before the first step.
+            If these numerics would give a wrong price. It is raised before the first step, unless
+            a component returns NaN on the way.
         """
         if on_step is not None and not callable(on_step):
             checks.reject("on_step", on_step, "give a function that takes a Surface")
@@ -144,10 +145,8 @@ class Pricer:
     def _solve_along(
         self, plan: Plan, axis: int, other_price: float
     ) -> Iterator[tuple[Array, Array]]:
-        steps, sign = (
-            self._march(plan.along(axis, other_price), lambda start: None),
-            plan.problem.sign,
-        )
+        steps = self._march(plan.along(axis, other_price), lambda start: None)
+        sign = plan.problem.sign
         return ((sign * later, sign * earlier) for _, later, earlier in steps)
 
     def _plan(self, problem: Problem) -> Plan:

@@ -72,6 +72,15 @@ class Problem:
     def maturity(self) -> float:
         return self.dates()[-1]
 
+    @property
+    def holder(self) -> int:
+        """+1 if we hold a right of early exercise, -1 if the other side does, and else 0."""
+        return sum(rule.holder for rule in self.conditions)
+
+    @property
+    def is_american(self) -> bool:
+        return any(rule.times is None for rule in self.conditions)
+
     def dates(self) -> list[float]:
         """Return today and each date on which something happens, in order."""
         dates = [0.0]

@@ -41,9 +41,8 @@ class Period(NamedTuple):
         """Return the steps that end after `time`, and the rest. Either may be none."""
         early = min(max(math.floor((time - self.start) / self.duration), 0), self.steps)
         cut = self.end if early == self.steps else self.start + early * self.duration
-        return self._replace(start=cut, steps=self.steps - early), self._replace(
-            end=cut, steps=early
-        )
+        late = self._replace(start=cut, steps=self.steps - early)
+        return late, self._replace(end=cut, steps=early)
 
 
 def periods(dates: Sequence[float], steps: int) -> tuple[Period, ...]:

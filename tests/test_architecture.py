@@ -6,7 +6,8 @@ from tests.cases import ROOT
 
 # A module may import from its own layer and those before it.
 LAYERS = [
-    {"version", "arrays", "errors", "checks", "extras", "machine", "progress", "timeline"},
+    {"version", "arrays", "context"},
+    {"errors", "checks", "extras", "machine", "progress", "timeline"},
     {"mesh", "grid"},
     {"models", "payoffs"},
     {"quadrature", "boundary", "steppers", "contracts"},

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,8 +13,10 @@ import pytest
 from distributed import Client
 
 import mpcci as mp
+from mpcci.experiments.studies import execution
 from mpcci.machine import sharing_cores, thread_count
-from tests.cases import ROOT, strikes
+from mpcci.validation import black_scholes
+from tests.cases import KNOWN, ROOT, strikes
 
 # Dask leaves sockets and loops for the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
@@ -75,6 +78,16 @@ def test_a_users_class_on_two_workers_of_which_one_is_killed(cluster, tmp_path, 
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
     assert [row["price"] for row in study.run(tmp_path / "r", scheduler=address)] == expected
 
+    def kill_the_rest(*_):
+        for worker in workers:
+            worker.kill()
+
+    monkeypatch.setattr(execution, "WORKER_SECONDS", 0)
+    with pytest.raises(mp.MpcciError, match="no workers left"):
+        study.run(tmp_path / "cut", scheduler=address, progress=kill_the_rest)
+    assert all("price" in record["outcome"] for record in mp.read_results(tmp_path / "cut"))
+    assert study.run(tmp_path / "cut")["price"] == expected
+
 
 def test_a_local_cluster_from_the_command_line(command, tmp_path):
     file = tmp_path / "study.toml"
@@ -89,7 +102,54 @@ def test_a_local_cluster_from_the_command_line(command, tmp_path):
     ]
 
 
-def test_an_unreachable_scheduler_is_a_clear_error():
+SCRIPT = """
+import functools, os, sys, time
+import mpcci as mp
+from tests.cases import strikes
+
+@functools.cache
+def pause(strike):
+    time.sleep(600 if strike == 130 else 0)
+
+class Slow(mp.Call):
+    def __call__(self, x):
+        pause(self.strike)
+        return (x - self.strike).clip(0)
+
+variables = set(os.environ)
+try:
+    strikes([100, 130], Slow(1)).run(sys.argv[1], workers=2, progress=lambda *_: print(flush=True))
+except KeyboardInterrupt:
+    print("stopped", set(os.environ) - variables)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+def test_a_script_needs_no_main_guard_and_stops_at_ctrl_c(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    with subprocess.Popen(
+        [sys.executable, tmp_path / "script.py", tmp_path / "r"],
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            process.stdout.readline()  # the quick case has ended
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+            # The pipes close only when the workers have gone too.
+            assert process.communicate(timeout=60) == ("stopped set()\n", "")
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    (record,) = mp.read_results(tmp_path / "r")
+    assert record["outcome"]["price"] == pytest.approx(black_scholes(KNOWN, 100, 100, 1), abs=1e-3)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr("mpcci.experiments.studies.cluster.CONNECT_SECONDS", 1)
     with pytest.raises(mp.InputError, match="cannot reach a Dask scheduler"):
         strikes([100]).run(scheduler=f"tcp://127.0.0.1:{free_port()}")
 

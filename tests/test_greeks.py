@@ -40,7 +40,9 @@ def test_against_black_scholes(spot, maturity, exercise):
         assert all(isinstance(greek, float) for greek in greeks)
         assert greeks == pytest.approx(call_greeks(spot, 1.01 * spot, maturity, vol), rel=1e-4)
         np.testing.assert_allclose(
-            solution.at(spots)[1:], call_greeks(spots, 1.01 * spot, maturity, vol), rtol=1e-4
+            attrs.astuple(solution.at(spots))[1:],
+            call_greeks(spots, 1.01 * spot, maturity, vol),
+            rtol=1e-4,
         )
 
 

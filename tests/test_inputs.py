@@ -40,7 +40,7 @@ BAD = [
     (lambda: mp.FFTStepper(threads=0), "threads=0"),
     (lambda: mp.EdgeControls(0), "intervals=0"),
     (lambda: mp.BoxControls(1000).controls(MODEL), "intervals=1000.*limit"),
-    (lambda: mp.FixedControls([]), r"controls=\[\]"),
+    (lambda: mp.FixedControls([]), r"points=\[\]"),
     (
         lambda: mp.Pricer(mp.Grid(64), 1, mp.FixedControls([0.9])).solve(PUT, ONE_ASSET, 100),
         "ranges",

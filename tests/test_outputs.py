@@ -111,7 +111,10 @@ def assert_same(loaded, solution, within=0.0):
         (loaded.values, solution.values),
         *zip(loaded.axes, solution.axes, strict=True),
     ]
-    for a, b in [*pairs, *zip(loaded.at(*near), solution.at(*near), strict=True)]:
+    for a, b in [
+        *pairs,
+        *zip(*(attrs.astuple(s.at(*near)) for s in (loaded, solution)), strict=True),
+    ]:
         np.testing.assert_allclose(a, b, rtol=0, atol=within)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.models.control import Control
-from mpcci.models.selling import stencil
+from mpcci.models.stencils import stencil
 from mpcci.problem import Problem
 from mpcci.solver.sampling import payouts
 

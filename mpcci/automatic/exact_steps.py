@@ -20,7 +20,7 @@ from mpcci.models.green import GreenKernel
 from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import KinkAlignedSimpson
 from mpcci.solver.guard import rounding_error
-from mpcci.solver.plan import WORKING_ARRAYS
+from mpcci.solver.plan import BYTES_A_NODE
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stencil import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, StencilStepper
 
@@ -89,4 +89,4 @@ class ExactSteps(Scheme):
                 if products < MOST_PRODUCTS_A_STEP / 2 and weights < MOST_WEIGHTS / 2
                 else math.inf
             )
-        return Cost(len(self.periods) * (step + STEP_OVERHEAD), 8.0 * (WORKING_ARRAYS + 6) * nodes)
+        return Cost(len(self.periods) * (step + STEP_OVERHEAD), 1.5 * BYTES_A_NODE * nodes)

@@ -24,7 +24,7 @@ from mpcci.models.control_sets import ControlSet, FixedControls
 from mpcci.models.lattice import LatticeKernel
 from mpcci.pricer import MOST_STEPS, Pricer
 from mpcci.quadrature.kink_aware import CellAverage
-from mpcci.solver.plan import WORKING_ARRAYS
+from mpcci.solver.plan import BYTES_A_NODE
 from mpcci.steppers.stencil import StencilStepper
 
 # The chance of moving in a step, under the liveliest control.
@@ -43,7 +43,7 @@ class LatticeSteps(Scheme):
     """Many short steps of the compact kernel, their length the square of the spacing."""
 
     def __init__(self, request: Request) -> None:
-        self.american = any(rule.times is None for rule in request.problem.conditions)
+        self.american = request.problem.is_american
         super().__init__(request)
         assets = self.problem.assets
         self.reach = request.deviations + self.deviation.max() / 2 + _ROOM[assets]
@@ -128,4 +128,4 @@ class LatticeSteps(Scheme):
         steps = self._steps(level) + len(self.problem.dates())
         setup = len(self.problem.dates()) * self._exercise_cost(self._intervals(level, self.reach))
         setup += 30 * STEP_OVERHEAD * (controls + 20)
-        return Cost(steps * (nodes * each + overhead) + setup, 8.0 * WORKING_ARRAYS * nodes)
+        return Cost(steps * (nodes * each + overhead) + setup, BYTES_A_NODE * nodes)

@@ -1,7 +1,7 @@
 """The practitioner's entry points: a price to a tolerance."""
 
+import functools
 import math
-from typing import Any
 
 import attrs
 
@@ -102,19 +102,22 @@ def price(
 
 
 def price_range(
-    option: Contract, model: UncertainVolatility, spot: Spot, **settings: Any
+    option: Contract,
+    model: UncertainVolatility,
+    spot: Spot,
+    *,
+    tol: float | None = None,
+    budget: Budget | None = None,
+    span: float = 0.0,
+    threads: int | None = None,
+    progress: Progress = False,
 ) -> PriceRange:
     """Return the lower and the upper price, each to within `tol`.
 
-    Parameters
-    ----------
-    option, model, spot
-        As for `price`.
-    **settings
-        The keywords of `price`: `tol`, `budget`, `span`, `threads` and `progress`. The budget is
-        for each bound.
+    The arguments are those of `price`. The budget is for each bound.
     """
-    return PriceRange(*(price(option, model, spot, bound, **settings) for bound in BOUNDS))
+    one = functools.partial(price, tol=tol, budget=budget, span=span, threads=threads)
+    return PriceRange(*(one(option, model, spot, bound, progress=progress) for bound in BOUNDS))
 
 
 def _without_negligible_volatility(problem: Problem) -> Problem:
@@ -150,7 +153,7 @@ def _start(
 
 
 def _scheme(request: Request, budget: Budget) -> Scheme:
-    if request.control and all(rule.times is not None for rule in request.problem.conditions):
+    if request.control and not request.problem.is_american:
         exact = ExactSteps(request)
         # A very short step, or a correlation very near ±1, needs too fine a grid for it.
         cost = exact.cost(exact.least_levels - 1)
@@ -162,8 +165,7 @@ def _scheme(request: Request, budget: Budget) -> Scheme:
 def _at_least_european(solution: Solution, refiner: Refiner) -> Solution:
     """Keep the errors of two solves from making a right of exercise look worth less than none."""
     solves, problem, request = refiner.solves, refiner.scheme.problem, refiner.scheme.request
-    holder = sum(rule.holder for rule in problem.conditions)
-    if not holder:
+    if not (holder := problem.holder):
         return solution
     european = attrs.evolve(problem, conditions=problem.conditions[:1])
     pricer = refiner.scheme.pricer(0)

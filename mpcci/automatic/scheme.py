@@ -54,7 +54,7 @@ class Scheme(ABC):
         self.corners = [control] if control else EdgeControls().controls(self.problem.model)
         self.vols = np.array([corner.vols for corner in self.corners])
         self.deviation = self.vols.max(axis=0) * math.sqrt(self.problem.maturity)
-        self.has_choice = any(rule.holder for rule in self.problem.conditions)
+        self.has_choice = bool(self.problem.holder)
         self.is_smooth = diffuses_everywhere(covariances_of(self.corners))
         self.drift, self.slip = self._frame()
         self.sections = probe.sections(self.problem, self.drift, self.deviation)
@@ -77,7 +77,7 @@ class Scheme(ABC):
 
     def hidden_value(self, level: int) -> float:
         ratio = None
-        if any(rule.times is None for rule in self.problem.conditions):
+        if self.problem.is_american:
             ratio = 0.0  # an American holder can stop on a spike, however narrow
         elif self.request.control is None or self.has_choice:
             moving = self.deviation > 0
@@ -86,7 +86,7 @@ class Scheme(ABC):
 
     def _exercise_cost(self, intervals: Array) -> float:
         """Return the cost of integrating across the edge of the exercise region, on one date."""
-        dated = any(rule.holder and rule.times for rule in self.problem.conditions)
+        dated = self.has_choice and not self.problem.is_american
         return dated * _EDGE_COST * (10 + (intervals.sum() if self.problem.assets == 2 else 0))
 
     def _intervals(self, level: int, reach: float) -> Array:

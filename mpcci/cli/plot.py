@@ -8,14 +8,21 @@ import attrs
 from mpcci import checks, plots
 from mpcci.cli import price, study
 from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
-from mpcci.experiments.files.text import check_target, write_whole
+from mpcci.experiments.files.writing import check_target, write_whole
 from mpcci.extras import require
 from mpcci.problem import BOUNDS
 from mpcci.results.solution import PriceRange
-from mpcci.validation.exact import closed_form
+from mpcci.validation.exact_bounds import closed_form
 
 _OF_A_PRICE = ("surface", "band", "control", "exercise-region", "error")
 _OF_A_STUDY = ("convergence", "error-against-time", "sweep")
+# The kinds to which each optional flag applies.
+_FLAGS = {
+    "bound": set(_OF_A_PRICE) - {"band"},
+    "tol": _OF_A_PRICE,
+    "time": ("exercise-region",),
+    **dict.fromkeys(("results", "workers", "scheduler"), _OF_A_STUDY),
+}
 _ENDINGS = (".png", ".svg", ".pdf")
 _PANEL_INCHES = (5.2, 4.0)
 
@@ -40,11 +47,7 @@ def run(options: argparse.Namespace) -> int:
     figures = require("matplotlib.figure", "plot")
     if check_target(options.output, options.overwrite).suffix.lower() not in _ENDINGS:
         checks.reject("output", options.output, f"end it in one of {', '.join(_ENDINGS)}")
-    unused = (
-        ["bound", "tol"] if options.kind in _OF_A_STUDY else ["results", "workers", "scheduler"]
-    )
-    unused += ["bound"] * (options.kind == "band")
-    for name in unused + ["time"] * (options.kind != "exercise-region"):
+    for name in (name for name, kinds in _FLAGS.items() if options.kind not in kinds):
         if (value := getattr(options, name)) is not None:
             checks.reject(f"--{name}", value, f"it does not apply to {options.kind}; leave it out")
     rows = _panels(options)
@@ -65,8 +68,9 @@ def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]
     if options.kind == "band":
         both = (attrs.evolve(cases[0], bound=bound).solve(wants_progress()) for bound in BOUNDS)
         return [[(PriceRange(*both), {})]]
-    for case in cases if options.kind == "error" else ():
-        closed_form(case.option, case.model, case.bound)  # refuse before the solve
+    if options.kind == "error":
+        for case in cases:
+            closed_form(case.option, case.model, case.bound)  # refuse before the solve
     solutions = [case.solve(wants_progress()) for case in cases]
     if options.kind == "control" and cases[0].model.assets == 2:
         return [[(each, {"field": f}) for f in ("vol_x", "vol_y", "corr")] for each in solutions]

@@ -7,6 +7,7 @@ import textwrap
 from mpcci.cli.terminal import add_running, complain, running, wants_progress
 from mpcci.experiments import paper
 from mpcci.experiments.files.vocabulary import match
+from mpcci.experiments.studies.study import run_together
 from mpcci.progress import part_of, reporting
 
 # On two cores. It only sets the first guess; the progress bar then goes by the clock.
@@ -33,25 +34,25 @@ def run(options: argparse.Namespace) -> int:
         match(name, paper.TABLES, "table", "--tables") for name in options.tables or paper.TABLES
     ]
     studies = {name: paper.studies(paper.TABLES[name], options.levels) for name in names}
-    total = sum(paper.work_of(study) for each in studies.values() for study in each.values())
-    if (seconds := total * _SECONDS_PER_WORK) > _LONG_SECONDS:
-        length = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
-        complain(f"expect about {length} on two cores; with --results PATH it can be resumed")
-    done, tables = 0.0, {}
-    for name, questions in studies.items():
-        results = {}
-        with reporting(wants_progress(), name) as report:
-            for question, study in questions.items():
-                share = paper.work_of(study)
-                results[question] = study.run(
-                    **running(options), progress=part_of(report, done, share, total)
-                )
-                done += share
-        table = paper.TABLES[name]
-        tables[name] = paper.beside_the_paper(table, results)
-        if not options.json:
-            note = textwrap.fill(f"Note: {table.note}", 96) + "\n" if table.note else ""
-            print(f"{table.title} ({name})\n{tables[name]}\n{note}", flush=True)
+    shares = {name: paper.work_of(each.values()) for name, each in studies.items()}
+    total, done, tables = sum(shares.values()), 0.0, {}
+    _announce(total * _SECONDS_PER_WORK)
+    with running(options) as run_cases:
+        for name, questions in studies.items():
+            with reporting(wants_progress(), name) as report:
+                progress = part_of(report, done, shares[name], total)
+                results = run_together([*questions.values()], options.results, run_cases, progress)
+            done, table = done + shares[name], paper.TABLES[name]
+            tables[name] = paper.beside_the_paper(table, dict(zip(questions, results, strict=True)))
+            if not options.json:
+                note = textwrap.fill(f"Note: {table.note}", 96) + "\n" if table.note else ""
+                print(f"{table.title} ({name})\n{tables[name]}\n{note}", flush=True)
     if options.json:
         print(json.dumps({name: table.records() for name, table in tables.items()}, indent=2))
     return int(any("failure" in table.columns for table in tables.values()))
+
+
+def _announce(seconds: float) -> None:
+    if seconds > _LONG_SECONDS:
+        length = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
+        complain(f"expect about {length} on two cores; with --results PATH it can be resumed")

@@ -2,11 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from mpcci import checks
 from mpcci.cli.terminal import add_overwrite, add_running, running, wants_progress
 from mpcci.experiments.files.configuration import read_study
+from mpcci.experiments.studies.study import run_together
 from mpcci.experiments.table import Table, exporter
 
 RESULTS_ENDING = ".results.jsonl"
@@ -36,8 +36,8 @@ def run_study(options: argparse.Namespace, outputs: list[str]) -> Table:
     for output in outputs:
         if Path(output).resolve() == results.resolve():
             checks.reject("path", output, "this is the results file; choose another name")
-    settings: dict[str, Any] = running(options) | {"results": results}
-    return study.run(**settings, progress=wants_progress())
+    with running(options) as run_cases:
+        return run_together([study], results, run_cases, wants_progress())[0]
 
 
 def run(options: argparse.Namespace) -> int:

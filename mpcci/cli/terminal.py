@@ -3,9 +3,10 @@
 import argparse
 import logging
 import sys
-from typing import Any
+from contextlib import AbstractContextManager
 
-from mpcci.experiments.table import printable
+from mpcci.experiments.files.text import printable
+from mpcci.experiments.studies.execution import Runner, runner
 
 
 def complain(message: str) -> None:
@@ -31,8 +32,8 @@ def add_running(parser: argparse.ArgumentParser, default_results: str) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask scheduler")
 
 
-def running(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords of `Study.run` that `add_running` asked for."""
+def running(options: argparse.Namespace) -> AbstractContextManager[Runner]:
+    """Return the place to run cases that `add_running` asked for."""
     if options.workers or options.scheduler:
         logging.disable(logging.ERROR)  # Dask logs a traceback for each fault that we report
-    return {name: getattr(options, name) for name in ("results", "workers", "scheduler")}
+    return runner(options.workers, options.scheduler)

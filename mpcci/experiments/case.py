@@ -14,9 +14,9 @@ from mpcci.pricer import Pricer
 from mpcci.problem import Bound, Problem
 from mpcci.progress import Progress
 from mpcci.results.solution import Solution
-from mpcci.solver.plan import WORKING_ARRAYS
+from mpcci.solver.plan import BYTES_A_NODE
 
-# A guess at the work of an automatic price, in the units of `Case.work`, by number of assets.
+# A guess at the work of an automatic price, in the units of `work`, by number of assets.
 _AUTOMATIC_WORK = {1: 1e7, 2: 2e8}
 _STEP_WORK, _PATH_WORK = 5e3, 15
 
@@ -50,14 +50,16 @@ class Case:
     bound: Bound = "upper"
     pricer: Pricer | None = None
     tol: float | None = attrs.field(
+        kw_only=True,
         default=None,
         converter=lambda value: None if value is None else checks.positive("tol", value),
     )
-    budget: Budget | None = None
+    budget: Budget | None = attrs.field(default=None, kw_only=True)
     span: float = attrs.field(
-        default=0.0, converter=lambda value: checks.non_negative("span", value)
+        default=0.0, kw_only=True, converter=lambda value: checks.non_negative("span", value)
     )
     paths: int | None = attrs.field(
+        kw_only=True,
         default=None,
         converter=lambda value: None if value is None else checks.count("paths", value, least=2),
     )
@@ -101,7 +103,7 @@ def memory(case: Case) -> float:
         return (case.budget or Budget()).memory
     kept = case.pricer.steps if case.paths else 0
     halo = 2**case.model.assets if case.pricer.steps == 1 else 1
-    return _nodes(case, case.pricer) * (8.0 * WORKING_ARRAYS * halo + kept)
+    return _nodes(case, case.pricer) * (BYTES_A_NODE * halo + kept)
 
 
 def _nodes(case: Case, pricer: Pricer) -> int:

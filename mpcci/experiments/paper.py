@@ -3,7 +3,7 @@
 The printed values are from Dang and Zhou, arXiv 2402.06840. They are only ever compared with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -187,8 +187,8 @@ def studies(table: PaperTable, levels: Sequence[int] | None = None) -> dict[str,
     return found
 
 
-def work_of(study: Study) -> float:
-    return sum(map(work, study.cases()))
+def work_of(questions: Iterable[Study]) -> float:
+    return sum(work(case) for study in questions for case in study.cases())
 
 
 def beside_the_paper(table: PaperTable, results: dict[str, Table]) -> Table:

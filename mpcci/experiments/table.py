@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from mpcci import checks
-from mpcci.experiments.files.text import PathLike, check_target, write_whole
+from mpcci.experiments.files.text import PathLike, printable
+from mpcci.experiments.files.writing import check_target, write_whole
 
 # The measured columns, in the order shown, with their formats.
 _FORMATS = {
@@ -137,11 +138,6 @@ def exporter(path: PathLike, overwrite: bool) -> Callable[[Table], str]:
     if (ending := check_target(path, overwrite).suffix.lower()) not in forms:
         checks.reject("path", str(path), f"end it in one of {', '.join(forms)}")
     return forms[ending]
-
-
-def printable(text: str) -> str:
-    """Return text on one line, with no character that a terminal would obey."""
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def _shown(name: str, value: Any) -> str:

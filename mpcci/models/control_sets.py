@@ -29,7 +29,7 @@ class ControlSet(ABC):
 
 def checked_controls(control_set: ControlSet, model: UncertainVolatility) -> tuple[Control, ...]:
     """Return a set's controls without repeats, having checked that it kept its contract."""
-    listed = _as_controls(control_set.controls(model))
+    listed = _as_controls("controls", control_set.controls(model))
     for control in listed:
         if not model.allows(control):
             remedy = f"it is not a point of the model's ranges {model.ranges}; change one of them"
@@ -37,19 +37,19 @@ def checked_controls(control_set: ControlSet, model: UncertainVolatility) -> tup
     return tuple(dict.fromkeys(listed))
 
 
-def _as_controls(value: Any) -> tuple[Control, ...]:
+def _as_controls(name: str, value: Any) -> tuple[Control, ...]:
     if not checks.is_sequence(value) or not 1 <= len(value) <= MOST_CONTROLS:
         remedy = f"give a list of 1 to {MOST_CONTROLS:,} controls, each (vol_x, vol_y, corr)"
-        checks.reject("controls", value, remedy)
-    return tuple(_as_control(item) for item in value)
+        checks.reject(name, value, remedy)
+    return tuple(_as_control(name, item) for item in value)
 
 
-def _as_control(item: Any) -> Control:
+def _as_control(name: str, item: Any) -> Control:
     if isinstance(item, Control):
         return item
     fields = tuple(item) if checks.is_sequence(item) else (item,)
     if len(fields) not in (1, 3):
-        checks.reject("controls", item, "give (vol_x, vol_y, corr), or one volatility")
+        checks.reject(name, item, "give (vol_x, vol_y, corr), or one volatility")
     return Control(*fields)
 
 
@@ -133,7 +133,7 @@ class FixedControls(ControlSet):
         must lie inside the model's ranges.
     """
 
-    points: tuple[Control, ...] = attrs.field(converter=_as_controls)
+    points: tuple[Control, ...] = attrs.field(converter=lambda value: _as_controls("points", value))
 
     def controls(self, model: UncertainVolatility) -> tuple[Control, ...]:
         return self.points

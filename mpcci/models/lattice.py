@@ -10,7 +10,7 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.mesh import Mesh
 from mpcci.models.kernel import Kernel, Transition, Weights
-from mpcci.models.selling import Stencil, stencil
+from mpcci.models.stencils import Stencil, stencil
 
 # Less than this chance of staying put lets odd and even nodes drift apart.
 LEAST_STAY = 0.05

@@ -38,7 +38,8 @@ class Equation(NamedTuple):
         return self.rate * jet.value - (prices * jet.delta) @ self.carry - self.sign * diffusion / 2
 
 
-class Quote(NamedTuple):
+@attrs.frozen(eq=False)
+class Quote:
     """A price and its Greeks, at one spot or an array of spots.
 
     Attributes

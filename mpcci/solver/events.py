@@ -1,12 +1,9 @@
 """A contract's conditions, laid on a mesh."""
 
-import bisect
-
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.contracts.conditions import Condition
-from mpcci.contracts.exercise import SAME_DATE
+from mpcci.contracts.calendar import Calendar
 from mpcci.errors import InputError
 from mpcci.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
@@ -14,23 +11,6 @@ from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem
 from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.exercise_gain import ExerciseGain
-
-
-class Calendar:
-    """Looks up the conditions that fall due at the start of a step."""
-
-    def __init__(self, conditions: tuple[Condition, ...], dates: list[float]) -> None:
-        self.always = tuple(rule for rule in conditions if rule.times is None)
-        dated: dict[float, list[Condition]] = {}
-        for rule in conditions:
-            for time in rule.times or ():
-                dated.setdefault(dates[bisect.bisect_left(dates, time - SAME_DATE)], []).append(
-                    rule
-                )
-        self.dated = {date: (*rules, *self.always) for date, rules in dated.items()}
-
-    def due(self, time: float) -> tuple[Condition, ...]:
-        return self.dated.get(time, self.always)
 
 
 class Events:

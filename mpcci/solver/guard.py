@@ -12,7 +12,7 @@ from mpcci.models.control import Control
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.defects import worst_defect
-from mpcci.solver.plan import WORKING_ARRAYS, Plan
+from mpcci.solver.plan import BYTES_A_NODE, Plan
 from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stepper import Stepper
 
@@ -47,7 +47,7 @@ def check(plan: Plan, grid: Grid, steps: int, quadrature: Quadrature, stepper: S
 
 
 def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
-    needed = 8.0 * WORKING_ARRAYS * math.prod(plan.mesh.shape) + stepper.memory(plan.mesh)
+    needed = BYTES_A_NODE * math.prod(plan.mesh.shape) + stepper.memory(plan.mesh)
     what, remedy = f"intervals={plan.mesh.intervals}", "use fewer intervals"
     if keep_controls:
         each = math.prod(plan.mesh.interior_shape) * np.min_scalar_type(len(plan.controls)).itemsize

@@ -23,11 +23,8 @@ class Halo:
         mesh: Mesh,
         solve_along: Callable[[int, float], Iterator[tuple[Array, Array]]],
     ) -> None:
-        self.name, self.flipped, self.nodes = (
-            type(boundary).__name__,
-            problem.sign < 0,
-            mesh.exterior(),
-        )
+        self.name, self.flipped = type(boundary).__name__, problem.sign < 0
+        self.nodes = mesh.exterior()
         places = np.unravel_index(self.nodes, mesh.shape)
         self.rule = boundary.prepare(Exterior(mesh, problem.model, places, solve_along))
 

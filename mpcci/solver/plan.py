@@ -17,8 +17,8 @@ from mpcci.problem import Problem
 from mpcci.solver.decomposition import Decomposition
 from mpcci.timeline import Period, periods
 
-# Arrays of the mesh's size that are alive at once: values, prices, and a payoff's temporaries.
-WORKING_ARRAYS = 12
+# Twelve arrays of the mesh's size are alive at once: values, prices, and a payoff's temporaries.
+BYTES_A_NODE = 12 * 8.0
 _KEPT_WEIGHTS_BYTES = 3e8
 # This far from the boundary, its error is about 1e-5 of the payoff's size.
 SAFE_DEVIATIONS = 3.3
@@ -45,7 +45,7 @@ class Plan:
             problem.spot, problem.maturity, problem.model.carry, covariances_of(controls)
         )
         require_memory(
-            8.0 * WORKING_ARRAYS * math.prod(mesh.shape),
+            BYTES_A_NODE * math.prod(mesh.shape),
             f"intervals={grid.intervals}",
             "use fewer intervals",
         )

@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.contracts.calendar import Calendar
 from mpcci.errors import ResolutionError
 from mpcci.models.control import covariances_of
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.progress import Report
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.surface import Equation, Surface
-from mpcci.solver.events import Calendar
 from mpcci.solver.plan import Plan
 
 # The most times at which the exercise region is kept, so that memory does not grow with steps.
@@ -31,12 +31,8 @@ class Recorder:
         on_step: Callable[[Surface], object] | None = None,
         report: Report | None = None,
     ) -> None:
-        self.plan, self.keep_controls, self.on_step, self.report = (
-            plan,
-            keep_controls,
-            on_step,
-            report,
-        )
+        self.plan, self.keep_controls = plan, keep_controls
+        self.on_step, self.report = on_step, report
         problem = plan.problem
         self.calendar = Calendar(problem.conditions, problem.dates())
         self.equation = Equation(

@@ -1,8 +1,8 @@
 """Independent checks on a price: closed forms, Monte Carlo and a hedging simulation."""
 
 from mpcci.validation.closed_forms import black_scholes, margrabe, stulz
+from mpcci.validation.estimate import Estimate, monte_carlo
 from mpcci.validation.hedging import Hedge, simulate_hedge
-from mpcci.validation.simulation import Estimate, monte_carlo
 
 __all__ = [
     "Estimate",

@@ -12,6 +12,7 @@ from scipy.special import ndtr, owens_t
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.underlyings import Maximum, Minimum
 
 
 def black_scholes(
@@ -54,7 +55,7 @@ def stulz(
     strike: float,
     maturity: float,
     kind: str = "call",
-    on: str = "maximum",
+    on: str | Maximum | Minimum = "maximum",
 ) -> Any:
     """Return the price of a call or a put on the maximum or minimum of two assets (Stulz).
 
@@ -65,14 +66,15 @@ def stulz(
     spot : pair of float or array
     strike, maturity : float
     kind : {"call", "put"}
-    on : {"maximum", "minimum"}
+    on : {"maximum", "minimum"}, Maximum or Minimum
     """
     (x, y), (sx, sy), corr, discount = _market(model, spot, maturity, assets=2)
     strike = checks.non_negative("strike", strike)
     is_call = _choice("kind", kind, ("call", "put"))
     call = _call_on_minimum(x, y, sx, sy, corr, strike)
     level = x - _exchange(x, y, _ratio_deviation(sx, sy, corr))
-    if _choice("on", on, ("maximum", "minimum")):
+    name = on if isinstance(on, str) else type(on).__name__.lower()
+    if _choice("on", name, ("maximum", "minimum")):
         # The maximum and the minimum are the two assets in some order.
         call = _exchange(x, strike, sx) + _exchange(y, strike, sy) - call
         level = x + y - level

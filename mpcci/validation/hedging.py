@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.calendar import Calendar
 from mpcci.contracts.option import Contract
 from mpcci.grid import Grid
 from mpcci.machine import require_memory
@@ -23,7 +23,6 @@ from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.results.interpolation import interpolate
 from mpcci.results.points import nearest_nodes
 from mpcci.results.surface import Surface
-from mpcci.solver.events import Calendar
 from mpcci.steppers.stencil import StencilStepper
 from mpcci.validation.paths import log_moves
 
@@ -33,7 +32,8 @@ _WANDER = 1.5
 _BYTES_A_PATH = 1500
 
 
-class Hedge(NamedTuple):
+@attrs.frozen(eq=False)
+class Hedge:
     """The outcome of a hedging simulation.
 
     Attributes

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from mpcci.errors import InputError, warn_accuracy
-from mpcci.experiments.files.text import RESULTS_MARK, PathLike, as_path, encoding_of
+from mpcci.experiments.files.text import PathLike, as_path, encoding_of
 
 Record = dict[str, Any]
 
 FORMAT = 1
-_HEADER = json.dumps({"mpcci": RESULTS_MARK, "format": FORMAT}).encode() + b"\n"
+_MARK = "study results"
+_HEADER = json.dumps({"mpcci": _MARK, "format": FORMAT}).encode() + b"\n"
 _LONGEST_HEADER = 1000
 
 
@@ -87,6 +88,13 @@ def read_results(path: PathLike) -> list[Record]:
     return [record for record in records if record]
 
 
+def holds_results(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return _parsed(file.readline(_LONGEST_HEADER)).get("mpcci") == _MARK
+
+
 def _open(path: Path, mode: str) -> Any:
     try:
         return path.open(mode)
@@ -105,7 +113,7 @@ def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
             f"{path} is not in UTF-8; if it holds a study's results, save it as UTF-8."
         )
     header = _parsed(first)
-    if header.get("mpcci") != RESULTS_MARK:
+    if header.get("mpcci") != _MARK:
         raise InputError(f"{path} is not a study's results file, and is untouched; name another.")
     if header.get("format") != FORMAT:
         found = f"{path} has format {header.get('format')!r}"

@@ -14,8 +14,9 @@ from mpcci.arrays import Array
 from mpcci.contracts.conditions import CashFlow, Right
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.experiments.files.description import describe
-from mpcci.experiments.files.text import PathLike, as_path, write_whole
+from mpcci.experiments.files.text import PathLike, as_path
 from mpcci.experiments.files.vocabulary import build
+from mpcci.experiments.files.writing import write_whole
 from mpcci.machine import require_memory
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff

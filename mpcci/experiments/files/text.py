@@ -1,16 +1,13 @@
-"""Reading text however it was saved, and writing files whole or not at all."""
+"""A user's text: reading it however it was saved, and showing it safely."""
 
 import codecs
 import os
-import uuid
-from collections.abc import Callable
 from pathlib import Path
 
 from mpcci import checks
 from mpcci.errors import InputError
 
 PathLike = str | os.PathLike[str]
-RESULTS_MARK = "study results"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,31 +52,6 @@ def read_text(path: Path, limit: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_target(path: PathLike, overwrite: bool) -> Path:
-    """Return the path if it can be written. Call it before the work that makes the content."""
-    target = as_path("path", path)
-    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        checks.reject("path", str(path), "give a file in a folder that exists and can be written")
-    if target.is_file() and os.access(target, os.R_OK):
-        with target.open("rb") as file:
-            if f'{{"mpcci": "{RESULTS_MARK}"'.encode() in file.read(40):
-                checks.reject("path", str(path), "it holds a study's results; choose another name")
-    if target.exists() and not overwrite:
-        remedy = "choose another name, or pass overwrite=True (--overwrite on the command line)"
-        checks.reject("path", str(path), f"this file exists; {remedy}")
-    return target
-
-
-def write_whole(path: PathLike, overwrite: bool, write: Callable[[Path], object]) -> None:
-    """Have `write` fill a temporary file, and only then give it its name."""
-    target = check_target(path, overwrite)
-    draft = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
-    try:
-        write(draft)
-        draft.replace(check_target(path, overwrite))
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror}; choose another path."
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
+def printable(text: str) -> str:
+    """Return text on one line, with no character that a terminal would obey."""
+    return "".join(char if char.isprintable() else " " for char in text)

@@ -3,22 +3,18 @@
 import importlib
 import importlib.machinery
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 
+from mpcci.context import setting
+
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
-@contextmanager
-def importing_beside(folder: Path) -> Iterator[None]:
-    token = _folder.set(folder)
-    try:
-        yield
-    finally:
-        _folder.reset(token)
+def importing_beside(folder: Path) -> AbstractContextManager[Path]:
+    return setting(_folder, folder)
 
 
 def import_module(name: str) -> ModuleType:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpcci.experiments.table import printable
+from mpcci.experiments.files.text import printable
 from mpcci.extras import require
 
 

@@ -11,7 +11,7 @@ from mpcci.experiments.plots.canvas import axes_for
 from mpcci.extras import require
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.results.solution import PriceRange, Solution
-from mpcci.validation.exact import closed_form
+from mpcci.validation.exact_bounds import closed_form
 
 _PRICE_OF = ("price of x", "price of y")
 _FIELDS = {"vol_x": "volatility of x", "vol_y": "volatility of y", "corr": "correlation"}
@@ -72,7 +72,9 @@ def exercise_region(solution: Solution, ax: Any = None, *, time: float = 0.0) ->
     regions = solution.exercise_regions
     # An American's regions are samples of one that is always there; a Bermudan's stand alone.
     joined = any(rule.times is None for rule in solution.surface.conditions)
-    ends = [*(each.time for each in regions[1:]), 2 * regions[-1].time - regions[-2:][0].time]
+    times = [each.time for each in regions]
+    last_gap = times[-1] - times[-2] if times[1:] else 0.0
+    ends = [*times[1:], times[-1] + last_gap]
     for each, end in zip(regions, ends, strict=True):
         end = end if joined else each.time + 0.01 * (ends[-1] or 1)
         ax.fill_betweenx(each.axes[0], each.time, end, where=each.mask, color="C0", linewidth=0)

@@ -7,7 +7,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.experiments.plots.canvas import axes_for, plain
-from mpcci.experiments.studies.convergence import size_column
+from mpcci.experiments.studies.rows import size_column
 from mpcci.experiments.table import Table
 
 Rows = list[dict[str, Any]]

@@ -7,7 +7,7 @@ from typing import Any
 from mpcci.errors import collecting_warnings, reason, was_interrupted
 from mpcci.experiments.case import Case
 from mpcci.progress import Progress
-from mpcci.validation.simulation import monte_carlo
+from mpcci.validation.estimate import monte_carlo
 
 Outcome = dict[str, Any]
 
@@ -22,10 +22,8 @@ def run_case(case: Case, progress: Progress = False) -> Outcome:
             if case.paths:
                 estimate = monte_carlo(solution, case.paths)
                 outcome |= {"mc_low": estimate.low, "mc_high": estimate.high}
-    except (
-        Exception,
-        SystemExit,
-    ) as error:  # a user's class may raise anything, and the other cases go on
+    # A user's class may raise anything, and the other cases go on.
+    except (Exception, SystemExit) as error:
         if was_interrupted(error):
             raise KeyboardInterrupt from None
         return {"failure": reason(error)}

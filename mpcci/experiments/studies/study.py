@@ -2,28 +2,27 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.errors import InputError, reason, warn_accuracy
+from mpcci.errors import InputError, reason
 from mpcci.experiments.case import Case
 from mpcci.experiments.files.description import describe, digest
 from mpcci.experiments.files.results_file import ResultsFile
 from mpcci.experiments.files.text import PathLike
 from mpcci.experiments.files.vocabulary import match
 from mpcci.experiments.studies import parameters
-from mpcci.experiments.studies.convergence import convergence_columns
-from mpcci.experiments.studies.execution import runner
+from mpcci.experiments.studies.execution import Runner, runner
 from mpcci.experiments.studies.labels import distinct, label
-from mpcci.experiments.studies.outcome import Outcome
 from mpcci.experiments.studies.resuming import Entry, complete, inputs_of
+from mpcci.experiments.studies.rows import tabulate
 from mpcci.experiments.table import Table
 from mpcci.progress import Progress
-from mpcci.validation.exact import closed_form
+from mpcci.validation.exact_bounds import closed_form
 
 MOST_CASES = 100_000
 MOST_LEVEL = 20
@@ -106,16 +105,8 @@ class Study:
             Or use this client. With none of the three, cases run in this process.
         progress : bool or callable
         """
-        run_cases, entries = runner(workers, scheduler, client), list(self._entries())
-        with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
-            outcomes = complete(entries, run_cases, file, progress)
-        rows = [_row(entry, outcomes[entry.key]) for entry in entries]
-        if self.levels:
-            for start in range(0, len(rows), len(self.levels)):
-                convergence_columns(rows[start : start + len(self.levels)])
-        if doubtful := sum("warning" in row or "failure" in row for row in rows):
-            warn_accuracy(f"{doubtful} of {len(rows)} cases failed or warned; the table says why.")
-        return Table(rows, swept=tuple(self._axes()))
+        with runner(workers, scheduler, client) as run_cases:
+            return run_together([self], results, run_cases, progress)[0]
 
     def cases(self) -> list[Case]:
         """Return the cases in the order of the table's rows, less any that cannot be built."""
@@ -193,6 +184,19 @@ class Study:
                     raise InputError(f"reference, for the case {labels}: {error}") from None
 
 
+def run_together(
+    studies: Sequence[Study], results: PathLike | None, run_cases: Runner, progress: Progress
+) -> list[Table]:
+    """Run several studies' cases as one batch, which keeps every worker busy."""
+    entries = [list(study._entries()) for study in studies]
+    with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
+        outcomes = complete(list(itertools.chain(*entries)), run_cases, file, progress)
+    return [
+        tabulate(own, outcomes, study.levels, swept=tuple(study._axes()))
+        for study, own in zip(studies, entries, strict=True)
+    ]
+
+
 def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:
     if level is None:
         return case
@@ -218,14 +222,3 @@ def _reference_rule(reference: Any) -> Callable[[Case], float | None]:
     return lambda case: checks.finite(
         "reference", reference(case) if callable(reference) else reference
     )
-
-
-def _row(entry: Entry, outcome: Outcome) -> dict[str, Any]:
-    row = dict(entry.labels)
-    if "level" in row and isinstance(entry.case, Case) and entry.case.pricer:
-        pricer = entry.case.pricer
-        row |= {"intervals": int(np.max(pricer.grid.intervals)), "steps": pricer.steps}
-    row |= outcome
-    if entry.reference is not None and "price" in row:
-        row["error"] = row["price"] - entry.reference
-    return row

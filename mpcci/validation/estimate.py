@@ -2,27 +2,27 @@
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.calendar import Calendar
 from mpcci.errors import InputError
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
 from mpcci.progress import Progress, reporting
 from mpcci.results.points import nearest_nodes
 from mpcci.results.solution import Solution
-from mpcci.solver.events import Calendar
 from mpcci.validation.paths import log_moves
 
 _BATCH = 2**15
 MOST_PATHS = 10**9
 
 
-class Estimate(NamedTuple):
+@attrs.frozen
+class Estimate:
     """A Monte Carlo price.
 
     Attributes
@@ -69,7 +69,7 @@ def monte_carlo(
     if not 0 < checks.finite("confidence", confidence) < 1:
         checks.reject("confidence", confidence, "give a level between 0 and 1, such as 0.95")
     problem = Problem.of(solution.option, solution.model, solution.spot, solution.bound)
-    if any(rule.holder for rule in problem.conditions):
+    if problem.holder:
         raise InputError("monte_carlo does not follow early exercise; use simulate_hedge for that.")
     if not solution.policy:
         raise InputError(

@@ -29,8 +29,8 @@ def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> C
             terms = (payoff.strike, option.maturity, type(payoff).__name__.lower())
             if model.assets == 1 and payoff.on is None:
                 return lambda x: black_scholes(known, x, *terms)
-            if payoff.on in (Maximum(), Minimum()):
-                return lambda x, y: stulz(known, (x, y), *terms, type(payoff.on).__name__.lower())
+            if type(on := payoff.on) is Maximum or type(on) is Minimum:
+                return lambda x, y: stulz(known, (x, y), *terms, on)
             if payoff == Call(0, Spread()):
                 return lambda x, y: margrabe(known, (x, y), option.maturity)
     raise InputError(
