@@ -1,9 +1,11 @@
 """Timing, and reporting a figure against its target."""
 
+import re
 import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 
 def seconds(action):
@@ -21,9 +23,10 @@ def best_of(rounds, *actions):
 
 
 def peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    # On Linux, getrusage would count the peak of the process that started this one.
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def in_new_process(code):

@@ -23,7 +23,7 @@ def workers():
     study = mp.Study(
         BUTTERFLY, MODEL, SPOT, pricer=pricer, sweep={"model.rate": np.linspace(0, 0.1, 200)}
     )
-    one, two = best_of(1, *(partial(study.run, workers=count) for count in (1, 2)))
+    one, two = best_of(2, *(partial(study.run, workers=count) for count in (1, 2)))
     report(
         "200 cases: two workers over one",
         one / two,

@@ -59,7 +59,7 @@ def test_a_bermudan_sees_what_lies_between_nodes(payoff, kinks, dates):
     exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.4, 0.4), "upper", dates, 16)
     assert_right(mp.price(option, U(0.05, 0.4), 100), exact, doubt=2e-5 * exact)
     # Under a varying control these converge slowly, which the error must own up to.
-    exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.35, 0.4), "upper", dates)
+    exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.35, 0.4), "upper", dates, 8)
     with pytest.warns(mp.AccuracyWarning):
         solution = mp.price(option, U(0.05, (0.35, 0.4)), 100, tol=1e-7, budget=mp.Budget(2e10))
     assert abs(solution.price - exact) < solution.error < exact

@@ -24,12 +24,15 @@ def test_example(script, figures):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_on_a_page(page, figures, tmp_path, monkeypatch):
+def test_python_on_a_page(page, figures, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "manual"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)
-    assert namespace["mp"] is mp
+        printed = capsys.readouterr().out.split()
+        if claim := re.search(r"# (\S+) and (\S+), to within (\S+)", block):
+            *prices, within = map(float, claim.groups())
+            assert list(map(float, printed)) == pytest.approx(prices, abs=within)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
@@ -45,5 +48,6 @@ def test_commands_on_a_page_print_what_it_shows(page, command, tmp_path, monkeyp
 
 @pytest.mark.parametrize("module", [mp, mp.validation, mp.plots])
 def test_the_reference_lists_every_public_name(module):
-    words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
-    assert set(module.__all__) <= words
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = re.findall(rf":: {re.escape(module.__name__)}\.(\w+)$", text, re.M)
+    assert set(listed) == set(module.__all__) - {"__version__", "plots", "validation"}

@@ -86,6 +86,25 @@ def test_pictures_show_the_solution_on_the_given_axes(figures):
     )
 
 
+def test_maps_have_x_across_and_y_up(figures):
+    def at_the_corners(ax):
+        colours = ax.collections[0].get_array()  # rows go up
+        return colours[-1, 0], colours[0, -1]
+
+    # A call on x wants x's highest volatility, and a short call on y wants y's lowest.
+    payoff = mp.Call(41, mp.Asset(0)) - mp.Call(38, mp.Asset(1))
+    solution = lattice((64, 48)).solve(mp.Option(payoff, 0.25), LOPSIDED, (41, 38))
+    for field, expected in (("vol_x", 0.35), ("vol_y", 0.3)):
+        colours = mp.plots.control(solution, field=field).collections[0].get_array()
+        assert colours[len(colours) // 2, colours.shape[1] // 2] == expected
+    high_y, high_x = at_the_corners(mp.plots.error(solution, exact=lambda x, y: 1e6 * x))
+    assert (high_y, high_x) == pytest.approx(1e6 * solution.axes[0][[0, -1]], rel=1e-4)
+    put = mp.Option(mp.Put(41, mp.Asset(0)), 0.25, mp.American())
+    ax = mp.plots.exercise_region(lattice((64, 48)).solve(put, LOPSIDED, (41, 38)))
+    shaded = ax.collections[0].get_paths()[0].vertices
+    assert shaded[:, 0].max() < 41 and shaded[:, 1].min() < 38 < shaded[:, 1].max()
+
+
 def test_the_convergence_picture_names_the_fitted_order(figures):
     study = mp.Study(
         CALL, MODEL, SPOT, pricer=mp.Pricer(mp.Grid(32, 1.2), 1), levels=3, reference="closed_form"

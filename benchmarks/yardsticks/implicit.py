@@ -9,6 +9,9 @@ import itertools
 import numba
 import numpy as np
 
+# The edge of a Bermudan exercise region is a kink between nodes, which needs a finer grid.
+FINENESS, BERMUDAN_FINENESS = 8, 32
+
 
 @numba.njit(cache=True)
 def march(values, prices, times, rate, carry, low, high, floor):
@@ -67,8 +70,7 @@ def solve(flows, kinks, spot, rate, dividend, vols, bound, exercise=(), fineness
 
     `exercise` lists the dates on which the last flow may be taken early, or is None for any time.
     """
-    # The edge of a Bermudan exercise region is a kink between nodes, which needs a finer grid.
-    fineness = fineness or (32 if exercise else 8)
+    fineness = fineness or (BERMUDAN_FINENESS if exercise else FINENESS)
     maturity, last = max(flows, key=lambda flow: flow[0])
     deviation = vols[1] * np.sqrt(maturity)
     reach = 7.5 * deviation + deviation**2 / 2 + abs(rate - dividend) * maturity
