@@ -74,6 +74,8 @@ def test_a_mistake_is_named(old, new, message, file):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("[sweep]", "[sweep]\nlevels = 2", "move it above the first table"),
+        ('["Trapezoid",', '["mine.Rule",', 'write "module:Class"'),
         ("levels =", "level =", 'Did you mean "levels"'),
         ("pricer.quadrature", "pricer.quadratur", 'Did you mean "quadrature"'),
         ('["Trapezoid",', '["Trapezium",', 'Did you mean "Trapezoid"'),

@@ -105,6 +105,12 @@ def test_maps_have_x_across_and_y_up(figures):
     assert shaded[:, 0].max() < 41 and shaded[:, 1].min() < 38 < shaded[:, 1].max()
 
 
+@pytest.mark.parametrize("kind", ["surface", "control", "exercise_region", "error"])
+def test_a_picture_of_one_bound_refuses_both(kind):
+    with pytest.raises(mp.InputError, match=r"\.lower or \.upper"):
+        getattr(mp.plots, kind)(mp.price_range(CALL, MODEL, SPOT))
+
+
 def test_the_convergence_picture_names_the_fitted_order(figures):
     study = mp.Study(
         CALL, MODEL, SPOT, pricer=mp.Pricer(mp.Grid(32, 1.2), 1), levels=3, reference="closed_form"

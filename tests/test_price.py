@@ -115,3 +115,20 @@ def test_a_correlation_that_the_lattice_cannot_match_is_in_the_error():
     with pytest.warns(mp.AccuracyWarning):
         solution = mp.price(row.option, model, (100, 100), budget=mp.Budget(4e9))
     assert abs(solution.price - exact) < solution.error
+
+
+def test_the_reported_control_may_lie_between_the_corners():
+    # Along an edge, the variance of a basket is least at vol_y = -corr * vol_x * x / y.
+    model, option = (
+        U(0, (0.2, 0.3), (0.05, 0.2), -0.3),
+        mp.Option(mp.Put(150, mp.Basket((1, 1))), 0.1),
+    )
+    control = mp.price(option, model, (100, 50), "lower", tol=1e-2).control.at(100, 50)
+    assert (control.vol_x, control.vol_y) == pytest.approx((0.2, 0.12), abs=0.01)
+
+
+def test_the_surface_is_right_to_the_ends_of_what_is_trusted():
+    solution = mp.price(mp.Option(mp.Put(100), 0.5), U(0.03, (0.15, 0.3)), 100, "lower")
+    spots = np.linspace(*solution.surface.trusted[0], 50)
+    exact = black_scholes(U(0.03, 0.15), spots, 100, 0.5, "put")
+    np.testing.assert_allclose(solution.at(spots).price, exact, rtol=0, atol=solution.tol)

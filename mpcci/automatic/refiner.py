@@ -14,11 +14,10 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic import extrapolation
+from mpcci.automatic.blending import blend
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.controls import CONTROL_REFINEMENT, has_edges
 from mpcci.automatic.solves import Solves
-from mpcci.models.control import covariances_of
-from mpcci.results.interpolation import resample
 from mpcci.results.solution import Refinement, Solution, quote_at
 
 # Gains are first measured where the grid begins to see the payoff, then at every other level.
@@ -181,24 +180,15 @@ class Refiner:
     def _combined(self) -> Solution:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""
         finest = self.solves[self.levels[0][-1], 0].solution
-        holding = np.zeros(finest.surface.holding.shape)
-        for key, weight in self._weights().items():
-            surface = self.solves[key].solution.surface
-            holding += weight * resample(surface.axes, surface.holding, finest.axes)
+        parts = [(w, self.solves[key].solution.surface) for key, w in self._weights().items()]
         densest = self.solves[max(self.solves, key=lambda key: key[1])].solution.control.controls
-        surface = attrs.evolve(
-            finest.surface,
-            holding=holding,
-            region=finest.surface.exercised,
-            equation=finest.surface.equation._replace(covariances=covariances_of(densest)),
-        )
-        price, last = quote_at(surface, finest.spot).price, self._refinement()
+        solution = blend(finest, parts, densest)
+        price, last = quote_at(solution.surface, finest.spot).price, self._refinement()
         # Interpolating twice, onto the nodes and then the spot, shows where a surface is rough.
         error = max(last.error, 2 * abs(price - last.extrapolated))
         return attrs.evolve(
-            finest,
+            solution,
             price=price,
-            surface=surface,
             error=error,
             converged=error <= self.tol,
             tol=self.tol,

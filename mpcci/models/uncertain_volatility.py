@@ -98,7 +98,7 @@ class UncertainVolatility:
 
     @property
     def carry(self) -> Array:
-        """Growth rate of each forward: the rate minus the dividend yield."""
+        """Growth rate of each forward, which is the rate minus the dividend yield."""
         return self.rate - np.array(self.dividends)
 
     def allows(self, control: Control) -> bool:

@@ -52,7 +52,8 @@ def _call(
     except (TypeError, ValueError) as error:
         raise InputError(
             f"payoff={_name(payoff)} failed on arrays of prices ({error}); write it with numpy "
-            "functions, such as np.maximum and np.where in place of max and if."
+            "functions, such as np.maximum and np.where in place of max and if, and check that "
+            "its parameters are numbers, not text."
         ) from error
 
 

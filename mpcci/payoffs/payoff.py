@@ -83,6 +83,10 @@ class Payoff(ABC):
         """Return every way in which the payoff curves, or None if that is not known."""
         return None
 
+    def _rounded_off(self) -> Array | None:
+        """Return fourth-order values at the nodes, for a payoff that lives on a mesh."""
+        return None
+
     def __add__(self, other: "Payoff | float") -> "Payoff":
         if isinstance(other, numbers.Real):
             return self if other == 0 else self + other * Cash()

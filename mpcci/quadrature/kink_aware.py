@@ -38,6 +38,9 @@ class KinkAlignedSimpson(Quadrature):
     signed: ClassVar[bool] = True
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
+        # Integrating along the curved edge of an exercise region would cost more than the steps.
+        if len(mesh.directions) == 2 and (rounded := payoff._rounded_off()) is not None:
+            return rounded
         return project(payoff, mesh, time, [_CUBIC] * len(mesh.directions))
 
 

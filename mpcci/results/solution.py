@@ -72,7 +72,7 @@ class Solution:
     surface : Surface
         Today's value over the interior.
     control : ControlMap
-        The optimal control at each node today.
+        The optimal control at each node today, among those that were tried.
     policy : tuple of ControlMap
         The same for every step from today on, if solved with ``keep_controls=True``.
     exercise_regions : tuple of ExerciseRegion
@@ -137,6 +137,9 @@ class Solution:
                 "This contract has no early exercise, so no exercise region; give the option "
                 "exercise=American() or Bermudan(times)."
             )
+        if self.option is not None and time > self.option.maturity:
+            remedy = f"this is past the maturity; give 0 to {self.option.maturity:g} years"
+            checks.reject("time", time, remedy)
         return min(self.exercise_regions, key=lambda region: abs(region.time - time))
 
     def __repr__(self) -> str:

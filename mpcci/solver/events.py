@@ -29,11 +29,7 @@ class Events:
             if not rule.holder:
                 rule.apply(values, self._sample(rule.payoff, time))
             elif rule.times is not None:
-                gain = ExerciseGain(rule, values, self.mesh, time)
-                # Integrating along a curved edge at every date would cost more than the steps.
-                quick = self.quadrature.signed and len(self.mesh.directions) == 2
-                rounded = gain.rounded_off() if quick else None
-                values += self._sample(gain, time) if rounded is None else rounded
+                values += self._sample(ExerciseGain(rule, values, self.mesh, time), time)
             elif time < self.maturity:
                 # Exercise at every step never lets a kink grow, so the nodes' own values do.
                 if self.moves or self.exercise_values is None:

@@ -34,7 +34,7 @@ class ExerciseGain(Payoff):
         own = declared_kinks(self.right.payoff, prices)
         return None if own is None else [*own, self._advantage(prices) - self.noise]
 
-    def rounded_off(self) -> Array | None:
+    def _rounded_off(self) -> Array | None:
         """Return fourth-order node values without an integral, or None if that cannot be done.
 
         It can if the edge of the exercise region is the gain's only kink. Rounding that corner

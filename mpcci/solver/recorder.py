@@ -83,13 +83,14 @@ class Recorder:
             )
         middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
         trusted = middle[:, None] * np.exp(np.outer(self.trusted_reach, (-1, 1)))
+        axes = mesh.interior_axes(time)
         return Surface(
             time=time,
-            axes=mesh.interior_axes(time),
+            axes=axes,
             holding=self.plan.problem.sign * values[mesh.interior],
             conditions=self.calendar.due(time),
             equation=self.equation,
-            trusted=trusted,
+            trusted=np.clip(trusted, [axis[:1] for axis in axes], [axis[-1:] for axis in axes]),
         )
 
     def today(self, values: Array) -> Surface:

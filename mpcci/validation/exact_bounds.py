@@ -36,5 +36,6 @@ def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> C
     raise InputError(
         f"There is no closed form for the {bound} price of this contract. There is one for a "
         "European call or put on one asset, the maximum or the minimum, or a call on the spread "
-        "at strike 0, when one control is optimal throughout; otherwise give the exact value."
+        "at strike 0, when one control is optimal throughout. Otherwise give a study a number "
+        "as its reference, or call plots.error with exact= from Python."
     )

@@ -23,7 +23,7 @@ MOST_DEPTH = 24
 
 _CASE_KEYS = [field.name for field in attrs.fields(Case)]
 _STUDY_KEYS = [field.name for field in attrs.fields(Study) if field.name not in _CASE_KEYS]
-_PLAIN_KEYS = ("spot", "bound", "tol", "span", "paths", "levels", "reference")
+_CASE_VALUES, _STUDY_VALUES = ("spot", "bound", "tol", "span", "paths"), ("levels", "reference")
 # The parser takes quadratic time over a long dotted key, so one is refused beforehand.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(
@@ -128,13 +128,15 @@ def _parse(text: str) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"this is not valid TOML: {error}; mend that line.") from None
     for name, inner in table.items():
-        stray = (
-            [key for key in inner if folded(key) in _PLAIN_KEYS] if isinstance(inner, dict) else []
+        # A sweep may vary a case's own keys, such as the spot.
+        keys = (
+            _STUDY_VALUES if folded(name) in ("sweep", "refine") else _CASE_VALUES + _STUDY_VALUES
         )
-        if stray and folded(name) not in ("sweep", "refine"):
-            raise InputError(
-                f"the key {stray[0]!r} is inside [{name}]; move it above the first table."
-            )
+        for key in inner if isinstance(inner, dict) else ():
+            if folded(key) in keys:
+                raise InputError(
+                    f"the key {key!r} is inside [{name}]; move it above the first table."
+                )
     layer: list[Any] = [table]
     for _ in range(MOST_DEPTH):
         nested = (item.values() if isinstance(item, dict) else item for item in layer)

@@ -69,6 +69,9 @@ class ResultsFile:
 def read_results(path: PathLike) -> list[Record]:
     """Return every record in a study's results file, oldest first, without running anything.
 
+    A case that was computed again, after a failure or a change, is there once for each time. For
+    the current table, run the study again on the file.
+
     Parameters
     ----------
     path : str or path
@@ -114,7 +117,10 @@ def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
         )
     header = _parsed(first)
     if header.get("mpcci") != _MARK:
-        raise InputError(f"{path} is not a study's results file, and is untouched; name another.")
+        raise InputError(
+            f"{path} is not a study's results file, and is untouched; name another. If it was one, "
+            f"its first line must be {_HEADER.decode().strip()} alone."
+        )
     if header.get("format") != FORMAT:
         found = f"{path} has format {header.get('format')!r}"
         raise InputError(f"{found}, and this version reads format {FORMAT}; upgrade mpcci.")

@@ -152,10 +152,13 @@ def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
             f'{where}: give type{hint}, as one of {", ".join(names)} or "module:Class".'
         )
     if ":" not in name:
-        return names[match(name, names, "type", where)]
+        try:
+            return names[match(name, names, "type", where)]
+        except InputError as error:
+            raise InputError(f'{error} For a class of your own, write "module:Class".') from None
     module_name, _, class_name = (part.strip() for part in name.partition(":"))
     try:
-        module = import_module(module_name)
+        module = import_module(module_name.removesuffix(".py"))
     except Exception as error:
         remedy = "put the module beside the file or on PYTHONPATH, and check that it runs"
         raise InputError(f"{where}: cannot import {name!r} ({reason(error)}); {remedy}.") from error

@@ -19,7 +19,7 @@ _FIELDS = {"vol_x": "volatility of x", "vol_y": "volatility of y", "corr": "corr
 
 def surface(solution: Solution, ax: Any = None) -> Any:
     """Draw today's value where the boundary does not disturb it."""
-    axes, values = _trusted(solution, solution.values)
+    axes, values = _trusted(solution, _checked(solution).values)
     return _field(ax, solution, axes, values, "value", f"{solution.bound.capitalize()} price")
 
 
@@ -47,7 +47,7 @@ def band(prices: PriceRange, ax: Any = None, *, asset: int = 0) -> Any:
 
 def control(solution: Solution, ax: Any = None, *, field: str = "vol_x") -> Any:
     """Draw today's optimal ``"vol_x"``, ``"vol_y"`` or ``"corr"``."""
-    if field not in (fields := list(_FIELDS)[: len(solution.model.ranges)]):
+    if field not in (fields := list(_FIELDS)[: len(_checked(solution).model.ranges)]):
         checks.reject("field", field, f"give one of {', '.join(fields)}")
     axes, values = _trusted(solution, getattr(solution.control, field))
     low, high = solution.model.ranges[fields.index(field)]
@@ -58,17 +58,16 @@ def control(solution: Solution, ax: Any = None, *, field: str = "vol_x") -> Any:
 
 def exercise_region(solution: Solution, ax: Any = None, *, time: float = 0.0) -> Any:
     """Shade where the holder exercises: over time for one asset, or near `time` for two."""
-    region = solution.exercise_region(time)
+    region = _checked(solution).exercise_region(time)
+    title = f"Exercise region (shaded), {solution.bound} price"
     if len(solution.spot) == 2:
-        title = f"Exercise region (shaded) at {region.time:.3g} years"
+        title += f"\nat {region.time:.3g} years"
         ax = axes_for(ax, xlabel=_PRICE_OF[0], ylabel=_PRICE_OF[1], title=title)
         axes, mask = _trusted(solution, region.mask, region.axes)
         ax.contourf(*axes, mask.T, levels=[0.5, 1.5], colors="C0", alpha=0.6)
         ax.plot(*solution.spot, "k+")
         return ax
-    ax = axes_for(
-        ax, xlabel="years from today", ylabel=_PRICE_OF[0], title="Exercise region (shaded)"
-    )
+    ax = axes_for(ax, xlabel="years from today", ylabel=_PRICE_OF[0], title=title)
     regions = solution.exercise_regions
     # An American's regions are samples of one that is always there; a Bermudan's stand alone.
     joined = any(rule.times is None for rule in solution.surface.conditions)
@@ -89,6 +88,7 @@ def error(solution: Solution, ax: Any = None, *, exact: Callable[..., Any] | Non
 
     By default that is the contract's closed form, if it has one.
     """
+    _checked(solution)
     exact = exact or closed_form(solution.option, solution.model, solution.bound)
     gaps = np.abs(solution.values - exact(*np.meshgrid(*solution.axes, indexing="ij")))
     top = max(gaps.max(), 1e-15)
@@ -102,9 +102,13 @@ def error(solution: Solution, ax: Any = None, *, exact: Callable[..., Any] | Non
     return ax
 
 
+def _checked(solution: Solution) -> Solution:
+    example = "the result of price, or the .lower or .upper of a PriceRange"
+    return checks.instance("solution", solution, Solution, example)
+
+
 def _trusted(solution: Solution, values: Any, axes: Any = None) -> tuple[list[Array], Any]:
     """Cut values down to the nodes that the boundary does not disturb, or the middle few."""
-    checks.instance("solution", solution, Solution, "the result of price")
     axes, kept = axes or solution.axes, []
     for axis, (low, high) in zip(axes, solution.surface.trusted, strict=True):
         middle = np.abs(np.arange(len(axis)) - len(axis) // 2) <= 2

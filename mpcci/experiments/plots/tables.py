@@ -9,10 +9,11 @@ from mpcci.errors import InputError
 from mpcci.experiments.plots.canvas import axes_for, plain
 from mpcci.experiments.studies.rows import size_column
 from mpcci.experiments.table import Table
+from mpcci.extras import require
 
 Rows = list[dict[str, Any]]
 
-_MOST_LEGEND_ENTRIES = 12
+_MOST_ENTRIES_INSIDE, _MOST_LEGEND_ENTRIES = 4, 12
 
 
 def convergence(table: Table, ax: Any = None) -> Any:
@@ -51,6 +52,12 @@ def error_against_time(table: Table, ax: Any = None) -> Any:
     apart = table.swept if "level" in table.columns else table.swept[:-1]
     for name, rows in _lines(table, apart, measure).items():
         ax.plot([r["seconds"] for r in rows], [abs(r[measure]) for r in rows], "o-", label=name)
+    # Plain numbers at 1, 2 and 5 fit whether the times span a factor of two or of a thousand.
+    ticker = require("matplotlib.ticker", "plot")
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     return _with_legend(ax)
 
 
@@ -98,6 +105,9 @@ def _lines(table: Table, apart: Any, column: str, keep_zeros: bool = False) -> d
 
 
 def _with_legend(ax: Any) -> Any:
-    if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_LEGEND_ENTRIES:
+    entries = len(ax.get_legend_handles_labels()[1])
+    if 0 < entries <= _MOST_ENTRIES_INSIDE:
         ax.legend()
+    elif 0 < entries <= _MOST_LEGEND_ENTRIES:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize="small", frameon=False)
     return ax

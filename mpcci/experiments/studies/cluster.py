@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import multiprocessing
 import os
 import signal
 import sys
@@ -38,22 +39,28 @@ class Cluster:
 
     def connect(self) -> Any:
         """Return a client that has workers."""
-        if self.workers and self.client is None:
-            local = self._opened.enter_context(_local_cluster(self.distributed, self.workers))
-            self.scheduler = local.scheduler_address
         try:
-            if self.client is None:
-                settings = {"timeout": CONNECT_SECONDS, "set_as_default": False}
-                client = self.distributed.Client(self.scheduler, **settings)
-                self.client = self._opened.enter_context(client)
+            if self.workers and self.client is None:
+                with _deferring_interrupts():
+                    local = _local_cluster(self.distributed, self.workers)
+                    self._join(self._opened.enter_context(local).scheduler_address)
+            elif self.client is None:
+                self._join(self.scheduler)
             self.client.wait_for_workers(self.workers or 1, timeout=WORKER_SECONDS)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
+            if self.workers:
+                remedy = f"they did not start ({reason(error)}); use fewer, or leave it out"
+                checks.reject("workers", self.workers, remedy)
             raise InputError(
                 f"scheduler={self.scheduler or self.client!r}: cannot reach a Dask scheduler with "
                 f"workers there ({reason(error)}); check the address, and that dask scheduler and "
                 "dask worker are running."
             ) from None
         return self.client
+
+    def _join(self, address: str | None) -> None:
+        client = self.distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        self.client = self._opened.enter_context(client)
 
     def close(self) -> None:
         """Close what `connect` opened. A user's own client stays open."""
@@ -66,19 +73,17 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
         require("dask", "cluster").config.set(_LOCAL_SETTINGS),
         _script_hidden(),
         _same_environment(),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
     ):
-        with _ignoring_interrupts():
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-        with cluster:
-            yield cluster
+        yield cluster
 
 
 @contextlib.contextmanager
@@ -107,10 +112,19 @@ def _same_environment() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _ignoring_interrupts() -> Iterator[None]:
-    """Processes started meanwhile inherit this, so Ctrl-C reaches only us, and we close them."""
+def _deferring_interrupts() -> Iterator[None]:
+    """Hold Ctrl-C back until there is a whole cluster to close, and keep it from the workers."""
+    pressed = []
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
             stack.callback(signal.signal, signal.SIGINT, handler)
+        if hasattr(signal, "pthread_sigmask"):
+            # Threads and processes started from here inherit the mask. Python's helper process
+            # would clear it as it starts, so a lock starts that first.
+            multiprocessing.get_context("spawn").Lock()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)

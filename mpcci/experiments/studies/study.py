@@ -70,7 +70,9 @@ class Study:
     budget: Any = attrs.field(default=None, kw_only=True)
     span: Any = attrs.field(default=0.0, kw_only=True)
     paths: Any = attrs.field(default=None, kw_only=True)
-    sweep: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    sweep: Mapping[str, Any] = attrs.field(
+        default=None, converter=lambda value: {} if value is None else value, kw_only=True
+    )
     levels: tuple[int, ...] | None = attrs.field(default=None, converter=_levels, kw_only=True)
     refine: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
     reference: Any = attrs.field(default=None, kw_only=True)

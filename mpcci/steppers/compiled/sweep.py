@@ -5,8 +5,6 @@ their seven and their mass are packed in fours, so that each value loaded feeds 
 """
 
 import functools
-import os
-import threading
 from typing import Any
 
 import numba
@@ -14,17 +12,12 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.steppers.compiled.jit import at, cached, inner
+from mpcci.steppers.compiled.pace import Pace
 from mpcci.steppers.stepper import TIE
 from mpcci.steppers.taps import PACK, WIDTH, Sweep, Taps, tabulate
 
 _CHUNK = 512  # nodes whose neighbours and sums stay in the fastest cache
-_PRODUCTS_A_THREAD = 200_000
-
-# numba's thread pools may abort if entered twice at once, or in a forked child. Whoever cannot
-# take this lock runs the serial loop, which gives the same numbers.
-_pool = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+_PRODUCTS_A_THREAD = 400_000
 
 
 @inner
@@ -107,16 +100,14 @@ def compiled_sweep(taps: list[Taps], nodes: range, threads: int) -> Sweep:
     cuts = np.minimum(
         nodes.start + _CHUNK * (chunks * np.arange(parts + 1) // max(parts, 1)), nodes.stop
     )
-    nowhere = np.zeros(0, dtype=np.int32)
+    nowhere, pace = np.zeros(0, dtype=np.int32), Pace()
 
     def sweep(later: Array, best: Array, chosen: Indices | None) -> None:
         arguments = (later, best, nowhere if chosen is None else chosen, *table(chosen is None))
-        if parts > 1 and _pool.acquire(blocking=False):
-            try:
-                _sweep_in_parts(*arguments, cuts)
-            finally:
-                _pool.release()
+        alone = functools.partial(_sweep, *arguments, nodes.start, nodes.stop)
+        if parts > 1:
+            pace.run(alone, functools.partial(_sweep_in_parts, *arguments, cuts))
         else:
-            _sweep(*arguments, nodes.start, nodes.stop)
+            alone()
 
     return sweep
