@@ -4,7 +4,7 @@ import functools
 import math
 
 import numpy as np
-from scipy.ndimage import map_coordinates, maximum_filter, spline_filter
+import scipy  # which loads ndimage only when it is used
 from scipy.special import ndtr
 
 from mpcci.arrays import Array, Mask
@@ -47,7 +47,8 @@ class ExerciseGain(Payoff):
         taken = inside > self.noise
         if (taken & self._is_kinked(paid)).any():
             return None
-        near = maximum_filter(taken, _EDGE_CELLS) & maximum_filter(~taken, _EDGE_CELLS)
+        spread = scipy.ndimage.maximum_filter
+        near = spread(taken, _EDGE_CELLS) & spread(~taken, _EDGE_CELLS)
         slopes = (np.gradient(inside, axis=axis)[near] for axis in range(mesh.assets))
         width = _ROUNDING_CELLS * np.sqrt(sum(slope**2 for slope in slopes)) + 1e-300
         t = np.clip(inside[near] / width, -40, 40)
@@ -73,8 +74,10 @@ class ExerciseGain(Payoff):
         places = np.array([np.clip(np.log(p / first) / h, 0, n - 1) for p, first, h, n in axes])
         if places.size >= self.holding.size and np.abs(places - np.rint(places)).max() < 1e-7:
             return self.holding[tuple(np.rint(places).astype(np.intp))]
-        return map_coordinates(self._spline, places, order=3, mode="mirror", prefilter=False)
+        return scipy.ndimage.map_coordinates(
+            self._spline, places, order=3, mode="mirror", prefilter=False
+        )
 
     @functools.cached_property
     def _spline(self) -> Array:
-        return spline_filter(self.holding, order=3, mode="mirror")
+        return scipy.ndimage.spline_filter(self.holding, order=3, mode="mirror")
