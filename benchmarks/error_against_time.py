@@ -21,7 +21,7 @@ def timed(solve):
 
 
 def butterfly():
-    on_grids = [timed(partial(level(n).solve, BUTTERFLY, MODEL, SPOT)) for n in range(2)]
+    on_grids = [timed(partial(level(n).solve, BUTTERFLY, MODEL, SPOT)) for n in range(3)]
     return {
         "Algorithm 1 as printed": [(literal.seconds(n), p) for n, (_, p) in enumerate(on_grids)],
         "Pricer, the paper's grids": on_grids,
@@ -50,7 +50,7 @@ def known_call():
 
 
 if __name__ == "__main__":
-    figure, panels = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    figure, panels = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
     problems = {
         "The butterfly's upper price": (butterfly(), REFERENCES["butterfly"].upper),
         "The call at known parameters": (known_call(), CALL_EXACT["upper"]),
@@ -60,5 +60,5 @@ if __name__ == "__main__":
             times, errors = zip(*((t, abs(price - exact)) for t, price in points), strict=True)
             ax.loglog(times, errors, "o-", color=f"C{colour}", label=name)
         ax.set(title=title, xlabel="seconds", ylabel="absolute error")
-        ax.legend()
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
     figure.savefig(ROOT / "docs/figures/error_against_time.png", dpi=110)

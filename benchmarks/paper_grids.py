@@ -30,7 +30,7 @@ def against_the_literal_scheme():
             partial(level(number).solve, *each)
             for each in ((BUTTERFLY, MODEL, SPOT), (lopsided, MODEL, (42, 39)))
         ]
-        rounds = [(literal.seconds(number), *map(seconds, solves)) for _ in range(4 - number)]
+        rounds = [(literal.seconds(number), *map(seconds, solves)) for _ in range(5 - number)]
         theirs, *ours = map(min, zip(*rounds, strict=True))
         for name, time in zip(("butterfly", "lopsided spread"), ours, strict=True):
             detail = f"{time:.2f} s against {theirs:.0f} s"
@@ -41,7 +41,7 @@ def against_the_literal_scheme():
 
 def extra_cost(name, plain, target, **part):
     solves = (partial(p.solve, CALL, MODEL, SPOT) for p in (plain, attrs.evolve(plain, **part)))
-    before, after = best_of(7, *solves)
+    before, after = best_of(11, *solves)
     report(name, after / before, at_most=target, detail=f"{after:.3f} s against {before:.3f} s")
 
 

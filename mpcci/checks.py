@@ -24,6 +24,8 @@ def reject(name: str, value: object, remedy: str) -> NoReturn:
 
 
 def finite(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):  # the usual case, and the rest is slow
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -2,6 +2,7 @@ import multiprocessing
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.stats import multivariate_normal
 
 import mpcci as mp
 from mpcci.steppers import fft, stencil, transforms
+from mpcci.steppers.compiled import pace
 from mpcci.steppers.compiled.paired import PairedTransforms
 from tests.cases import BUTTERFLY, LEVEL_0, LOPSIDED, MODEL, ROOT, SPOT, lattice
 
@@ -103,6 +105,16 @@ def test_threads_do_not_change_a_price():
         steppers = [attrs.evolve(pricer.stepper, threads=n) for n in (1, 2, 5)]
         solves = [attrs.evolve(pricer, stepper=s).solve(BUTTERFLY, MODEL, SPOT) for s in steppers]
         assert len({solution.price for solution in solves}) == 1
+
+
+@pytest.mark.parametrize(("threaded_step", "most"), [(0.5e-4, 0.51), (50e-4, 1.2)])
+def test_threads_are_used_only_while_they_pay(threaded_step, most, monkeypatch):
+    """On a made-up clock, where a step on one thread takes 1e-4."""
+    clock, pacer = [0.0], pace.Pace()
+    monkeypatch.setattr(pace, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    for _ in range(10_000):
+        pacer.run(*(lambda t=t: clock.append(clock.pop() + t) for t in (1e-4, threaded_step)))
+    assert 0.5 <= clock[0] < most
 
 
 def compiled_price(_=None):

@@ -90,12 +90,17 @@ class LatticeSteps(Scheme):
         return self.gap / round(self.gap / cell) if self.gap > 5.5 * cell else cell
 
     def _steps(self, level: int) -> int:
+        return math.ceil(self._liveliest / _MOVING / self.cell(level) ** 2)
+
+    @functools.cached_property
+    def _liveliest(self) -> float:
+        """The most variance, in squared deviations, that any control's moves must carry."""
         scale = np.where(self.deviation > 0, self.vols.max(axis=0), 1)
         matrices = np.abs(covariances_of(self.corners)) / np.outer(scale, scale)
         moving = np.trace(matrices, axis1=1, axis2=2)
         if self.problem.assets == 2:
             moving -= matrices.min(axis=(1, 2))  # a diagonal move serves both assets
-        return math.ceil(max(moving.max(), 1) / _MOVING / self.cell(level) ** 2)
+        return max(float(moving.max()), 1.0)
 
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
         offset, steps = np.zeros(self.problem.assets), self._steps(level)
