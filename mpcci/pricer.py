@@ -19,7 +19,7 @@ from mpcci.models.kernel import Kernel
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound, Problem, Spot
 from mpcci.progress import Progress, reporting
-from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.quadrature.rule import Quadrature, Trapezoid, checked_node_weights
 from mpcci.results.solution import Solution, quote_at
 from mpcci.results.surface import Surface
 from mpcci.solver import guard
@@ -27,7 +27,7 @@ from mpcci.solver.events import Events
 from mpcci.solver.halo import Halo
 from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
-from mpcci.solver.theta import with_kernel_theta
+from mpcci.solver.theta import with_theta
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stepper import Stepper
 from mpcci.timeline import Step, backward
@@ -129,7 +129,7 @@ class Pricer:
             earlier = np.zeros_like(later)
             halo = Halo(self.boundary, problem, mesh, solve_along)
             events = Events(problem, mesh, self.quadrature)
-            factors = self.quadrature.node_weights(mesh)
+            factors = checked_node_weights(self.quadrature, mesh)
             for duration, steps in backward(periods, problem.model.rate):
                 # Decompose: one kernel for each control.
                 advance = self.stepper.prepare(plan.decompositions[duration].discounted(), mesh)
@@ -161,9 +161,7 @@ class Pricer:
             recorder.saw(step.start, values)
         if not plan.periods:
             recorder.choice_for(0.0)
-        surface = with_kernel_theta(
-            recorder.today(values), plan, self.quadrature, self.stepper, later
-        )
+        surface = with_theta(recorder.today(values), plan, self.quadrature, self.stepper, later)
         return Solution(
             price=quote_at(surface, problem.spot).price,
             bound=problem.bound,

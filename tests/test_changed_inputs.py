@@ -57,6 +57,18 @@ HIDING_PLACES = {
     "a static method": "class Book:\n @staticmethod\n def __call__(): return {}\nlevel = Book()",
     "an attrs class": "import attrs\n@attrs.frozen\nclass Book:\n size: int = 1\n"
     " def __call__(self): return {}\nlevel = Book()",
+    "an attrs default": "import attrs\n@attrs.frozen\nclass Terms:\n strike: int = {}\n"
+    "def level(): return Terms().strike",
+    "an attrs cache": "import attrs, functools\n@attrs.frozen\nclass Terms:\n"
+    " @functools.cached_property\n def strike(self): return {}\ndef level(): return Terms().strike",
+    "a setter": "class Terms:\n def put(self, _): self.strike = {}\n size = property(None, put)\n"
+    "def level():\n terms = Terms(); terms.size = 1; return terms.strike",
+    "a partial in disguise": "import functools\ndef same(k): return k\n"
+    "level = functools.update_wrapper(functools.partial(same, {}), same)",
+    "a dict's order": "table = dict.fromkeys(sorted(['90', '100'], key=lambda k: int(k) != {}))\n"
+    "def level(): return int(next(iter(table)))",
+    "beside scipy": "from scipy.special import ndtr\nfrom scipy.stats import norm\n"
+    "def level(): return {} + ndtr(0) - norm.cdf(0)",
     "a dataclass": "import dataclasses\n@dataclasses.dataclass(frozen=True)\nclass Book:\n"
     " size: int = 1\n def __call__(self): return {}\nlevel = Book()",
     "a mixed dict": "table = {{1: {}, '1': 0}}\ndef level(): return table[1]",
@@ -114,3 +126,9 @@ def test_the_keys_of_format_1_hold_for_every_shipped_class():
     }
     stored = json.loads((ROOT / "tests/data/format-1/fields.json").read_text())
     assert {name: fields[name] for name in stored} == stored
+
+
+def test_rows_stay_apart_even_if_their_descriptions_do_not(monkeypatch):
+    monkeypatch.setattr("mpcci.experiments.studies.study.inputs_of", lambda case: "alike")
+    expected = [black_scholes(KNOWN, 100, strike, 1) for strike in (90, 100, 110)]
+    assert strikes([90, 100, 110]).run()["price"] == pytest.approx(expected, abs=1e-3)

@@ -112,9 +112,13 @@ def pause(strike):
     time.sleep(600 if strike == 130 else 0)
 
 class Slow(mp.Call):
+    @functools.cached_property
+    def floor(self):
+        return 0
+
     def __call__(self, x):
         pause(self.strike)
-        return (x - self.strike).clip(0)
+        return (x - self.strike).clip(self.floor)
 
 variables = set(os.environ)
 try:

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import mpcci as mp
+from benchmarks.yardsticks import implicit
 from tests.cases import BUTTERFLY, LOPSIDED, REFERENCES
 
 
@@ -69,6 +70,23 @@ def test_where_an_american_is_exercised_its_greeks_are_the_payoffs():
     solution = mp.price(*REFERENCES["american put"][:2], 60)
     assert (solution.price, solution.theta) == (40, 0)
     assert (solution.delta, solution.gamma) == pytest.approx((-1, 0), abs=1e-7)
+
+
+def test_theta_and_gamma_just_outside_the_exercise_region():
+    put, spots = mp.Put(100), np.array([69.7, 70.5])  # the region ends at about 69.1
+
+    def truth(shift=0.0, maturity=1.0):
+        market = 0.05, 0, (0.3, 0.3), "upper", None
+        prices = [implicit.solve([(maturity, put)], [100], s, *market) for s in spots + shift]
+        return np.array(prices)
+
+    theta = (truth(maturity=0.98) - truth(maturity=1.02)) / 0.04
+    gamma = (truth(0.4) - 2 * truth() + truth(-0.4)) / 0.16
+    for size in (1, -1):
+        book = mp.Portfolio([(size, mp.Option(put, 1, mp.American()))])
+        quote = mp.price(book, mp.UncertainVolatility(0.05, 0.3), 70).at(spots)
+        np.testing.assert_allclose(size * quote.theta, theta, rtol=0, atol=0.04)  # -4 at the strike
+        np.testing.assert_allclose(size * quote.gamma, gamma, rtol=0.02)
 
 
 def test_beside_a_kink_that_nothing_smooths_they_are_right_or_warn():

@@ -100,6 +100,21 @@ def test_compiled_transforms_of_every_kind_of_length(size):
     np.testing.assert_array_equal(chosen, sums.argmax(axis=0))
 
 
+@pytest.mark.parametrize("bad", [np.nan, 1e306])
+def test_compiled_transforms_do_not_swallow_a_nan_or_an_overflow(bad):
+    transforms = PairedTransforms(np.ones((2, 3, 3)), (32, 32))
+    assert np.isnan(transforms.best(np.full((32, 32), bad), range(1), (30, 30), None)[0]).all()
+
+
+def test_node_weights_are_checked():
+    class Holed(mp.Trapezoid):
+        def node_weights(self, mesh):
+            return np.where(np.eye(*mesh.shape), np.nan, 1.0)
+
+    with pytest.raises(mp.InputError, match="Holed returned node weights"):
+        attrs.evolve(lattice(32), quadrature=Holed()).solve(BUTTERFLY, MODEL, SPOT)
+
+
 def test_threads_do_not_change_a_price():
     for pricer in (LEVEL_0, lattice(128)):
         steppers = [attrs.evolve(pricer.stepper, threads=n) for n in (1, 2, 5)]

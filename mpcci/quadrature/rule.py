@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.errors import InputError
 from mpcci.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
@@ -36,6 +37,7 @@ class Quadrature(ABC):
     def node_weights(self, mesh: Mesh) -> Array | None:
         """Return non-negative factors on the values at every step, or None if they are all 1.
 
+        They have the shape ``mesh.shape``.
         The default is the trapezoid rule, which is spectrally accurate once a step has smoothed
         the values. Its half weights matter only if the halo reaches the end of the domain.
         """
@@ -45,6 +47,18 @@ class Quadrature(ABC):
         for factor, have, most in zip(factors, mesh.halo, mesh.widest_halo, strict=True):
             factor[[0, -1]] = 0.5 if have == most else 1.0
         return functools.reduce(np.multiply.outer, factors)
+
+
+def checked_node_weights(quadrature: Quadrature, mesh: Mesh) -> Array | None:
+    if (factors := quadrature.node_weights(mesh)) is None:
+        return None
+    if np.shape(factors) != mesh.shape or not 0 <= np.min(factors) <= np.max(factors) < np.inf:
+        raise InputError(
+            f"quadrature={type(quadrature).__name__} returned node weights of shape "
+            f"{np.shape(factors)}, from {np.min(factors):.3g} to {np.max(factors):.3g}; return "
+            f"finite, non-negative ones of shape {mesh.shape}, or None."
+        )
+    return factors
 
 
 @attrs.frozen

@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
+import scipy
 
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import Condition
@@ -14,6 +15,7 @@ from mpcci.errors import warn_accuracy
 from mpcci.models.control import diffuses_everywhere
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.results.equation import Equation
 from mpcci.results.interpolation import Jet, interpolate, position, roughness, spacing_of
 from mpcci.results.points import read_points
 
@@ -22,20 +24,6 @@ _BUMP = 1e-4
 _ROUGH, _ROUGH_IF_DEGENERATE = 0.1, 1e-4
 # Between nodes closer than this, in log price, rounding swamps gamma.
 _CLOSEST_NODES = 1e-7
-
-
-class Equation(NamedTuple):
-    """The HJB equation of a solve, which gives theta from the other Greeks."""
-
-    rate: float
-    carry: Array
-    covariances: Array
-    sign: float
-
-    def theta(self, prices: Array, jet: Jet) -> Array:
-        cash_gamma = jet.gamma * prices[:, :, None] * prices[:, None, :]
-        diffusion = np.einsum("cij,pij->cp", self.covariances, self.sign * cash_gamma).max(axis=0)
-        return self.rate * jet.value - (prices * jet.delta) @ self.carry - self.sign * diffusion / 2
 
 
 @attrs.frozen(eq=False)
@@ -85,6 +73,8 @@ class Surface:
     limits: tuple[float, float] = (-math.inf, math.inf)
     # Theta at the nodes, for a kernel that the equation does not describe.
     decay: Array | None = None
+    # Theta at the nodes beside an American's exercise region, and NaN at the others.
+    edge_decay: Array | None = None
     # The exercise region, when `holding` was extrapolated and no longer tells it.
     region: Mask | None = None
 
@@ -141,12 +131,7 @@ class Surface:
         return (roughness(self.axes, self.holding, prices) > limit) & ~self._surrounded(prices)
 
     def _quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
-        jet = interpolate(self.axes, self.holding, prices)
-        jet = jet._replace(value=np.clip(jet.value, *self.limits))
-        if self.decay is None:
-            theta = self.equation.theta(np.column_stack(prices), jet)
-        else:
-            theta = interpolate(self.axes, self.decay, prices).value
+        jet, theta = self._holding_on(prices)
         for rule in self.conditions:
             paid = _payoff_jet(rule.payoff, prices)
             if not rule.holder:
@@ -162,6 +147,22 @@ class Surface:
         shapes = (shape, shape + each, shape + 2 * each, shape)
         parts = (part.reshape(to) + 0.0 for part, to in zip((*jet, theta), shapes, strict=True))
         return Quote(*(part if part.ndim else float(part) for part in parts))
+
+    def _holding_on(self, prices: list[Array]) -> tuple[Jet, Array]:
+        """Return the jet and the theta of what comes after this time."""
+        jet, points = interpolate(self.axes, self.holding, prices), np.column_stack(prices)
+        jet = jet._replace(value=np.clip(jet.value, *self.limits))
+        if self.decay is None:
+            theta = self.equation.theta(points, jet)
+        else:
+            theta = interpolate(self.axes, self.decay, prices).value
+        if self.edge_decay is None:
+            return jet, theta
+        places = [position(axis, price) for axis, price in zip(self.axes, prices, strict=True)]
+        measured = scipy.ndimage.map_coordinates(self.edge_decay, places, order=1, mode="nearest")
+        if self.decay is None:
+            jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
+        return jet, np.where(np.isnan(measured), theta, measured)
 
     def _surrounded(self, prices: list[Array]) -> Mask:
         """Return whether every node around each point is in the exercise region."""

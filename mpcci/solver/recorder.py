@@ -12,8 +12,9 @@ from mpcci.errors import ResolutionError
 from mpcci.models.control import covariances_of
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.progress import Report
+from mpcci.results.equation import Equation
 from mpcci.results.maps import ControlMap, ExerciseRegion
-from mpcci.results.surface import Equation, Surface
+from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan
 
 # The most times at which the exercise region is kept, so that memory does not grow with steps.

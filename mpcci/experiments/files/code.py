@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import attr
 
 KINDS = (type, types.FunctionType, types.ModuleType, types.CodeType)
+CACHED_FUNCTION = type(functools.cache(len))
 
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (int, float, str, tuple)
@@ -62,10 +63,10 @@ def parts(value: Any) -> Any:
         settings = {k: v for k, v in public.items() if isinstance(v, _PLAIN)}
         return [_source_digest(value.__name__), settings]
     if isinstance(value, type):
-        return [
-            value.__bases__,
-            {name: _member(item) for name, item in vars(value).items() if _matters(name, item)},
-        ]
+        members = {
+            name: _member(item) for name, item in vars(value).items() if _matters(name, item)
+        }
+        return [value.__bases__, members, _hidden_by_attrs(value)]
     return [
         value.__code__,
         value.__defaults__,
@@ -105,14 +106,20 @@ def _matters(name: str, member: Any) -> bool:
     return not isinstance(member, types.MemberDescriptorType)
 
 
+def _hidden_by_attrs(kind: type) -> list[Any]:
+    """Return the user's part of the code that attrs generates, which `_matters` leaves out."""
+    fields = [(f.name, f.default, f.converter) for f in vars(kind).get("__attrs_attrs__", ())]
+    # A slotted class keeps its cached properties, and its own __getattr__, in these defaults.
+    defaults = getattr(vars(kind).get("__getattr__"), "__defaults__", None) or ()
+    return [*fields, *(each for each in defaults if isinstance(each, dict | types.FunctionType))]
+
+
 def _member(item: Any) -> Any:
     if isinstance(item, property):
-        return item.fget
-    return (
-        item.func
-        if isinstance(item, functools.cached_property)
-        else getattr(item, "__func__", item)
-    )
+        return [item.fget, item.fset]
+    if isinstance(item, functools.cached_property):
+        return item.func
+    return item.__func__ if isinstance(item, staticmethod | classmethod) else item
 
 
 def _captured(function: types.FunctionType) -> list[Any]:

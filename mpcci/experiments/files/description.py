@@ -15,6 +15,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import scipy.special
 
 from mpcci.experiments.files import code
 from mpcci.experiments.files.vocabulary import is_shipped
@@ -78,23 +79,28 @@ class _Describer:
             return {"type": code.name_of(type(value)), "again": self.seen[id(value)][0]}
         self.seen[id(value)] = (len(self.seen), value)
         if isinstance(value, code.KINDS):
-            return {"name": code.name_of(value), "code": digest(self(code.parts(value)))}
-        kind = type(value)
-        return {
-            "type": code.name_of(kind),
-            "code": digest(self(kind)),
-            "state": self(_state(value)),
-        }
+            return {"name": code.name_of(value), "code": _in_order(self(code.parts(value)))}
+        kind, state = self(type(value)), self(_state(value))
+        return {"type": code.name_of(type(value)), "code": _in_order([kind, state]), "state": state}
+
+
+def _in_order(description: Any) -> str:
+    """Return a digest that also tells a dict's order, on which a user's code may depend."""
+    return digest(json.dumps(description))
 
 
 def _state(value: Any) -> Any:
     """Return an object's attributes, by way of what pickling would keep."""
     if isinstance(value, types.MethodType):
         return [value.__func__, value.__self__]
-    if isinstance(value, types.BuiltinFunctionType) or value is getattr(np, _name(value), None):
+    if isinstance(value, types.BuiltinFunctionType) or _is_a_librarys_own(value):
         return [_name(value), getattr(value, "__self__", None)]
-    if wrapped := getattr(value, "__wrapped__", None):  # a cache, or a compiler
-        return wrapped
+    # A cache or a compiler changes no result, and its own state changes as it runs.
+    is_transparent = code.module_of(type(value)).startswith("numba.") or isinstance(
+        value, (code.CACHED_FUNCTION, np.vectorize)
+    )
+    if is_transparent and (wrapped := getattr(value, "__wrapped__", None)):
+        return [wrapped, getattr(value, "otypes", None)]
     try:
         recipe = value.__reduce_ex__(2)
     except Exception:
@@ -104,6 +110,12 @@ def _state(value: Any) -> Any:
     arguments = [argument for argument in recipe[1] if argument is not type(value)]
     parts = [arguments, *recipe[2:3], *(list(items) for items in recipe[3:5] if items is not None)]
     return parts[1] if len(parts) == 2 and not arguments else parts
+
+
+def _is_a_librarys_own(value: Any) -> bool:
+    """Whether this is a function of numpy or scipy.special, or numpy's shared random state."""
+    named = (getattr(library, _name(value), None) for library in (np, scipy.special))
+    return any(value is each for each in (*named, vars(np.random.mtrand).get("_rand")))
 
 
 def _name(value: Any) -> str:

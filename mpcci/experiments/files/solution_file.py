@@ -20,13 +20,15 @@ from mpcci.experiments.files.writing import write_whole
 from mpcci.machine import require_memory
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.results.equation import Equation
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.solution import Refinement, Solution
-from mpcci.results.surface import Equation, Surface
+from mpcci.results.surface import Surface
 from mpcci.version import __version__
 
 FORMAT = 1
 _PLAIN = ("price", "bound", "error", "converged", "tol")
+_OPTIONAL = ("decay", "edge_decay")
 _INPUTS = ("option", "model", "pricer")
 
 
@@ -44,8 +46,7 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
     surface = checks.instance("solution", solution, Solution, "the result of price").surface
     arrays = {"holding": surface.holding, "values": surface.values, "region": surface.exercised}
     arrays |= {"trusted": surface.trusted, "covariances": surface.equation.covariances}
-    if surface.decay is not None:
-        arrays["decay"] = surface.decay
+    arrays |= {name: own for name in _OPTIONAL if (own := getattr(surface, name)) is not None}
     for k, rule in enumerate(surface.conditions):
         arrays[f"amounts{k}"] = evaluate(rule.payoff, np.ix_(*surface.axes))
     arrays |= _stacked("control", solution.policy or (solution.control,), "index")
@@ -163,8 +164,8 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         equation=Equation(about["rate"], np.array(about["carry"]), arrays["covariances"], sign),
         trusted=arrays["trusted"],
         limits=(float(about["limits"][0]), float(about["limits"][1])),
-        decay=arrays.get("decay"),
         region=arrays["region"],
+        **{name: arrays.get(name) for name in _OPTIONAL},
     )
     plain = {name: _number(about[name]) for name in _PLAIN}
     return Solution(

@@ -7,12 +7,10 @@ import sys
 from typing import Any
 
 from mpcci.experiments.case import Case
-from mpcci.experiments.files.code import is_users, module_of
+from mpcci.experiments.files.code import CACHED_FUNCTION, is_users, module_of
 from mpcci.experiments.studies.outcome import Outcome, run_case
 from mpcci.extras import require
 from mpcci.machine import sharing_cores
-
-_CACHED_FUNCTION = type(functools.cache(len))
 
 
 def packed(case: Case) -> bytes:
@@ -22,12 +20,14 @@ def packed(case: Case) -> bytes:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[name-defined]
         def reducer_override(self, value: Any) -> Any:
+            if type(value) is functools.cached_property:  # which holds a lock in Python 3.11
+                return functools.cached_property, (value.func,), {"attrname": value.attrname}
             name = module_of(value)
             if name in sys.modules and is_users(value):
                 if name not in cloudpickle.list_registry_pickle_by_value():
                     lent.append(sys.modules[name])
                     cloudpickle.register_pickle_by_value(lent[-1])
-                if isinstance(value, _CACHED_FUNCTION):  # which would pickle by name
+                if isinstance(value, CACHED_FUNCTION):  # which would pickle by name
                     return functools.cache, (value.__wrapped__,)
             return super().reducer_override(value)
 

@@ -190,13 +190,22 @@ def run_together(
     studies: Sequence[Study], results: PathLike | None, run_cases: Runner, progress: Progress
 ) -> list[Table]:
     """Run several studies' cases as one batch, which keeps every worker busy."""
-    entries = [list(study._entries()) for study in studies]
+    entries = [list(_kept_apart(study._entries())) for study in studies]
     with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
         outcomes = complete(list(itertools.chain(*entries)), run_cases, file, progress)
     return [
         tabulate(own, outcomes, study.levels, swept=tuple(study._axes()))
         for study, own in zip(studies, entries, strict=True)
     ]
+
+
+def _kept_apart(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """Give each row its own key, in case two differ in a way that their descriptions miss."""
+    seen: set[str] = set()
+    for entry in entries:
+        key = digest([entry.key, describe(entry.labels)]) if entry.key in seen else entry.key
+        seen.add(key)
+        yield entry._replace(key=key)
 
 
 def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:

@@ -9,10 +9,14 @@ normalised.
 import math
 from typing import Any
 
+import numba
 import numpy as np
 
 from mpcci.steppers.compiled.jit import at, cached, inner
 from mpcci.steppers.compiled.lanes import LANES, add, load, scale, store, subtract, turn
+
+if numba.config.DISABLE_JIT:
+    raise ImportError("These transforms cannot run uncompiled.")
 
 # A length is a power of 4 times a small rest, which is summed directly.
 _RESTS = range(2, 8)

@@ -14,6 +14,7 @@ from mpcci.steppers.transforms import Best, Spectrum, Transforms
 
 _NO_FACTOR = np.zeros((0, 0, LANES), dtype=complex)
 _CACHE_LINE = 64
+_LARGEST_SUM = 1e307
 
 
 class PairedTransforms(Transforms):
@@ -30,6 +31,9 @@ class PairedTransforms(Transforms):
     def best(
         self, block: Array, batches: Iterable[int], shape: tuple[int, ...], tie: float | None
     ) -> Best:
+        # The compiled maximum would swallow a NaN, or an overflow, that the Pricer must see.
+        if not float(np.abs(block).max()) * block.size < _LARGEST_SUM:
+            return np.full(shape, np.nan), None
         transformed, flipped, spare = self._buffers()
         self._transform(block, transformed)
         np.conj(transformed, out=transformed)  # so that the same transform serves as the inverse
