@@ -16,7 +16,7 @@ from mpcci.steppers.compiled.pace import Pace
 from mpcci.steppers.stepper import TIE
 from mpcci.steppers.taps import PACK, WIDTH, Sweep, Taps, tabulate
 
-_CHUNK = 512  # nodes whose neighbours and sums stay in the fastest cache
+_CHUNK = 1024  # nodes whose neighbours and sums stay in the cache
 _PRODUCTS_A_THREAD = 400_000
 
 
@@ -51,6 +51,25 @@ def _rise(w: Any, v: Any) -> Any:
     return head + w[3] * (v[3] - v[6]) + w[4] * (v[4] - v[6]) + w[5] * (v[5] - v[6])
 
 
+@inner
+def _best_of_pack(v: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return a[6] * v[6] + max(max(_rise(a, v), _rise(b, v)), max(_rise(c, v), _rise(d, v)))
+
+
+@inner
+def _sweep_packs(later: Any, out: Any, table: Any, weights: Any, packed: int, first: int) -> None:
+    for line in range(0, packed, PACK):
+        starts = _starts(table[line], first)
+        a, b = _seven(weights[line]), _seven(weights[line + 1])
+        c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
+        if line == 0:
+            for j in range(len(out)):
+                out[j] = _best_of_pack(_load(later, starts, at(j)), a, b, c, d)
+        else:
+            for j in range(len(out)):
+                out[j] = max(out[j], _best_of_pack(_load(later, starts, at(j)), a, b, c, d))
+
+
 @cached()
 def _sweep(
     later: Any, best: Any, chosen: Any, table: Any, weights: Any, packed: int, low: int, high: int
@@ -59,15 +78,10 @@ def _sweep(
     total = np.zeros(_CHUNK if len(table) > packed else 0)
     for first in range(low, high, _CHUNK):
         out = best[first : min(first + _CHUNK, high)]
-        out[:] = -1e308
-        for line in range(0, packed, PACK):
-            starts = _starts(table[line], first)
-            a, b = _seven(weights[line]), _seven(weights[line + 1])
-            c, d = _seven(weights[line + 2]), _seven(weights[line + 3])
-            for j in range(len(out)):
-                v = _load(later, starts, at(j))
-                rise = max(max(_rise(a, v), _rise(b, v)), max(_rise(c, v), _rise(d, v)))
-                out[j] = max(out[j], a[6] * v[6] + rise)
+        if packed:
+            _sweep_packs(later, out, table, weights, packed, first)
+        else:
+            out[:] = -1e308
         for line in range(packed, len(table)):
             starts, a = _starts(table[line], first), _seven(weights[line])
             for j in range(len(out)):
