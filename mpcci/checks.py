@@ -66,6 +66,11 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def is_ours(kind: type) -> bool:
+    """Whether a class is the library's own, and so needs none of the checks that a user's does."""
+    return kind.__module__.startswith("mpcci.")
+
+
 def is_sequence(value: object) -> bool:
     """Whether `value` holds several items, as a list, tuple or array does and text does not."""
     if isinstance(value, np.ndarray):

@@ -43,7 +43,6 @@ class LatticeSteps(Scheme):
     """Many short steps of the compact kernel, their length the square of the spacing."""
 
     def __init__(self, request: Request) -> None:
-        self.american = request.problem.is_american
         super().__init__(request)
         assets = self.problem.assets
         self.reach = request.deviations + self.deviation.max() / 2 + _ROOM[assets]
@@ -63,7 +62,7 @@ class LatticeSteps(Scheme):
         pairs = [
             each[:2]
             for each in found
-            if each[1:] and (each[1].is_jump or self.american or can_halt)
+            if each[1:] and (each[1].is_jump or self.problem.is_american or can_halt)
         ]
         self.gap = abs(pairs[0][0].place - pairs[0][1].place) if pairs else 0.0
 
@@ -107,7 +106,7 @@ class LatticeSteps(Scheme):
         for axis, anchor in enumerate(self.anchors):
             if anchor is not None:
                 # Between two nodes a break needs no averaging, but exercise needs a kink on one.
-                between = anchor.is_jump or not self.american
+                between = anchor.is_jump or not self.problem.is_american
                 cells = anchor.place / self.cell(level) + between / 2
                 offset[axis] = cells - math.floor(cells + 0.5 + 1e-6)
         # Tapering pays only on long solves. Level 0 tapers so that its truncation is measured.
@@ -127,7 +126,7 @@ class LatticeSteps(Scheme):
         # One asset runs on one core.
         each = 7.0 * max(controls, 4) * (2 if self.problem.assets == 1 else 1)
         each, overhead = each * (_TAPERED_SHARE if self.tapers else 1), STEP_OVERHEAD
-        if self.american:
+        if self.problem.is_american:
             each += PAYOFF_COST if self.drift.any() else 20
             overhead *= 5 if self.drift.any() else 1.5
         steps = self._steps(level) + len(self.problem.dates())

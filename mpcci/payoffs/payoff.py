@@ -3,7 +3,7 @@
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -20,17 +20,13 @@ class Bend(NamedTuple):
     directions: Array
 
 
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("mpcci.")
-
-
 def forget_parents_formula(kind: type, base: type, claims: tuple[str, ...]) -> None:
     """Reset the methods that describe a ``__call__`` which `kind`, or a mixin, has replaced."""
 
     def depth(name: str) -> int:
         return next(k for k, parent in enumerate(kind.__mro__) if name in vars(parent))
 
-    if _is_ours(kind.__mro__[depth("__call__")]):
+    if checks.is_ours(kind.__mro__[depth("__call__")]):
         return
     for name in claims:
         described = kind.__mro__[depth(name)].__mro__
@@ -120,14 +116,17 @@ class Payoff(ABC):
 
 def is_built_in(payoff: Payoff) -> bool:
     """Whether none of a payoff's own formula is the user's."""
-    return _is_ours(type(payoff)) and _is_ours(type(getattr(payoff, "on", None) or payoff))
+    if not checks.is_ours(type(payoff)):
+        return False
+    on = getattr(payoff, "on", None)
+    return on is None or checks.is_ours(type(on))
 
 
 def identity_of(payoff: Payoff) -> object:
     """Return a key that only the same payoff has. A user's ``==`` may look at part of the state."""
     if isinstance(payoff, Combination) and is_built_in(payoff):
         return tuple((weight, identity_of(term)) for weight, term in payoff.terms)
-    return payoff if is_built_in(payoff) and isinstance(payoff, Hashable) else id(payoff)
+    return payoff if is_built_in(payoff) else id(payoff)
 
 
 def as_kinks(declared: Any, shape: tuple[int, ...]) -> Any:

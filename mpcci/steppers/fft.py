@@ -58,10 +58,10 @@ class FFTStepper(Stepper):
         return 8.0 * 6 * max(tile, min(tile * thread_count(self.threads), _VALUES_IN_FLIGHT))
 
 
-def _transforms_for(kernels: Sequence[Array], mesh: Mesh) -> type[Transforms]:
-    is_large = math.prod(mesh.interior_shape) * len(kernels) >= _COMPILED_INTEGRALS
-    is_narrow = max(np.divide(kernels[0].shape, mesh.intervals)) <= _COMPILED_SHARE
-    if mesh.assets == 2 and len(kernels) > 3 and is_large and is_narrow:
+def _transforms_for(controls: int, widths: tuple[int, ...], mesh: Mesh) -> type[Transforms]:
+    is_large = math.prod(mesh.interior_shape) * controls >= _COMPILED_INTEGRALS
+    is_narrow = max(np.divide(widths, mesh.intervals)) <= _COMPILED_SHARE
+    if mesh.assets == 2 and controls > 3 and is_large and is_narrow:
         with contextlib.suppress(ImportError):
             from mpcci.steppers.compiled.paired import PairedTransforms
 
@@ -88,10 +88,11 @@ class _OverlapSave:
     """One step, cut into jobs: a tile each, or a share of its controls when tiles are few."""
 
     def __init__(self, kernels: Sequence[Array], mesh: Mesh, threads: int) -> None:
-        reach = [size // 2 for size in kernels[0].shape]
+        widths = kernels[0].shape  # read once, since each reading may compute the kernel
+        reach = [size // 2 for size in widths]
         axes = zip(mesh.interior_shape, reach, mesh.halo, strict=True)
         cuts, needed = zip(*(_tiling(*axis, mesh.assets) for axis in axes), strict=True)
-        kind = _transforms_for(kernels, mesh)
+        kind = _transforms_for(len(kernels), widths, mesh)
         self.transforms = kind(kernels, tuple(map(kind.length, needed)))
         self.interior = mesh.interior
         self.origin = [halo - cells for halo, cells in zip(mesh.halo, reach, strict=True)]

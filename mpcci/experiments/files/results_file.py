@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from mpcci.errors import InputError, warn_accuracy
-from mpcci.experiments.files.text import PathLike, as_path, encoding_of
+from mpcci.experiments.files.text import PathLike, as_path, check_format, encoding_of
 
 Record = dict[str, Any]
 
@@ -121,9 +121,7 @@ def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
             f"{path} is not a study's results file, and is untouched; name another. If it was one, "
             f"its first line must be {_HEADER.decode().strip()} alone."
         )
-    if header.get("format") != FORMAT:
-        found = f"{path} has format {header.get('format')!r}"
-        raise InputError(f"{found}, and this version reads format {FORMAT}; upgrade mpcci.")
+    check_format(path, header.get("format"), FORMAT)
     for record in map(_parsed, filter(bytes.strip, file)):
         whole = isinstance(record.get("key"), str) and isinstance(record.get("outcome"), dict)
         yield record if whole else {}

@@ -14,7 +14,7 @@ from mpcci.arrays import Array
 from mpcci.contracts.conditions import CashFlow, Right
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.experiments.files.description import describe
-from mpcci.experiments.files.text import PathLike, as_path
+from mpcci.experiments.files.text import PathLike, as_path, check_format
 from mpcci.experiments.files.vocabulary import build
 from mpcci.experiments.files.writing import write_whole
 from mpcci.machine import require_memory
@@ -89,9 +89,7 @@ def load_solution(path: PathLike) -> Solution:
         require_memory(2.0 * size, str(file), "open it on a larger machine")
         with np.load(file, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].tobytes())
-            if about["format"] != FORMAT:
-                found = f"{file} has format {about['format']!r}"
-                raise InputError(f"{found}, and this version reads format {FORMAT}; upgrade mpcci.")
+            check_format(file, about["format"], FORMAT)
             return _solution(about, dict(arrays))
     except MpcciError:
         raise

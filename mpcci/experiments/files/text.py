@@ -23,6 +23,13 @@ def as_path(name: str, value: object) -> Path:
     return Path(value)
 
 
+def check_format(path: Path, found: object, known: int) -> None:
+    if found != known:
+        raise InputError(
+            f"{path} has format {found!r}, and this version reads format {known}; upgrade mpcci."
+        )
+
+
 def encoding_of(raw: bytes) -> str:
     """Return the encoding that a file's first bytes show."""
     for mark, encoding in _MARKS:

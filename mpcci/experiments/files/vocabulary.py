@@ -108,7 +108,7 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
     given = read_keys(table, known, where or "the file")
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
         raise InputError(f"{where or 'the file'}: {' and '.join(missing)} must be given; add it.")
-    ours = kind.__module__.startswith("mpcci.")
+    ours = checks.is_ours(kind)
     keywords = {
         key: build(key, v, f"{where}.{key}".lstrip(".")) if ours or _names_a_class(key, v) else v
         for key, v in given.items()

@@ -28,7 +28,7 @@ def _members(value: Any) -> dict[str, Any]:
     else:
         names = inspect.signature(type(value)).parameters
         members = {name: getattr(value, name) for name in names if hasattr(value, name)}
-    if not type(value).__module__.startswith("mpcci.") and not _rebuilds(value, members):
+    if not checks.is_ours(type(value)) and not _rebuilds(value, members):
         raise InputError(
             f"{type(value).__name__} cannot be built again from attributes named as its arguments, "
             "so one of them cannot be changed; sweep over whole instances instead."
@@ -61,7 +61,8 @@ def resolve(case: Any, path: Any, where: str) -> str:
 
 def value_at(value: Any, path: str) -> Any:
     for part in path.split("."):
-        value = _members(value)[match(part, _members(value), "parameter", path)]
+        members = _members(value)
+        value = members[match(part, members, "parameter", path)]
     return value
 
 
