@@ -6,22 +6,22 @@ from mpcci.automatic.pricing import price, price_range
 from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition, Exterior
 from mpcci.boundary.discounted import DiscountedPayoff
+from mpcci.case import Case
 from mpcci.contracts.exercise import American, Bermudan, European
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
-from mpcci.experiments.case import Case
-from mpcci.experiments.files.configuration import read_study
-from mpcci.experiments.files.results_file import read_results
-from mpcci.experiments.files.solution_file import load_solution, save_solution
-from mpcci.experiments.studies.study import Study
-from mpcci.experiments.table import Table
-from mpcci.grid import Grid
-from mpcci.mesh import Mesh
+from mpcci.experiments.study import Study
+from mpcci.experiments.study_file import read_study
+from mpcci.grids.grid import Grid
+from mpcci.grids.mesh import Mesh
+from mpcci.io.results_file import read_results
+from mpcci.io.solution_file import load_solution, save_solution
+from mpcci.io.table import Table
+from mpcci.kernels.green import GreenKernel
+from mpcci.kernels.kernel import Kernel, Transition, Weights
+from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
-from mpcci.models.green import GreenKernel
-from mpcci.models.kernel import Kernel, Transition, Weights
-from mpcci.models.lattice import LatticeKernel
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put

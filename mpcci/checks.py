@@ -53,6 +53,11 @@ def non_negative(name: str, value: Any) -> float:
     return number
 
 
+def years(name: str, value: Any) -> float:
+    """Check a time from today."""
+    return non_negative(name, value)
+
+
 def count(name: str, value: Any, least: int = 1, most: int = 10**9) -> int:
     number = finite(name, value)
     if not number.is_integer() or not least <= number <= most:

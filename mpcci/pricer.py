@@ -12,10 +12,10 @@ from mpcci.arrays import Array, Indices
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.contracts.option import Contract
-from mpcci.grid import Grid
+from mpcci.grids.grid import Grid
+from mpcci.kernels.green import GreenKernel
+from mpcci.kernels.kernel import Kernel
 from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
-from mpcci.models.green import GreenKernel
-from mpcci.models.kernel import Kernel
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound, Problem, Spot
 from mpcci.progress import Progress, reporting

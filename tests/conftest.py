@@ -3,7 +3,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from mpcci.cli import main
-from mpcci.experiments.studies import execution
+from mpcci.experiments import execution
 
 matplotlib.use("Agg")
 

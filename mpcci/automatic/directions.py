@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.kernels.stencils import stencil
 from mpcci.models.control import Control
-from mpcci.models.stencils import stencil
 from mpcci.problem import Problem
 from mpcci.solver.sampling import payouts
 

@@ -15,8 +15,8 @@ from mpcci.automatic.scheme import (
     Scheme,
     refinement,
 )
+from mpcci.kernels.green import GreenKernel
 from mpcci.models.control_sets import FixedControls
-from mpcci.models.green import GreenKernel
 from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import KinkAlignedSimpson
 from mpcci.solver.guard import rounding_error

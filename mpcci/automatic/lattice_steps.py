@@ -19,9 +19,9 @@ from mpcci.automatic.scheme import (
     Scheme,
     refinement,
 )
+from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet, FixedControls
-from mpcci.models.lattice import LatticeKernel
 from mpcci.pricer import MOST_STEPS, Pricer
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.solver.plan import BYTES_A_NODE

@@ -18,7 +18,7 @@ from mpcci.automatic.solves import Solves
 from mpcci.contracts.exercise import European
 from mpcci.contracts.option import Contract, Portfolio
 from mpcci.errors import warn_accuracy
-from mpcci.grid import STILL_HALF_WIDTH, Grid
+from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
 from mpcci.machine import check_threads, total_memory
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer

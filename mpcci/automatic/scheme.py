@@ -9,7 +9,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic import features, probe
 from mpcci.automatic.extrapolation import Law
-from mpcci.grid import STILL_HALF_WIDTH, Grid
+from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
 from mpcci.models.control import Control, covariances_of, diffuses_everywhere
 from mpcci.models.control_sets import EdgeControls
 from mpcci.pricer import Pricer

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.timeline import Step
 

@@ -8,8 +8,8 @@ import attrs
 from mpcci import checks, plots
 from mpcci.cli import price, study
 from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
-from mpcci.experiments.files.writing import check_target, write_whole
 from mpcci.extras import require
+from mpcci.io.writing import check_target, write_whole
 from mpcci.problem import BOUNDS
 from mpcci.results.solution import PriceRange
 from mpcci.validation.exact_bounds import closed_form

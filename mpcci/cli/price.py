@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mpcci.case import Case
 from mpcci.cli.terminal import wants_progress
-from mpcci.experiments.case import Case
-from mpcci.experiments.files.configuration import read_cases
+from mpcci.io.configuration import read_cases
 from mpcci.problem import BOUNDS
 from mpcci.results.solution import Solution
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from mpcci import checks
 from mpcci.cli.terminal import add_overwrite, add_running, running, wants_progress
-from mpcci.experiments.files.configuration import read_study
-from mpcci.experiments.studies.study import run_together
-from mpcci.experiments.table import Table, exporter
+from mpcci.experiments.study import run_together
+from mpcci.experiments.study_file import read_study
+from mpcci.io.table import Table, exporter
 
 RESULTS_ENDING = ".results.jsonl"
 DEFAULT_RESULTS = f"beside FILE, ending in {RESULTS_ENDING}"

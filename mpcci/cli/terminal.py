@@ -5,8 +5,8 @@ import logging
 import sys
 from contextlib import AbstractContextManager
 
-from mpcci.experiments.files.text import printable
-from mpcci.experiments.studies.execution import Runner, runner
+from mpcci.experiments.execution import Runner, runner
+from mpcci.io.text import printable
 
 
 def complain(message: str) -> None:

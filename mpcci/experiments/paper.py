@@ -10,11 +10,11 @@ import attrs
 
 from mpcci import checks
 from mpcci.boundary.asymptotic import AsymptoticHJB
+from mpcci.case import memory, work
 from mpcci.contracts.option import Option
-from mpcci.experiments.case import memory, work
-from mpcci.experiments.studies.study import Study
-from mpcci.experiments.table import Table
-from mpcci.grid import Grid
+from mpcci.experiments.study import Study
+from mpcci.grids.grid import Grid
+from mpcci.io.table import Table
 from mpcci.machine import require_memory
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.shapes import Butterfly, Call

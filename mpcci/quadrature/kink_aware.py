@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.payoff import Payoff
 from mpcci.quadrature.projection import Window, project
 from mpcci.quadrature.rule import Quadrature

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.quadrature import breaks

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.errors import InputError
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 

@@ -9,7 +9,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.errors import InputError
-from mpcci.models.kernel import Kernel, Moments, Transition, Weights
+from mpcci.kernels.kernel import Kernel, Moments, Transition, Weights
 
 
 class Summary(NamedTuple):

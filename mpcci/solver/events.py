@@ -5,7 +5,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.contracts.calendar import Calendar
 from mpcci.errors import InputError
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import Condition
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 

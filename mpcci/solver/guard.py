@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mpcci.errors import InputError, MpcciError, ResolutionError, warn_accuracy
-from mpcci.grid import Grid
+from mpcci.grids.grid import Grid
 from mpcci.machine import require_memory
 from mpcci.models.control import Control
 from mpcci.payoffs.evaluation import evaluate

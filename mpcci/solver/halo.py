@@ -8,7 +8,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.boundary.condition import BoundaryCondition, Exterior
 from mpcci.errors import InputError, ResolutionError
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 from mpcci.problem import Problem
 from mpcci.timeline import Step
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.grid import Grid, travel
+from mpcci.grids.grid import Grid, travel
+from mpcci.grids.mesh import Mesh
+from mpcci.kernels.kernel import Kernel, Transition
 from mpcci.machine import require_memory
-from mpcci.mesh import Mesh
 from mpcci.models.control import Control, covariances_of
-from mpcci.models.kernel import Kernel, Transition
 from mpcci.problem import Problem
 from mpcci.solver.decomposition import Decomposition
 from mpcci.timeline import Period, periods

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 
 from mpcci.arrays import Array, Indices
+from mpcci.grids.mesh import Mesh
 from mpcci.machine import require_memory
-from mpcci.mesh import Mesh
 from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best
 
 

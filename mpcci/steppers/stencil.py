@@ -10,8 +10,8 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.errors import InputError
+from mpcci.grids.mesh import Mesh
 from mpcci.machine import check_threads, thread_count
-from mpcci.mesh import Mesh
 from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best, window
 from mpcci.steppers.taps import Sweep, SweepMaker, Taps
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.mesh import Mesh
+from mpcci.grids.mesh import Mesh
 
 Advance = Callable[[Array, Array, Indices | None], None]
 

@@ -10,10 +10,10 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.calendar import Calendar
 from mpcci.contracts.option import Contract
-from mpcci.grid import Grid
+from mpcci.grids.grid import Grid
+from mpcci.kernels.lattice import LatticeKernel
 from mpcci.machine import require_memory
 from mpcci.models.control_sets import EdgeControls
-from mpcci.models.lattice import LatticeKernel
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.pricer import Pricer

@@ -1,1 +1,0 @@
-"""The pictures behind `mpcci.plots`."""

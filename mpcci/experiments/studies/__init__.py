@@ -1,1 +1,0 @@
-"""Convergence studies and sweeps."""

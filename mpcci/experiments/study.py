@@ -1,0 +1,235 @@
+"""A study: one case, varied by a sweep, by levels of refinement, or by both."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mpcci import checks
+from mpcci.case import Case
+from mpcci.errors import InputError, reason
+from mpcci.experiments import parameters
+from mpcci.experiments.execution import Runner, runner
+from mpcci.experiments.labels import distinct, label
+from mpcci.experiments.resuming import Entry, complete, inputs_of
+from mpcci.experiments.rows import tabulate
+from mpcci.io.description import describe, digest
+from mpcci.io.results_file import ResultsFile
+from mpcci.io.table import Table
+from mpcci.io.text import PathLike
+from mpcci.io.vocabulary import match
+from mpcci.progress import Progress
+from mpcci.validation.exact_bounds import closed_form
+
+MOST_CASES = 100_000
+MOST_LEVEL = 20
+_DOUBLED = ("pricer.grid.intervals", "pricer.steps")
+
+
+def _levels(value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    if not checks.is_sequence(value) or not len(value):
+        return tuple(range(checks.count("levels", value, most=MOST_LEVEL + 1)))
+    return tuple(sorted({checks.count("levels", level, 0, MOST_LEVEL) for level in value}))
+
+
+@attrs.frozen(eq=False)
+class Study:
+    """Prices one case many times over: a sweep, a convergence study, or both at once.
+
+    A parameter is named by its path, such as ``"model.vol_x"``, ``"option.payoff.strike"`` or
+    ``"pricer.quadrature"``. A study may have up to 100,000 cases.
+
+    Parameters
+    ----------
+    option, model, spot, bound, pricer, tol, budget, span, paths
+        The case to start from; see `Case`.
+    sweep : mapping, optional
+        For each parameter, a list of values or a mapping from labels to values. Every
+        combination is run.
+    levels : int or sequence of int, optional
+        How many levels to refine the pricer over, or which ones. Level 0 is the pricer itself.
+    refine : mapping, optional
+        For each parameter, its factor from one level to the next, or a list with its value at
+        each level. By default the intervals double, and so do the steps unless there is one.
+    reference : float, mapping, callable or "closed_form", optional
+        The true price, to measure errors against: a number, one for each bound, or a function
+        of the `Case`.
+    """
+
+    option: Any
+    model: Any
+    spot: Any
+    bound: Any = "upper"
+    pricer: Any = None
+    tol: Any = attrs.field(default=None, kw_only=True)
+    budget: Any = attrs.field(default=None, kw_only=True)
+    span: Any = attrs.field(default=0.0, kw_only=True)
+    paths: Any = attrs.field(default=None, kw_only=True)
+    sweep: Mapping[str, Any] = attrs.field(
+        default=None, converter=lambda value: {} if value is None else value, kw_only=True
+    )
+    levels: tuple[int, ...] | None = attrs.field(default=None, converter=_levels, kw_only=True)
+    refine: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
+    reference: Any = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        self._axes()
+        self._refinements()
+
+    def run(
+        self,
+        results: PathLike | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: Any = None,
+        progress: Progress = False,
+    ) -> Table:
+        """Price every case, longest first, and return a row for each.
+
+        A case that fails gets its reason in the column ``failure``, and the others go on.
+
+        Parameters
+        ----------
+        results : str or path, optional
+            A file to which each case is appended as it ends. Running again skips the cases that
+            it holds, and tries the failed ones again. Without it nothing is stored.
+        workers : int, optional
+            Start a local Dask cluster with this many processes.
+        scheduler : str, optional
+            Or join the Dask scheduler at this address.
+        client : distributed.Client, optional
+            Or use this client. With none of the three, cases run in this process.
+        progress : bool or callable
+        """
+        with runner(workers, scheduler, client) as run_cases:
+            return run_together([self], results, run_cases, progress)[0]
+
+    def cases(self) -> list[Case]:
+        """Return the cases in the order of the table's rows, less any that cannot be built."""
+        return [entry.case for entry in self._entries() if isinstance(entry.case, Case)]
+
+    def _base(self) -> Case:
+        return Case(**{field.name: getattr(self, field.name) for field in attrs.fields(Case)})
+
+    def _by_path(self, name: str) -> dict[str, Any]:
+        given = checks.instance(name, getattr(self, name), Mapping, '{"pricer.steps": [50, 100]}')
+        base = self._base()
+        if name == "refine":  # its paths may lead into a swept pricer
+            base = parameters.changed(
+                base, {path: each[0][1] for path, each in self._axes().items() if path == "pricer"}
+            )
+        resolved = {parameters.resolve(base, path, name): value for path, value in given.items()}
+        if len(resolved) < len(given):
+            checks.reject(name, list(given), "two of these name one parameter; keep one")
+        return resolved
+
+    def _axes(self) -> dict[str, list[tuple[Any, Any]]]:
+        """Return each swept parameter's labels and values."""
+        sweep, total = self._by_path("sweep"), len(self.levels or (0,))
+        for path, values in sweep.items():
+            if not (checks.is_sequence(values) or isinstance(values, Mapping)) or not len(values):
+                checks.reject(f"sweep[{path!r}]", values, "give a list of at least one value")
+            total *= len(values)
+        if total > MOST_CASES:
+            raise InputError(
+                f"sweep makes {total:,} cases, past the limit of {MOST_CASES:,}; use fewer values, "
+                "or split it into several studies."
+            )
+        return {
+            path: [(label(name), value) for name, value in values.items()]
+            if isinstance(values, Mapping)
+            else distinct([(label(value), value) for value in values])
+            for path, values in sweep.items()
+        }
+
+    def _refinements(self) -> dict[str, Any] | None:
+        if self.levels is None and self.refine is not None:
+            checks.reject("refine", self.refine, "it has no effect without levels; give levels")
+        if self.levels and self.pricer is None and "pricer" not in self._by_path("sweep"):
+            checks.reject("levels", self.levels, "levels refine a pricer; give one")
+        if self.levels is None or self.refine is None:
+            return None
+        refine = self._by_path("refine")
+        for path, rule in refine.items():
+            if not checks.is_sequence(rule):
+                checks.positive(f"refine[{path!r}]", rule)
+            elif path in self._axes():
+                checks.reject(f"refine[{path!r}]", rule, "the sweep sets this too; give a factor")
+            elif len(rule) <= self.levels[-1]:
+                checks.reject(
+                    f"refine[{path!r}]", rule, f"give values up to level {self.levels[-1]}"
+                )
+        return refine
+
+    def _entries(self) -> Iterator[Entry]:
+        base, axes, refine = self._base(), self._axes(), self._refinements()
+        reference = _reference_rule(self.reference)
+        combinations = itertools.product(*axes.values())
+        for choices, level in itertools.product(combinations, self.levels or (None,)):
+            labels = {path: name for path, (name, _) in zip(axes, choices, strict=True)}
+            changes = {path: value for path, (_, value) in zip(axes, choices, strict=True)}
+            labels |= {} if level is None else {"level": level}
+            try:
+                case = _at_level(parameters.changed(base, changes), level, refine)
+            except Exception as error:
+                yield Entry(labels, reason(error), digest([describe(labels), reason(error)]), None)
+            else:
+                try:
+                    yield Entry(labels, case, digest(inputs_of(case)), reference(case))
+                except InputError as error:
+                    raise InputError(f"reference, for the case {labels}: {error}") from None
+
+
+def run_together(
+    studies: Sequence[Study], results: PathLike | None, run_cases: Runner, progress: Progress
+) -> list[Table]:
+    """Run several studies' cases as one batch, which keeps every worker busy."""
+    entries = [list(_kept_apart(study._entries())) for study in studies]
+    with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
+        outcomes = complete(list(itertools.chain(*entries)), run_cases, file, progress)
+    return [
+        tabulate(own, outcomes, study.levels, swept=tuple(study._axes()))
+        for study, own in zip(studies, entries, strict=True)
+    ]
+
+
+def _kept_apart(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """Give each row its own key, in case two differ in a way that their descriptions miss."""
+    seen: set[str] = set()
+    for entry in entries:
+        key = digest([entry.key, describe(entry.labels)]) if entry.key in seen else entry.key
+        seen.add(key)
+        yield entry._replace(key=key)
+
+
+def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:
+    if level is None:
+        return case
+    if refine is None:
+        refine = {path: 2 for path in _DOUBLED if parameters.value_at(case, path) != 1}
+    changes = {
+        path: rule[level]
+        if checks.is_sequence(rule)
+        else np.multiply(parameters.value_at(case, path), float(rule) ** level).tolist()
+        for path, rule in refine.items()
+    }
+    return parameters.changed(case, changes)
+
+
+def _reference_rule(reference: Any) -> Callable[[Case], float | None]:
+    if reference is None:
+        return lambda case: None
+    if isinstance(reference, str):
+        match(reference, ["closed_form"], "reference", "reference")
+        return lambda c: closed_form(c.option, c.model, c.bound)(*np.atleast_1d(c.spot))
+    if isinstance(reference, Mapping):
+        return lambda case: checks.finite(f"reference[{case.bound!r}]", reference.get(case.bound))
+    return lambda case: checks.finite(
+        "reference", reference(case) if callable(reference) else reference
+    )

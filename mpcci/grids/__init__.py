@@ -1,0 +1,1 @@
+"""The user's choice of nodes, and the nodes of one solve."""

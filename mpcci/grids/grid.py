@@ -1,0 +1,142 @@
+"""The user's choice of grid, before it meets a problem."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.grids.mesh import Mesh, diffusion_directions
+
+LEAST_INTERVALS = 8
+# An asset that cannot move still needs neighbours for its Greeks.
+STILL_HALF_WIDTH = 0.01
+# Prices, and products of two, must stay inside the range of a float.
+_LARGEST_LOG_PRICE = 340.0
+
+
+def _even(name: str, value: Any) -> int:
+    intervals = checks.count(name, value, least=LEAST_INTERVALS)
+    if intervals % 2:
+        checks.reject(name, value, f"it must be even, for a middle node; use {intervals + 1}")
+    return intervals
+
+
+def _probability(name: str, value: Any) -> float:
+    if not 1e-300 <= checks.finite(name, value) < 1:
+        checks.reject(name, value, "give a probability between 0 and 1, such as 1e-10")
+    return float(value)
+
+
+def _fraction(name: str, value: Any) -> float:
+    if abs(checks.finite(name, value)) > 1:
+        checks.reject(name, value, "give a fraction of a cell, from -1 to 1")
+    return float(value)
+
+
+@attrs.frozen
+class Grid:
+    """Evenly spaced nodes in log price around the spot.
+
+    Each number may also be a pair, with one for each asset.
+
+    Parameters
+    ----------
+    intervals : int or pair
+        Intervals across the interior, the paper's N. Even, and at least 8.
+    half_width : float or pair, optional
+        How far the interior reaches from the spot, in log price. Without it each axis is sized
+        from `truncation`, the maturity, the drift and that asset's highest volatility.
+    truncation : float or pair, default 1e-10
+        The chance of ending outside an interior that sizes itself.
+    drift : float or pair, default 0
+        Speed of the nodes in log price a year. At rate minus dividend they follow the forward.
+    offset : float or pair, default 0
+        Shift of the nodes in cells, to put one on a kink. The price is then interpolated.
+    taper : bool, default False
+        Narrow the interior on the way to today, dropping the nodes that can no longer reach the
+        trusted part of today's surface. For two assets that saves about a third of the work.
+    """
+
+    intervals: int | tuple[int, int] = attrs.field(
+        converter=lambda value: checks.one_or_pair("intervals", value, _even)
+    )
+    half_width: float | tuple[float, float] | None = attrs.field(
+        default=None,
+        converter=lambda value: (
+            None if value is None else checks.one_or_pair("half_width", value, checks.positive)
+        ),
+    )
+    truncation: float | tuple[float, float] = attrs.field(
+        default=1e-10,
+        kw_only=True,
+        converter=lambda value: checks.one_or_pair("truncation", value, _probability),
+    )
+    drift: float | tuple[float, float] = attrs.field(
+        default=0.0,
+        kw_only=True,
+        converter=lambda value: checks.one_or_pair("drift", value, checks.finite),
+    )
+    offset: float | tuple[float, float] = attrs.field(
+        default=0.0,
+        kw_only=True,
+        converter=lambda value: checks.one_or_pair("offset", value, _fraction),
+    )
+    taper: bool = attrs.field(
+        default=False, kw_only=True, converter=lambda value: checks.flag("taper", value)
+    )
+
+    def refined(self, factor: float) -> "Grid":
+        """Return this grid with `factor` times the intervals, rounded up to even."""
+        intervals = 2 * np.ceil(np.multiply(self.intervals, factor / 2))
+        return attrs.evolve(self, intervals=intervals)
+
+    def lay(
+        self, spot: tuple[float, ...], maturity: float, carry: Array, covariances: Array
+    ) -> Mesh:
+        """Return the nodes for assets with these yearly carries and stack of covariances."""
+        assets = len(spot)
+        intervals = checks.per_axis("intervals", self.intervals, assets)
+        drift = self._each("drift", assets)
+        if self.half_width is None:
+            variance = covariances.diagonal(axis1=1, axis2=2).max(axis=0) * maturity
+            # The outside of a box is a union of half-planes, two for each asset.
+            tails = self._each("truncation", assets) / (2 * assets)
+            deviations = -np.array([NormalDist().inv_cdf(tail) for tail in tails])
+            half_width = travel((carry - drift) * maturity, variance, deviations)
+            half_width = np.where(half_width > 0, half_width, STILL_HALF_WIDTH)
+        else:
+            half_width = self._each("half_width", assets)
+        farthest = np.abs(np.log(spot)) + 2 * half_width + np.abs(drift) * maturity
+        if farthest.max() > _LARGEST_LOG_PRICE:
+            checks.reject(
+                "half_width",
+                float(half_width.max()),
+                f"around spot={spot} the grid's prices would overflow. It is in log price, so "
+                "1.2 spans a factor of 3.3; use a smaller one, or less volatility or maturity",
+            )
+        spacing = 2 * half_width / intervals
+        shift = self._each("offset", assets) * spacing
+        return Mesh(
+            centre=tuple(price * math.exp(by) for price, by in zip(spot, shift, strict=True)),
+            spacing=tuple(spacing.tolist()),
+            intervals=intervals,
+            drift=tuple(drift.tolist()),
+            halo=(0,) * assets,
+            directions=diffusion_directions(covariances, spacing),
+        )
+
+    def _each(self, name: str, assets: int) -> Array:
+        return np.array(checks.per_axis(name, getattr(self, name), assets), dtype=float)
+
+
+def travel(carry: Array, variance: Array, deviations: float | Array) -> Array:
+    """Return how far log prices get, given the carry and variance that they gather in all.
+
+    Half the variance counts either way: log prices drift down by it, and up by it when weighted
+    by a payoff that grows with the price.
+    """
+    return np.abs(carry) + variance / 2 + deviations * np.sqrt(variance)

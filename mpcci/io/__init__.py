@@ -1,0 +1,1 @@
+"""Files: pricing files, books and quotes, tables, results and saved solutions."""

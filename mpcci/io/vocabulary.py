@@ -1,0 +1,185 @@
+"""Building objects from tables whose keys are the Python keywords, and `type` the class name."""
+
+import difflib
+import inspect
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+
+from mpcci import checks
+from mpcci.automatic.budget import Budget
+from mpcci.boundary.asymptotic import AsymptoticHJB
+from mpcci.boundary.condition import BoundaryCondition
+from mpcci.boundary.discounted import DiscountedPayoff
+from mpcci.contracts.exercise import American, Bermudan, European, Exercise
+from mpcci.contracts.option import Option, Portfolio
+from mpcci.errors import InputError, MpcciError, reason
+from mpcci.grids.grid import Grid
+from mpcci.io.user_modules import import_module
+from mpcci.kernels.green import GreenKernel
+from mpcci.kernels.kernel import Kernel
+from mpcci.kernels.lattice import LatticeKernel
+from mpcci.models.control import Control
+from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.payoff import Cash, Combination, Payoff
+from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
+from mpcci.payoffs.underlyings import Asset, Basket, Maximum, Minimum, Spread, Underlying
+from mpcci.pricer import Pricer
+from mpcci.problem import BOUNDS
+from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
+from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.steppers.circulant import CirculantStepper
+from mpcci.steppers.fft import FFTStepper
+from mpcci.steppers.stencil import StencilStepper
+from mpcci.steppers.stepper import Stepper
+
+# For each keyword that takes an object: its base class, and the classes that ship. Where the base
+# is itself one of them, `type` may be left out.
+SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
+    "model": (UncertainVolatility, (UncertainVolatility,)),
+    "option": (Option, (Option, Portfolio)),
+    "payoff": (Payoff, (Call, Put, Digital, CallSpread, Butterfly, Cash, Combination)),
+    "on": (Underlying, (Maximum, Minimum, Basket, Spread, Asset)),
+    "exercise": (Exercise, (European, American, Bermudan)),
+    "pricer": (Pricer, (Pricer,)),
+    "budget": (Budget, (Budget,)),
+    "grid": (Grid, (Grid,)),
+    "control": (Control, (Control,)),
+    "controls": (ControlSet, (EdgeControls, BoxControls, FixedControls)),
+    "kernel": (Kernel, (GreenKernel, LatticeKernel)),
+    "quadrature": (Quadrature, (Trapezoid, KinkAlignedSimpson, CellAverage)),
+    "boundary": (BoundaryCondition, (DiscountedPayoff, AsymptoticHJB)),
+    "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
+}
+# Keywords that take a list of pairs: the name of the number, and the slot of the object.
+PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
+
+
+def match(word: str, known: Collection[str], what: str, where: str) -> str:
+    """Return the known name that a word spells in any letter case, or offer the nearest."""
+    spelt = {folded(name): name for name in known}
+    if word in known or folded(word) in spelt:
+        return word if word in known else spelt[folded(word)]
+    nearest = difflib.get_close_matches(folded(word[:80]), spelt, n=1, cutoff=0.4)
+    hint = f'Did you mean "{spelt[nearest[0]]}"? ' if nearest else ""
+    choices = f"The choices are {', '.join(known)}." if known else "It takes none; remove it."
+    raise InputError(f"{where}: unknown {what} {word[:80]!r}. {hint}{choices}")
+
+
+def read_keys(table: Any, known: Collection[str], where: str) -> dict[str, Any]:
+    """Return a table with its keys spelt as they are known."""
+    if not isinstance(table, Mapping):
+        checks.reject(where, table, "give a table of keys and values")
+    spelt: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := match(key, known, "key", where)) in spelt:
+            raise InputError(f"{where}: the key {name!r} is given twice; keep one.")
+        spelt[name] = value
+    return spelt
+
+
+def build(key: str, value: Any, where: str) -> Any:
+    """Return what a file's value stands for under this keyword. `where` is its dotted path."""
+    if key in PAIRS and isinstance(value, list):
+        return [_pair(item, *PAIRS[key], f"{where}[{k}]") for k, item in enumerate(value)]
+    if key == "points" and isinstance(value, list):
+        return [build("control", v, where) if isinstance(v, Mapping) else v for v in value]
+    if key == "bound" and isinstance(value, str):
+        return match(value, BOUNDS, "bound", where)
+    if key not in SLOTS or value is None:
+        return value
+    table = {"type": value} if isinstance(value, str) else value
+    if not isinstance(table, Mapping):
+        checks.reject(where, value, "give a table of keys and values, or the name of a class")
+    kind = _class_for(key, table, where)
+    return construct(kind, {k: v for k, v in table.items() if folded(k) != "type"}, where)
+
+
+def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
+    """Call a class with a table's keys as its keywords."""
+    parameters = inspect.signature(kind).parameters.values()
+    named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    known = [p.name for p in named]
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        known += [key for key in table if folded(key) not in map(folded, known)]
+    given = read_keys(table, known, where or "the file")
+    if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
+        raise InputError(f"{where or 'the file'}: {' and '.join(missing)} must be given; add it.")
+    ours = checks.is_ours(kind)
+    keywords = {
+        key: build(key, v, f"{where}.{key}".lstrip(".")) if ours or _names_a_class(key, v) else v
+        for key, v in given.items()
+    }
+    with _located(where):
+        return kind(**keywords)
+
+
+def _names_a_class(key: str, value: Any) -> bool:
+    """Whether a value in a user's table is one of our objects, and not just under such a name."""
+    if isinstance(value, Mapping):
+        return "type" in map(folded, value)
+    shipped = SLOTS.get(key, (object, ()))[1]
+    return isinstance(value, str) and folded(value) in (folded(k.__name__) for k in shipped)
+
+
+def folded(key: str) -> str:
+    return key.strip().casefold()
+
+
+@contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, MpcciError) and not where:
+            raise
+        raise InputError(f"{where}: {reason(error)}") from error
+
+
+def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
+    base, shipped = SLOTS[key]
+    names = {kind.__name__: kind for kind in shipped}
+    given = read_keys({k: v for k, v in table.items() if folded(k) == "type"}, ["type"], where)
+    if not given and base in shipped:
+        return Portfolio if base is Option and "legs" in map(folded, table) else base
+    if not isinstance(name := given.get("type"), str):
+        near = difflib.get_close_matches("type", list(map(folded, table)), n=1)
+        hint = f' (did you mean "type" for {near[0]!r}?)' if near and not given else ""
+        raise InputError(
+            f'{where}: give type{hint}, as one of {", ".join(names)} or "module:Class".'
+        )
+    if ":" not in name:
+        try:
+            return names[match(name, names, "type", where)]
+        except InputError as error:
+            raise InputError(f'{error} For a class of your own, write "module:Class".') from None
+    module_name, _, class_name = (part.strip() for part in name.partition(":"))
+    try:
+        module = import_module(module_name.removesuffix(".py"))
+    except Exception as error:
+        remedy = "put the module beside the file or on PYTHONPATH, and check that it runs"
+        raise InputError(f"{where}: cannot import {name!r} ({reason(error)}); {remedy}.") from error
+    fitting = {n: c for n, c in vars(module).items() if isinstance(c, type) and issubclass(c, base)}
+    return fitting[match(class_name, fitting, f"subclass of {base.__name__}", where)]
+
+
+def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
+    """Read ``[number, table]``, or one table that holds the number beside the object's keys."""
+    if isinstance(item, list) and len(item) == 2:
+        return item[0], build(slot, item[1], where)
+    if not isinstance(item, Mapping):
+        checks.reject(where, item, f"give a table with a {number}, or a pair [{number}, {slot}]")
+    size = read_keys({k: v for k, v in item.items() if folded(k) == number}, [number], where)
+    if not size:
+        near = difflib.get_close_matches(number, list(map(folded, item)), n=1)
+        hint = f'did you mean "{number}" for {near[0]!r}?' if near else "add it."
+        raise InputError(f"{where}: {number} must be given; {hint}")
+    rest = {k: v for k, v in item.items() if folded(k) != number}
+    return size[number], build(slot, rest, where)
+
+
+def is_shipped(value: object) -> bool:
+    return attrs.has(type(value)) and any(type(value) in kinds for _, kinds in SLOTS.values())

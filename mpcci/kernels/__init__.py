@@ -1,0 +1,1 @@
+"""Kernels: the probability of each move over one step, under one control."""

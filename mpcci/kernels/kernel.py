@@ -1,0 +1,144 @@
+"""What a kernel is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpcci.arrays import Array
+from mpcci.errors import ResolutionError
+from mpcci.grids.mesh import Mesh
+from mpcci.models.control import Control
+from mpcci.models.uncertain_volatility import UncertainVolatility
+
+# Past 8 standard deviations a Gaussian's tail is below rounding.
+_TAIL_DEVIATIONS = 8.0
+_SMALL_KERNEL = 2**24
+
+
+class Moments(NamedTuple):
+    """Mean and covariance of a move."""
+
+    mean: Array
+    covariance: Array
+
+
+@attrs.frozen
+class Transition:
+    """One time step under one control, as a kernel sees it.
+
+    Attributes
+    ----------
+    control : Control
+        The volatilities and correlation over the step.
+    duration : float
+        Length of the step in years.
+    model : UncertainVolatility
+        The rate and the dividends.
+    mesh : Mesh
+        The nodes. ``mesh.spacing`` is the size of a cell in log price.
+    """
+
+    control: Control
+    duration: float
+    model: UncertainVolatility
+    mesh: Mesh
+
+    @property
+    def mean(self) -> Array:
+        """Mean move of the log prices, forward in time, in cells. Shape ``(assets,)``."""
+        growth = self.model.carry - self.mesh.drift - np.square(self.control.vols) / 2
+        return growth * self.duration / self.mesh.spacing
+
+    @property
+    def covariance(self) -> Array:
+        """Covariance of that move, in cells. Shape ``(assets, assets)``."""
+        cell = np.outer(self.mesh.spacing, self.mesh.spacing)
+        return self.control.covariance * self.duration / cell
+
+    def gaussian_reach(self) -> tuple[int, ...]:
+        """Return the cells along each axis past which the move's density is negligible.
+
+        That holds also against a payoff that grows like the price, which shifts the weight of
+        the integral up by one variance.
+        """
+        variance = self.covariance.diagonal()
+        centre = np.maximum(np.abs(self.mean), np.abs(self.mean + variance * self.mesh.spacing))
+        reach = np.ceil(centre + _TAIL_DEVIATIONS * np.sqrt(variance))
+        if np.prod(2 * reach + 1) > max(_SMALL_KERNEL, np.prod(6.0 * np.array(self.mesh.shape))):
+            raise ResolutionError(
+                f"One step under the control {self.control} spreads far beyond the grid, whose "
+                "interior is much too narrow. Leave half_width out, so that the grid sizes itself."
+            )
+        return tuple(max(int(cells), 1) for cells in reach)
+
+
+def _as_floats(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+@attrs.frozen(eq=False)
+class Weights:
+    """The probabilities of moving from a node to each of its neighbours in one step.
+
+    Parameters
+    ----------
+    values : ndarray
+        One axis of odd length for each asset, with "no move" in the middle: the entry ``k``
+        places past the middle is the chance that the log price *rises* by ``k`` cells, forward
+        in time. They are non-negative, sum to 1, and are not discounted.
+    target : pair of ndarray, optional
+        The mean and covariance, in cells, of the Gaussian that the weights stand for, if they
+        stand for one. The `Pricer` then checks those as well as the sum.
+    """
+
+    values: Array = attrs.field(converter=_as_floats)
+    target: tuple[Array, Array] | None = None
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """The longest move along each axis, in cells."""
+        return tuple(size // 2 for size in self.values.shape)
+
+    def moments(self) -> Moments:
+        """Return the mean and covariance, in cells, of the weights scaled to sum to 1."""
+        moves = [np.arange(-reach, reach + 1.0) for reach in self.reach]
+        mass = self.values.sum()
+        axes = range(self.values.ndim)
+        marginals = [self.values.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+        mean = np.array([marginals[axis] @ moves[axis] for axis in axes]) / mass
+        moves = [moves[axis] - mean[axis] for axis in axes]
+        covariance = np.diag([marginals[axis] @ moves[axis] ** 2 for axis in axes])
+        if self.values.ndim == 2:
+            cross = np.einsum("ij,j->i", self.values, moves[1]) @ moves[0]
+            covariance[0, 1] = covariance[1, 0] = cross
+        return Moments(mean, covariance / mass)
+
+    def padded(self, reach: tuple[int, ...]) -> Array:
+        """Return `values` cut or filled with zeros to exactly this reach."""
+        spare = [want - have for want, have in zip(reach, self.reach, strict=True)]
+        cut = self.values[tuple(slice(-n, n) if n < 0 else slice(None) for n in spare)]
+        return np.pad(cut, [(max(n, 0),) * 2 for n in spare]) if max(spare) > 0 else cut
+
+
+class Kernel(ABC):
+    """Turns one control and one time step into non-negative weights on the nodes.
+
+    Attributes
+    ----------
+    may_add_variance : bool
+        True for a kernel that misses its target moments only where it must. A miss that shows
+        in the price is then an `AccuracyWarning`, not a `ResolutionError`.
+    """
+
+    may_add_variance: ClassVar[bool] = False
+
+    @abstractmethod
+    def weights(self, transition: Transition) -> Weights:
+        """Return the risk-neutral probabilities of each move over the step.
+
+        Moves are in cells of log price, forward in time; see `Weights`. The `Pricer` discounts.
+        Do not normalise a sampled density: its sum is how an unresolved grid is caught.
+        """
