@@ -1,13 +1,16 @@
 """Checks on arguments. Each returns the clean value or raises `InputError` with a remedy."""
 
+import datetime
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
+from mpcci.arrays import Array
 from mpcci.errors import InputError
 
 T = TypeVar("T")
@@ -15,28 +18,90 @@ T = TypeVar("T")
 _SHORT = reprlib.Repr()
 _SHORT.maxother = _SHORT.maxstring = 120
 
+_YEAR = datetime.timedelta(days=365)
+# How many of each of numpy's units of time make a year, which has 365 days.
+_IN_A_YEAR = {"Y": 1, "M": 12, "W": 365 / 7, "D": 365, "h": 365 * 24, "m": 365 * 1440} | {
+    unit: 365 * 86400 * 1000**k for k, unit in enumerate(("s", "ms", "us", "ns", "ps", "fs", "as"))
+}
+_SPANS, _DATES = (datetime.timedelta, np.timedelta64), (datetime.date, np.datetime64)
+_PARTS = {"%": 100, "bp": 10_000, "bps": 10_000}
+_IN_PARTS = re.compile(r"([-+]?(?:\d{1,9}(?:[.,]\d{1,9})?|\.\d{1,9})) ?(%|bps?)", re.IGNORECASE)
+
 
 def reject(name: str, value: object, remedy: str) -> NoReturn:
     """Raise the library's standard complaint about one argument."""
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and not isinstance(value, _SPANS + _DATES):
         value = value.item()
     raise InputError(f"{name}={_SHORT.repr(value)}: {remedy}.")
 
 
+def fraction_meant(text: str) -> str | None:
+    """Return the number that text such as ``5%`` or ``25bp`` stands for, or else None."""
+    if not (found := _IN_PARTS.fullmatch(text.strip())):
+        return None
+    return f"{float(found[1].replace(',', '.')) / _PARTS[found[2].lower()]:.12g}"
+
+
+def _has_unit(value: Any) -> bool:
+    """Whether this is a quantity of pint, astropy or the like, which may also be a float."""
+    return not hasattr(value, "iloc") and (hasattr(value, "unit") or hasattr(value, "units"))
+
+
+def _unwrapped(value: Any) -> Any:
+    """Return the scalar in an array of no dimensions. Unlike `item`, this keeps a time's unit."""
+    is_wrapped = isinstance(value, np.ndarray) and value.ndim == 0 and not _has_unit(value)
+    return value[()] if is_wrapped else value
+
+
+def _why_not_a_number(value: Any) -> str | None:
+    if isinstance(value, _SPANS):  # numpy counts its own as whole numbers
+        return "this is a span of time; give a plain number, in years if it is a time"
+    if isinstance(value, _DATES):
+        return "this is a date; give a number. For a time, mp.years(today, date) gives the years"
+    if _has_unit(value):
+        return "this has a unit; give a plain number, with times in years and 5% as 0.05"
+    if isinstance(value, str) and (meant := fraction_meant(value)):
+        return f"this is text; give the fraction as a number, {meant}"
+    if isinstance(value, np.ndarray) and value.ndim == 0:  # only a masked one stays wrapped
+        return "this value is masked as missing; give a number"
+    # A Decimal is a Number that is neither Real nor Complex.
+    is_real = isinstance(value, numbers.Real) or not isinstance(value, numbers.Complex)
+    if isinstance(value, bool) or not (isinstance(value, numbers.Number) and is_real):
+        return "this is not a number; give one"
+    return None
+
+
 def finite(name: str, value: Any) -> float:
+    """Check a real number of any type. Nothing that has a unit passes."""
     if type(value) is float and math.isfinite(value):  # the usual case, and the rest is slow
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        reject(name, value, "this is not a number; give one")
+    value = _unwrapped(value)
+    if type(value) is not int and (fault := _why_not_a_number(value)):
+        reject(name, value, fault)
     try:
         number = float(value)
-    except OverflowError:
+    except (OverflowError, ValueError):
         number = math.inf
     if not math.isfinite(number):
         reject(name, value, "this is not finite; give a finite number")
     return number
+
+
+def floats(name: str, value: Any) -> Array:
+    """Check a number or an array of them, of any shape. What is missing becomes NaN."""
+    if _has_unit(value):
+        finite(name, value)
+    if hasattr(value, "dtype") and np.asarray(value).dtype.kind in "fiu":
+        is_masked = isinstance(value, np.ndarray) and hasattr(value, "mask")
+        return np.ma.filled(value.astype(float), np.nan) if is_masked else np.asarray(value, float)
+    if is_sequence(value):
+        rows = [floats(name, item) for item in as_tuple(value)]
+        if len({row.shape for row in rows}) > 1:
+            reject(name, value, "its rows differ in length; give a rectangular array")
+        return np.array(rows, dtype=float)
+    if isinstance(value, float):
+        return np.array(value)
+    return np.array(finite(name, value))
 
 
 def positive(name: str, value: Any) -> float:
@@ -54,8 +119,28 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def years(name: str, value: Any) -> float:
-    """Check a time from today."""
-    return non_negative(name, value)
+    """Check a time from today, given in years or as a span of time.
+
+    A span counts 365 days, or 12 of numpy's months, to the year.
+    """
+    if type(value) is float:
+        return non_negative(name, value)
+    value = _unwrapped(value)
+    if isinstance(value, datetime.timedelta):
+        time = value / _YEAR
+    elif isinstance(value, np.timedelta64):
+        unit, multiple = np.datetime_data(value.dtype)
+        if np.isnat(value) or unit not in _IN_A_YEAR:
+            reject(name, value, 'give a span with a unit, as in timedelta64(30, "D"), or years')
+        time = int(value.astype(np.int64)) * multiple / _IN_A_YEAR[unit]
+    elif isinstance(value, str) or hasattr(value, "normalized") or hasattr(value, "rollforward"):
+        # Text, or a step through the calendar from dateutil or pandas.
+        reject(name, value, "give a number of years; for a date, mp.years(today, date) has it")
+    else:
+        time = finite(name, value)
+    if time < 0:
+        reject(name, value, "it cannot be negative; give 0 or more")
+    return time
 
 
 def count(name: str, value: Any, least: int = 1, most: int = 10**9) -> int:
@@ -77,10 +162,21 @@ def is_ours(kind: type) -> bool:
 
 
 def is_sequence(value: object) -> bool:
-    """Whether `value` holds several items, as a list, tuple or array does and text does not."""
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    """Whether `value` holds several items, as a list, array or Series does and text does not.
+
+    Read them through `as_tuple`: a Series looks ``value[0]`` up in its index, not by position.
+    """
+    if isinstance(value, Sequence):
+        return not isinstance(value, str | bytes | bytearray)
+    shape = getattr(value, "shape", None)
+    return isinstance(shape, tuple) and len(shape) > 0 and hasattr(value, "__len__")
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """Return the items of whatever passes `is_sequence`, by position. A DataFrame's are rows."""
+    if hasattr(value, "itertuples"):
+        return tuple(value.itertuples(index=False, name=None))
+    return tuple(value)
 
 
 def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, T]:
@@ -89,7 +185,8 @@ def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tu
         return check(name, value)
     if len(value) != 2:
         reject(name, value, "give one number, or a pair with one for each asset")
-    return check(name, value[0]), check(name, value[1])
+    first, second = as_tuple(value)
+    return check(name, first), check(name, second)
 
 
 def per_axis(name: str, value: T | tuple[T, ...], assets: int) -> tuple[T, ...]:

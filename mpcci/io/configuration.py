@@ -8,11 +8,13 @@ from typing import Any
 
 import attrs
 
+from mpcci import checks
 from mpcci.case import Case
 from mpcci.errors import InputError
-from mpcci.io.text import PathLike, as_path, read_text
+from mpcci.io.spelling import folded, read_keys
+from mpcci.io.text import PathLike, as_path, printable, read_text
 from mpcci.io.user_modules import importing_beside
-from mpcci.io.vocabulary import construct, folded, read_keys
+from mpcci.io.vocabulary import construct
 from mpcci.problem import BOUNDS
 
 MOST_BYTES = 1_000_000
@@ -25,6 +27,17 @@ _CASE_VALUES, _STUDY_VALUES = ("spot", "bound", "tol", "span", "paths"), ("level
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(
     rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{MOST_DEPTH}}}", re.MULTILINE
+)
+_SHOWN = 100  # characters of a faulty line, on each side of the fault
+_SLIPS = (
+    (r"[“”‘’]", "use straight quotation marks"),
+    (r"= *-?\d+,\d+ *('')?$", "write a decimal point, as in 0.05, and no commas in a number"),
+    (r"= *\d+[/.]\d+[/.]\d+", "write a date as year-month-day, as in 2027-03-19"),
+    (r"[=[,] *-?\.\d", "put a 0 before the decimal point"),
+    (r"= *\(", "write a range or a list in square brackets"),
+    (r"= *(True|False)\b", "write true or false in lower case"),
+    (r"= *[\d.]+ *[dwmyDWMY]\b", "give a time as a number of years, or as a date"),
+    (r"= *(?!true|false|inf|nan)[A-Za-z]", "put text in quotation marks"),
 )
 
 
@@ -68,7 +81,7 @@ def _parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(f"this is not valid TOML: {error}; mend that line.") from None
+        raise InputError(_syntax_fault(text, str(error))) from None
     for name, inner in table.items():
         # A sweep may vary a case's own keys, such as the spot.
         keys = (
@@ -86,3 +99,18 @@ def _parse(text: str) -> dict[str, Any]:
     if layer:
         raise too_deep
     return table
+
+
+def _syntax_fault(text: str, complaint: str) -> str:
+    """Return the parser's complaint with the line that it is about, and the likely remedy."""
+    place = re.search(r"at line (\d+), column (\d+)", complaint)
+    lines = text.rstrip().split("\n")
+    whole = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+    column = int(place[2]) if place else len(whole)
+    line = printable(whole[max(column - _SHOWN, 0) : column + _SHOWN]).strip()
+    values = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "''", line)
+    parts = re.findall(r"[-+]?[\d.]+ ?(?:%|bps?\b)", re.sub(r"^([^[{]*\d),(?=\d)", r"\1.", values))
+    meant = [f"{number} for {part}" for part in parts if (number := checks.fraction_meant(part))]
+    remedies = (remedy for pattern, remedy in _SLIPS if re.search(pattern, values))
+    remedy = f"write {' and '.join(meant)}" if meant else next(remedies, "mend it")
+    return f"this is not valid TOML: {complaint}. The line reads `{line}`; {remedy}."

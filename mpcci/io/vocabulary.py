@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +17,7 @@ from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
+from mpcci.io.spelling import folded, match, meant, read_keys
 from mpcci.io.user_modules import import_module
 from mpcci.kernels.green import GreenKernel
 from mpcci.kernels.kernel import Kernel
@@ -56,29 +57,6 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
 }
 # Keywords that take a list of pairs: the name of the number, and the slot of the object.
 PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
-
-
-def match(word: str, known: Collection[str], what: str, where: str) -> str:
-    """Return the known name that a word spells in any letter case, or offer the nearest."""
-    spelt = {folded(name): name for name in known}
-    if word in known or folded(word) in spelt:
-        return word if word in known else spelt[folded(word)]
-    nearest = difflib.get_close_matches(folded(word[:80]), spelt, n=1, cutoff=0.4)
-    hint = f'Did you mean "{spelt[nearest[0]]}"? ' if nearest else ""
-    choices = f"The choices are {', '.join(known)}." if known else "It takes none; remove it."
-    raise InputError(f"{where}: unknown {what} {word[:80]!r}. {hint}{choices}")
-
-
-def read_keys(table: Any, known: Collection[str], where: str) -> dict[str, Any]:
-    """Return a table with its keys spelt as they are known."""
-    if not isinstance(table, Mapping):
-        checks.reject(where, table, "give a table of keys and values")
-    spelt: dict[str, Any] = {}
-    for key, value in table.items():
-        if (name := match(key, known, "key", where)) in spelt:
-            raise InputError(f"{where}: the key {name!r} is given twice; keep one.")
-        spelt[name] = value
-    return spelt
 
 
 def build(key: str, value: Any, where: str) -> Any:
@@ -123,10 +101,6 @@ def _names_a_class(key: str, value: Any) -> bool:
         return "type" in map(folded, value)
     shipped = SLOTS.get(key, (object, ()))[1]
     return isinstance(value, str) and folded(value) in (folded(k.__name__) for k in shipped)
-
-
-def folded(key: str) -> str:
-    return key.strip().casefold()
 
 
 @contextmanager
@@ -174,7 +148,8 @@ def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
         checks.reject(where, item, f"give a table with a {number}, or a pair [{number}, {slot}]")
     size = read_keys({k: v for k, v in item.items() if folded(k) == number}, [number], where)
     if not size:
-        near = difflib.get_close_matches(number, list(map(folded, item)), n=1)
+        near = [key for key in item if meant(key, [number])]
+        near = near or difflib.get_close_matches(number, list(map(folded, item)), n=1)
         hint = f'did you mean "{number}" for {near[0]!r}?' if near else "add it."
         raise InputError(f"{where}: {number} must be given; {hint}")
     rest = {k: v for k, v in item.items() if folded(k) != number}
