@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -11,8 +12,10 @@ from mpcci.case import Case, work
 from mpcci.errors import warn_accuracy
 from mpcci.experiments.execution import Runner
 from mpcci.experiments.outcome import Outcome
-from mpcci.io.description import describe
-from mpcci.io.results_file import ResultsFile
+from mpcci.io.description import describe, digest
+from mpcci.io.first_keys import first_key
+from mpcci.io.keys import PREFIX, key_of
+from mpcci.io.results_file import Record, ResultsFile
 from mpcci.progress import Progress, part_of, reporting
 from mpcci.version import __version__
 
@@ -30,11 +33,44 @@ def inputs_of(case: Case) -> Any:
     return describe(attrs.asdict(case, recurse=False))
 
 
+def kept_apart(entries: Iterable[Entry]) -> list[Entry]:
+    """Give each row its own key, in case two differ in a way that their descriptions miss."""
+    apart: list[Entry] = []
+    seen: set[str] = set()
+    for entry in entries:
+        key = key_of([entry.key, entry.labels]) if entry.key in seen else entry.key
+        seen.add(key)
+        apart.append(entry._replace(key=key))
+    return apart
+
+
+def _stored(studies: list[list[Entry]], finished: dict[str, Record]) -> dict[str, Record]:
+    """Return the entries' finished records, whichever release wrote them."""
+    stored = {}
+    if not all(key.startswith(PREFIX) for key in finished):
+        pairs = itertools.chain.from_iterable(map(_with_first_keys, studies))
+        stored = {key: finished[first] for key, first in pairs if first in finished}
+    keys = (entry.key for entry in itertools.chain(*studies))
+    return stored | {key: finished[key] for key in keys if key in finished}
+
+
+def _with_first_keys(entries: list[Entry]) -> Iterator[tuple[str, str]]:
+    """Pair each entry's key with the one that release 0.1.0 gave it."""
+    seen: set[str] = set()
+    for entry in entries:
+        if isinstance(entry.case, Case):
+            if (first := first_key(entry.case)) in seen:
+                first = digest([first, describe(entry.labels)])
+            seen.add(first)
+            yield entry.key, first
+
+
 def complete(
-    entries: list[Entry], run_cases: Runner, file: ResultsFile | None, progress: Progress
+    studies: list[list[Entry]], run_cases: Runner, file: ResultsFile | None, progress: Progress
 ) -> dict[str, Outcome]:
     """Return every entry's outcome, running and storing those that the file does not hold."""
-    stored = {e.key: file.finished[e.key] for e in entries if file and e.key in file.finished}
+    entries = list(itertools.chain(*studies))
+    stored = _stored(studies, file.finished) if file else {}
     if versions := sorted(
         {str(record.get("version")) for record in stored.values()} - {__version__}
     ):

@@ -14,9 +14,9 @@ from mpcci.errors import InputError, reason
 from mpcci.experiments import parameters
 from mpcci.experiments.execution import Runner, runner
 from mpcci.experiments.labels import distinct, label
-from mpcci.experiments.resuming import Entry, complete, inputs_of
+from mpcci.experiments.resuming import Entry, complete, kept_apart
 from mpcci.experiments.rows import tabulate
-from mpcci.io.description import describe, digest
+from mpcci.io.keys import key_of
 from mpcci.io.results_file import ResultsFile
 from mpcci.io.table import Table
 from mpcci.io.text import PathLike
@@ -178,10 +178,10 @@ class Study:
             try:
                 case = _at_level(parameters.changed(base, changes), level, refine)
             except Exception as error:
-                yield Entry(labels, reason(error), digest([describe(labels), reason(error)]), None)
+                yield Entry(labels, reason(error), key_of([labels, reason(error)]), None)
             else:
                 try:
-                    yield Entry(labels, case, digest(inputs_of(case)), reference(case))
+                    yield Entry(labels, case, key_of(case), reference(case))
                 except InputError as error:
                     raise InputError(f"reference, for the case {labels}: {error}") from None
 
@@ -190,22 +190,13 @@ def run_together(
     studies: Sequence[Study], results: PathLike | None, run_cases: Runner, progress: Progress
 ) -> list[Table]:
     """Run several studies' cases as one batch, which keeps every worker busy."""
-    entries = [list(_kept_apart(study._entries())) for study in studies]
+    entries = [kept_apart(study._entries()) for study in studies]
     with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
-        outcomes = complete(list(itertools.chain(*entries)), run_cases, file, progress)
+        outcomes = complete(entries, run_cases, file, progress)
     return [
         tabulate(own, outcomes, study.levels, swept=tuple(study._axes()))
         for study, own in zip(studies, entries, strict=True)
     ]
-
-
-def _kept_apart(entries: Iterator[Entry]) -> Iterator[Entry]:
-    """Give each row its own key, in case two differ in a way that their descriptions miss."""
-    seen: set[str] = set()
-    for entry in entries:
-        key = digest([entry.key, describe(entry.labels)]) if entry.key in seen else entry.key
-        seen.add(key)
-        yield entry._replace(key=key)
 
 
 def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:

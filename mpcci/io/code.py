@@ -14,26 +14,34 @@ from typing import Any, NamedTuple
 
 import attr
 
+from mpcci.io.public_names import is_library, is_public, public_name
+
 KINDS = (type, types.FunctionType, types.ModuleType, types.CodeType)
 CACHED_FUNCTION = type(functools.cache(len))
 
-# Stored keys name a user's base classes by the modules that held them in the first release.
-_RELEASED_AS = {
-    "mpcci.grids.grid": "mpcci.grid",
-    "mpcci.grids.mesh": "mpcci.mesh",
-    **{f"mpcci.kernels.{name}": f"mpcci.models.{name}" for name in ("kernel", "green", "lattice")},
-}
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (int, float, str, tuple)
 _ATTRS_CODE = ("<attrs generated", os.path.dirname(attr.__file__) + os.sep)
+# From Python 3.14 annotations are a function, which closes over the whole of the class's body.
+_GENERATED = {
+    "_abc_impl",
+    "__repr__",
+    "__dict__",
+    "__weakref__",
+    "__annotate__",
+    "__annotate_func__",
+}
 
 
 def name_of(value: Any) -> str:
+    """Return a name that stays the same when the library moves its own code."""
     if isinstance(value, types.CodeType):
         return value.co_name
     if isinstance(value, types.ModuleType):
         return value.__name__
-    return f"{_RELEASED_AS.get(value.__module__, value.__module__)}:{value.__qualname__}"
+    if is_library(value):
+        return f"mpcci:{public_name(value)}"
+    return f"{value.__module__}:{value.__qualname__}"
 
 
 def module_of(value: Any) -> str:
@@ -61,6 +69,8 @@ def parts(value: Any) -> Any:
         return [value.co_code, value.co_consts, value.co_names]
     # A decorator from a library may wrap, or close over, the user's own code.
     captured = _captured(value) if isinstance(value, types.FunctionType) else []
+    if is_library(value):  # of which only a function made at run time holds any input
+        return captured if "<locals>" in value.__qualname__ and not is_public(value) else []
     if not is_users(value):
         inner = [item for item in captured if isinstance(item, _PLAIN) or is_users(item)]
         return [_source_digest(module_of(value)), inner]
@@ -69,10 +79,9 @@ def parts(value: Any) -> Any:
         settings = {k: v for k, v in public.items() if isinstance(v, _PLAIN)}
         return [_source_digest(value.__name__), settings]
     if isinstance(value, type):
-        members = {
-            name: _member(item) for name, item in vars(value).items() if _matters(name, item)
-        }
-        return [value.__bases__, members, _hidden_by_attrs(value)]
+        fields = vars(value).get("__attrs_attrs__", ())
+        own = [(f.name, f.default, f.converter) for f in fields if not f.inherited]
+        return [value.__bases__, members(value), [*own, *hidden_by_attrs(value)]]
     return [
         value.__code__,
         value.__defaults__,
@@ -80,6 +89,40 @@ def parts(value: Any) -> Any:
         captured,
         list(_reached(value)),
     ]
+
+
+def members(kind: type) -> dict[str, Any]:
+    """Return the methods and constants that the user wrote in a class."""
+    return {
+        name: _member(item)
+        for name, item in vars(kind).items()
+        if _matters(name, item) and not _was_reset(kind, name)
+    }
+
+
+def hidden_by_attrs(kind: type) -> list[Any]:
+    """Return a slotted class's cached properties and own ``__getattr__``, which attrs wraps."""
+    defaults = getattr(vars(kind).get("__getattr__"), "__defaults__", None) or ()
+    return [each for each in defaults if isinstance(each, dict | types.FunctionType)]
+
+
+def is_from_attrs(function: Any) -> bool:
+    """Whether attrs generated this method."""
+    return isinstance(function, types.FunctionType) and function.__code__.co_filename.startswith(
+        _ATTRS_CODE
+    )
+
+
+def _was_reset(kind: type, name: str) -> bool:
+    """Whether the library put back an abstract class's default, as the user has a new formula."""
+    holders = [parent for parent in kind.__mro__[1:] if name in vars(parent)]
+    if (
+        not holders
+        or not is_library(holders[-1])
+        or vars(holders[-1])[name] is not vars(kind)[name]
+    ):
+        return False
+    return any("__call__" in vars(each) for each in kind.__mro__[: kind.__mro__.index(holders[0])])
 
 
 def _is_fixed(module: str) -> bool:
@@ -103,21 +146,13 @@ def _file_digest(path: Path, modified: int, size: int) -> str:
 
 def _matters(name: str, member: Any) -> bool:
     """Leave out what Python, attrs and dataclasses generate, and slots, which are state."""
-    if name in ("_abc_impl", "__repr__", "__dict__", "__weakref__"):
+    if name in _GENERATED:
         return False
     if isinstance(member, types.FunctionType):
-        return not member.__code__.co_filename.startswith(_ATTRS_CODE)
+        return not is_from_attrs(member)
     if name.startswith("__"):
         return callable(member) or hasattr(member, "__get__")
     return not isinstance(member, types.MemberDescriptorType)
-
-
-def _hidden_by_attrs(kind: type) -> list[Any]:
-    """Return the user's part of the code that attrs generates, which `_matters` leaves out."""
-    fields = [(f.name, f.default, f.converter) for f in vars(kind).get("__attrs_attrs__", ())]
-    # A slotted class keeps its cached properties, and its own __getattr__, in these defaults.
-    defaults = getattr(vars(kind).get("__getattr__"), "__defaults__", None) or ()
-    return [*fields, *(each for each in defaults if isinstance(each, dict | types.FunctionType))]
 
 
 def _member(item: Any) -> Any:
@@ -168,5 +203,5 @@ def _reached(function: types.FunctionType) -> Iterator[Any]:
     for value in values:
         yield value
         if isinstance(value, types.ModuleType) and is_users(value):
-            members = (vars(value)[name] for name in names.everything if name in vars(value))
-            values += [member for member in members if not any(member is v for v in values)]
+            read = (vars(value)[name] for name in names.everything if name in vars(value))
+            values += [member for member in read if not any(member is v for v in values)]

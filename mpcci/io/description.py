@@ -7,49 +7,86 @@ changes whenever its results could. When in doubt it changes: that only costs a 
 import hashlib
 import json
 import math
-import types
-import uuid
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
-import scipy.special
 
 from mpcci.io import code
+from mpcci.io.state import Unknown, beyond_fields, state_of
 from mpcci.io.vocabulary import is_shipped
 
+# Ends a chain of references well before Python's own limit on recursion does.
 _DEEPEST = 60
+# An array with more numbers than this is described by a digest.
+_LONGEST_ARRAY = 100
 
 
 def describe(value: Any) -> Any:
     """Return lists, dicts, text and finite numbers that determine `value`."""
-    return _Describer()(value)
+    return Describer()(value)
 
 
 def digest(description: Any) -> str:
+    """Return a short text that only this description has."""
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:32]
 
 
-class _Describer:
+class Describer:
+    """Describes one value. Its subclasses, which make keys, override the public methods."""
+
     def __init__(self) -> None:
-        # A user's objects by identity, each with its rank. Holding them keeps the ids unique.
-        self.seen: dict[int, tuple[int, Any]] = {}
+        # Objects by identity, each with its rank. Holding them keeps the ids unique.
+        self.seen: dict[object, tuple[int, Any]] = {}
         self.depth = 0
+        self.unknowns = 0
 
     def __call__(self, value: Any) -> Any:
         self.depth += 1
         try:
-            if self.depth > _DEEPEST:
-                return _unknown()
+            if self.depth > _DEEPEST or isinstance(value, Unknown):
+                self.unknowns += 1
+                return str(Unknown())
             # Even a user's tuple or number may have methods that matter.
-            return self._object(value) if code.is_users(type(value)) else self._data(value)
+            return self.thing(value) if code.is_users(type(value)) else self._data(value)
         finally:
             self.depth -= 1
 
+    def name(self, value: Any) -> str:
+        """Return the name of a class, function or module."""
+        return code.name_of(value)
+
+    def parts(self, value: Any) -> Any:
+        """Return what decides the behaviour of a class, function or module."""
+        return code.parts(value)
+
+    def state(self, value: Any) -> Any:
+        """Return what an object holds."""
+        state, extra = state_of(value), beyond_fields(value)
+        return state | extra if extra and isinstance(state, dict) else state
+
+    def shipped(self, value: Any) -> Any:
+        """Describe one of the library's objects that a configuration file can name."""
+        return {"type": type(value).__name__} | self(attrs.asdict(value, recurse=False))
+
+    def identity(self, value: Any) -> object:
+        """Return what tells an object from all others."""
+        return id(value)
+
+    def thing(self, value: Any) -> Any:
+        """Describe code, or an object that is more than data."""
+        if (identity := self.identity(value)) in self.seen:
+            return {"type": self.name(type(value)), "again": self.seen[identity][0]}
+        self.seen[identity] = (len(self.seen), value)
+        if isinstance(value, code.KINDS):
+            return {"name": self.name(value), "code": _in_order(self(self.parts(value)))}
+        kind, state = self(type(value)), self(self.state(value))
+        return {"type": self.name(type(value)), "code": _in_order([kind, state]), "state": state}
+
     def _data(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.size > 100 and value.dtype != object:
+        if isinstance(value, np.ndarray) and value.size > _LONGEST_ARRAY and value.dtype != object:
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return {"array": content, "shape": list(value.shape)}
         if isinstance(value, np.ndarray | np.generic):
@@ -63,65 +100,16 @@ class _Describer:
         if isinstance(value, list | tuple):
             return [self(item) for item in value]
         if isinstance(value, set | frozenset):
-            return sorted(json.dumps(describe(item)) for item in value)
+            return sorted(json.dumps(type(self)()(item)) for item in value)
         if isinstance(value, defaultdict):
             return [self(value.default_factory), self(dict(value))]
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return {key: self(item) for key, item in value.items()}
         if isinstance(value, Mapping):
             return {"items": self(list(value.items()))}
-        if is_shipped(value):
-            return {"type": type(value).__name__} | self(attrs.asdict(value, recurse=False))
-        return self._object(value)
-
-    def _object(self, value: Any) -> Any:
-        if id(value) in self.seen:
-            return {"type": code.name_of(type(value)), "again": self.seen[id(value)][0]}
-        self.seen[id(value)] = (len(self.seen), value)
-        if isinstance(value, code.KINDS):
-            return {"name": code.name_of(value), "code": _in_order(self(code.parts(value)))}
-        kind, state = self(type(value)), self(_state(value))
-        return {"type": code.name_of(type(value)), "code": _in_order([kind, state]), "state": state}
+        return self.shipped(value) if is_shipped(value) else self.thing(value)
 
 
 def _in_order(description: Any) -> str:
     """Return a digest that also tells a dict's order, on which a user's code may depend."""
     return digest(json.dumps(description))
-
-
-def _state(value: Any) -> Any:
-    """Return an object's attributes, by way of what pickling would keep."""
-    if isinstance(value, types.MethodType):
-        return [value.__func__, value.__self__]
-    if isinstance(value, types.BuiltinFunctionType) or _is_a_librarys_own(value):
-        return [_name(value), getattr(value, "__self__", None)]
-    # A cache or a compiler changes no result, and its own state changes as it runs.
-    is_transparent = code.module_of(type(value)).startswith("numba.") or isinstance(
-        value, (code.CACHED_FUNCTION, np.vectorize)
-    )
-    if is_transparent and (wrapped := getattr(value, "__wrapped__", None)):
-        return [wrapped, getattr(value, "otypes", None)]
-    try:
-        recipe = value.__reduce_ex__(2)
-    except Exception:
-        return _unknown()
-    if isinstance(recipe, str):  # it is known only by its name
-        return recipe if recipe.isidentifier() and not code.is_users(value) else _unknown()
-    arguments = [argument for argument in recipe[1] if argument is not type(value)]
-    parts = [arguments, *recipe[2:3], *(list(items) for items in recipe[3:5] if items is not None)]
-    return parts[1] if len(parts) == 2 and not arguments else parts
-
-
-def _is_a_librarys_own(value: Any) -> bool:
-    """Whether this is a function of numpy or scipy.special, or numpy's shared random state."""
-    named = (getattr(library, _name(value), None) for library in (np, scipy.special))
-    return any(value is each for each in (*named, vars(np.random.mtrand).get("_rand")))
-
-
-def _name(value: Any) -> str:
-    return str(getattr(value, "__name__", ""))
-
-
-def _unknown() -> str:
-    """Describe what cannot be looked into as different every time."""
-    return f"unknown {uuid.uuid4().hex}"

@@ -1,17 +1,14 @@
 """A stored case is reused if, and only if, nothing that decides its price has changed."""
 
 import importlib
-import json
 import sys
 
-import attrs
 import numpy as np
 import pytest
 
 import mpcci as mp
-from mpcci.io.vocabulary import SLOTS
 from mpcci.validation import black_scholes
-from tests.cases import KNOWN, ROOT, TINY, Formula, strikes
+from tests.cases import KNOWN, TINY, Formula, strikes
 
 
 def test_a_change_to_a_users_code_or_state_computes_again(tmp_path, computed):
@@ -118,17 +115,7 @@ def test_a_change_is_seen_behind_an_import_in_a_method(statement, tmp_path, monk
     assert len(computed) == 2
 
 
-def test_the_keys_of_format_1_hold_for_every_shipped_class():
-    """A new field would change every stored key. Describe it only when it is not the default."""
-    fields = {
-        kind.__name__: [field.name for field in attrs.fields(kind)]
-        for kind in (mp.Case, *(kind for _, shipped in SLOTS.values() for kind in shipped))
-    }
-    stored = json.loads((ROOT / "tests/data/format-1/fields.json").read_text())
-    assert {name: fields[name] for name in stored} == stored
-
-
 def test_rows_stay_apart_even_if_their_descriptions_do_not(monkeypatch):
-    monkeypatch.setattr("mpcci.experiments.study.inputs_of", lambda case: "alike")
+    monkeypatch.setattr("mpcci.experiments.study.key_of", lambda case: "alike")
     expected = [black_scholes(KNOWN, 100, strike, 1) for strike in (90, 100, 110)]
     assert strikes([90, 100, 110]).run()["price"] == pytest.approx(expected, abs=1e-3)
