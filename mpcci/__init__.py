@@ -9,11 +9,16 @@ from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.case import Case
 from mpcci.contracts.exercise import American, Bermudan, European
 from mpcci.contracts.option import Option, Portfolio
+from mpcci.dates import years
 from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
 from mpcci.experiments.study import Study
 from mpcci.experiments.study_file import read_study
 from mpcci.grids.grid import Grid
 from mpcci.grids.mesh import Mesh
+from mpcci.hedging.market_quote import MarketQuote
+from mpcci.hedging.quotes import Quotes
+from mpcci.io.book_file import read_book
+from mpcci.io.quotes_file import read_quotes
 from mpcci.io.results_file import read_results
 from mpcci.io.solution_file import load_solution, save_solution
 from mpcci.io.table import Table
@@ -74,6 +79,7 @@ __all__ = [
     "Kernel",
     "KinkAlignedSimpson",
     "LatticeKernel",
+    "MarketQuote",
     "Maximum",
     "Mesh",
     "Minimum",
@@ -86,6 +92,7 @@ __all__ = [
     "Put",
     "Quadrature",
     "Quote",
+    "Quotes",
     "Refinement",
     "ResolutionError",
     "Solution",
@@ -105,8 +112,11 @@ __all__ = [
     "plots",
     "price",
     "price_range",
+    "read_book",
+    "read_quotes",
     "read_results",
     "read_study",
     "save_solution",
     "validation",
+    "years",
 ]

@@ -10,11 +10,14 @@ import attrs
 
 from mpcci import checks
 from mpcci.case import Case
+from mpcci.dates import Calendar
 from mpcci.errors import InputError
+from mpcci.io.dated import CALENDAR_KEYS, in_years, take_calendar
+from mpcci.io.named_books import calendar_in_use, naming_books
 from mpcci.io.spelling import folded, read_keys
-from mpcci.io.text import PathLike, as_path, printable, read_text
+from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
 from mpcci.io.user_modules import importing_beside
-from mpcci.io.vocabulary import construct
+from mpcci.io.vocabulary import construct, keywords
 from mpcci.problem import BOUNDS
 
 MOST_BYTES = 1_000_000
@@ -46,10 +49,17 @@ def read_cases(path: PathLike) -> list[Case]:
     with reading(path) as table:
         if extra := [key for key in table if folded(key) in (*STUDY_KEYS, "paths")]:
             raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
-        table = read_keys(table, [key for key in CASE_KEYS if key != "paths"], "top level")
+        known = [key for key in CASE_KEYS if key != "paths"]
+        table = read_keys(table, [*known, *CALENDAR_KEYS], "top level")
         without_both(table)
         case = construct(Case, table, "")
     return [case] if "bound" in table else [attrs.evolve(case, bound=bound) for bound in BOUNDS]
+
+
+def read_calendar(path: PathLike) -> Calendar:
+    """Return a pricing file's `today` and `day_count`, for reading quotes to go with it."""
+    with reading(path):
+        return calendar_in_use()
 
 
 def without_both(table: dict[str, Any]) -> bool:
@@ -62,12 +72,17 @@ def without_both(table: dict[str, Any]) -> bool:
 
 @contextlib.contextmanager
 def reading(path: PathLike) -> Iterator[dict[str, Any]]:
-    """Yield a file's table. Meanwhile modules beside it import, and errors name it."""
+    """Yield a file's table, with its dates as years.
+
+    Meanwhile the modules and books beside it can be named, and errors name it.
+    """
     file = as_path("path", path)
-    text = read_text(file, MOST_BYTES)
+    raw = read_bytes(file, MOST_BYTES)
     try:
-        with importing_beside(file.resolve().parent):
-            yield _parse(text)
+        table = _parse(decoded(raw))
+        folder, calendar = file.resolve().parent, take_calendar(table)
+        with importing_beside(folder), naming_books(folder, calendar):
+            yield in_years(table, calendar, keywords())
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
 
@@ -88,7 +103,7 @@ def _parse(text: str) -> dict[str, Any]:
             _STUDY_VALUES if folded(name) in ("sweep", "refine") else _CASE_VALUES + _STUDY_VALUES
         )
         for key in inner if isinstance(inner, dict) else ():
-            if folded(key) in keys:
+            if folded(key) in keys or (folded(key) in CALENDAR_KEYS and not _is_users(inner)):
                 raise InputError(
                     f"the key {key!r} is inside [{name}]; move it above the first table."
                 )
@@ -99,6 +114,10 @@ def _parse(text: str) -> dict[str, Any]:
     if layer:
         raise too_deep
     return table
+
+
+def _is_users(table: dict[str, Any]) -> bool:
+    return any(folded(key) == "type" and ":" in str(value) for key, value in table.items())
 
 
 def _syntax_fault(text: str, complaint: str) -> str:

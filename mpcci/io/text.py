@@ -15,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Each byte that UTF-8 could not read, as Windows' code page 1252 has it.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def as_path(name: str, value: object) -> Path:
@@ -40,22 +44,35 @@ def encoding_of(raw: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Return a file's text with plain newlines, refusing one of over `limit` bytes."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, refusing one of over `limit` bytes."""
     try:
         with path.open("rb") as file:
-            raw = file.read(limit + 1)
+            is_too_long = os.fstat(file.fileno()).st_size > limit
+            raw = b"" if is_too_long else file.read(limit + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}; check the path.") from error
-    if len(raw) > limit:
+    if is_too_long or len(raw) > limit:
         raise InputError(f"{path} is over the limit of {limit:,} bytes; is it the right file?")
+    return raw
+
+
+def decoded(raw: bytes, any_code_page: bool = False) -> str:
+    """Return text with plain newlines.
+
+    With `any_code_page`, bytes that are not UTF-8 are read as Western European ones. That suits
+    a table, whose numbers and keywords are the same in every code page.
+    """
+    encoding = encoding_of(raw)
     try:
-        text = raw.decode(encoding_of(raw))
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path} is not UTF-8 or UTF-16 at line {line}; save it as UTF-8."
-        ) from None
+        if not any_code_page or encoding != "utf-8-sig":
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"it is not UTF-8 or UTF-16 at line {line}; save it as UTF-8."
+            ) from None
+        text = raw.decode(encoding, "surrogateescape").translate(_WESTERN)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,6 +1,7 @@
 """Building objects from tables whose keys are the Python keywords, and `type` the class name."""
 
 import difflib
+import functools
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,10 +14,12 @@ from mpcci.automatic.budget import Budget
 from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
+from mpcci.case import Case
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option, Portfolio
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
+from mpcci.io.named_books import book_named
 from mpcci.io.spelling import folded, match, meant, read_keys
 from mpcci.io.user_modules import import_module
 from mpcci.kernels.green import GreenKernel
@@ -67,6 +70,8 @@ def build(key: str, value: Any, where: str) -> Any:
         return [build("control", v, where) if isinstance(v, Mapping) else v for v in value]
     if key == "bound" and isinstance(value, str):
         return match(value, BOUNDS, "bound", where)
+    if key == "option" and (book := book_named(value, where)) is not None:
+        return book
     if key not in SLOTS or value is None:
         return value
     table = {"type": value} if isinstance(value, str) else value
@@ -87,12 +92,12 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
     if missing := [p.name for p in named if p.default is p.empty and p.name not in given]:
         raise InputError(f"{where or 'the file'}: {' and '.join(missing)} must be given; add it.")
     ours = checks.is_ours(kind)
-    keywords = {
+    arguments = {
         key: build(key, v, f"{where}.{key}".lstrip(".")) if ours or _names_a_class(key, v) else v
         for key, v in given.items()
     }
     with _located(where):
-        return kind(**keywords)
+        return kind(**arguments)
 
 
 def _names_a_class(key: str, value: Any) -> bool:
@@ -154,6 +159,14 @@ def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
         raise InputError(f"{where}: {number} must be given; {hint}")
     rest = {k: v for k, v in item.items() if folded(k) != number}
     return size[number], build(slot, rest, where)
+
+
+@functools.cache
+def keywords() -> frozenset[str]:
+    """Return every keyword of the library's own classes."""
+    kinds = [Case, *(kind for _, shipped in SLOTS.values() for kind in shipped)]
+    names = {name for kind in kinds for name in inspect.signature(kind).parameters}
+    return frozenset(names | {number for number, _ in PAIRS.values()} | {"reference", "levels"})
 
 
 def is_shipped(value: object) -> bool:
