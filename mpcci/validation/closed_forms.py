@@ -1,6 +1,7 @@
 """Exact prices at known parameters, good to about 1e-13 of the spot.
 
-Each function takes a model whose ranges are single values, and spots that may be arrays.
+Each function takes a model whose ranges are single values, with no curves or cash dividends, and
+spots that may be arrays.
 """
 
 import math
@@ -73,6 +74,8 @@ def stulz(
     is_call = _choice("kind", kind, ("call", "put"))
     call = _call_on_minimum(x, y, sx, sy, corr, strike)
     level = x - _exchange(x, y, _ratio_deviation(sx, sy, corr))
+    if any(weight != 1 for weight in getattr(on, "weights", None) or ()):
+        checks.reject("on", on, "this formula has no weights; multiply the spots by them instead")
     name = on if isinstance(on, str) else type(on).__name__.lower()
     if _choice("on", name, ("maximum", "minimum")):
         # The maximum and the minimum are the two assets in some order.
@@ -129,6 +132,9 @@ def _market(
     """Return the forwards, the log prices' deviations, the correlation and the discount."""
     checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
     maturity = checks.non_negative("maturity", maturity)
+    if not getattr(model, "is_flat", True):
+        remedy = "this formula has no curves or cash dividends; give constants, or use mp.price"
+        checks.reject("model", model, remedy)
     if model.assets != assets or any(low != high for low, high in model.ranges):
         checks.reject("model", model, f"give {assets} asset(s), with one number for each range")
     remedy = f"give {assets} positive, finite price(s) or array(s) of them"
