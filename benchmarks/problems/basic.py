@@ -1,41 +1,20 @@
-"""Seeded random problems whose true prices come from outside the library's solver."""
+"""Everyday problems: moderate ranges, and no barriers or curves."""
 
-import itertools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 import mpcci as mp
+from benchmarks.problems.draw import Draw
 from benchmarks.yardsticks import explicit, implicit
+from benchmarks.yardsticks.limits import Truth, richardson
 from mpcci.validation import black_scholes, margrabe, stulz
 from tests.cases import Formula
 
 
-class Case(NamedTuple):
-    option: object
-    model: mp.UncertainVolatility
-    spot: object
-    bound: str
-    truth: Callable[[], float]
-
-
-class Draw:
-    """The market that every kind of problem starts from."""
-
-    def __init__(self, seed):
-        self.random = random = np.random.default_rng(seed)
-        self.bound = str(random.choice(["lower", "upper"]))
-        self.maturity = math.exp(random.uniform(math.log(0.05), math.log(3)))
-        self.rate = random.uniform(-0.02, 0.1)
-        self.dividends = random.uniform(0, 0.06, 2) * (random.random(2) < 0.6)
-        self.spots = 10 ** random.uniform(-1, 3) * np.array([1, random.uniform(0.9, 1.1)])
-        highs = random.uniform(0.15, 0.6, 2)
-        self.vols = [(high * random.uniform(0.4, 0.9), high) for high in highs]
-        low = random.uniform(-0.8, 0.5)
-        self.corr = (low, low + random.uniform(0, 0.3))
+class BasicDraw(Draw):
+    """A draw that gives the library's own models and payoffs."""
 
     def one(self, vol=None):
         return mp.UncertainVolatility(self.rate, vol or self.vols[0], dividend_x=self.dividends[0])
@@ -43,9 +22,6 @@ class Draw:
     def two(self, vols=None, corr=None):
         corr = self.corr if corr is None else corr
         return mp.UncertainVolatility(self.rate, *(vols or self.vols), corr, *self.dividends)
-
-    def strike(self, spot, vol):
-        return spot * math.exp(self.random.uniform(-1, 1) * vol * math.sqrt(self.maturity))
 
     def shape(self, spot, vol, jumps=True):
         """Return a payoff on one asset under which the control varies, and its kinks."""
@@ -68,12 +44,12 @@ class Draw:
 
     def alone(self, flows, kinks, axis=0, exercise=()):
         market = (self.spots[axis], self.rate, self.dividends[axis], self.vols[axis], self.bound)
-        return lambda: implicit.solve(flows, kinks, *market, exercise)
+        return lambda: implicit.truth(flows, kinks, *market, exercise)
 
     def as_ratio(self, flows, kinks, exercise=()):
         """Return the truth for x f(y / x), which is one asset when priced in units of x."""
         market = (self.spots[1] / self.spots[0], *self.dividends, self.ratio_vols(), self.bound)
-        return lambda: self.spots[0] * implicit.solve(flows, kinks, *market, exercise)
+        return lambda: implicit.truth(flows, kinks, *market, exercise).times(self.spots[0])
 
     def exercise(self):
         if self.random.random() < 0.5:
@@ -87,7 +63,7 @@ class Draw:
     def case(self, contract, model, truth, exercise=None):
         if isinstance(contract, mp.Payoff):
             contract = mp.Option(contract, self.maturity, exercise or mp.European())
-        return Case(contract, model, self.spots[: model.assets].tolist(), self.bound, truth)
+        return self.problem(lambda: (contract, model), truth, model.assets)
 
 
 def on_ratio(shape):
@@ -100,7 +76,7 @@ def vanilla(d):
     known = d.one(d.vols[0][d.bound == "upper"])
     payoff = payoff if d.random.random() < 0.5 else Formula(payoff)
     return d.case(
-        payoff, d.one(), lambda: black_scholes(known, d.spots[0], strike, d.maturity, kind)
+        payoff, d.one(), lambda: d.exact(black_scholes(known, d.spots[0], strike, d.maturity, kind))
     )
 
 
@@ -109,7 +85,9 @@ def known_digital(d):
     strike, growth = d.strike(d.spots[0], vol), d.rate - d.dividends[0] - vol**2 / 2
     above = (math.log(d.spots[0] / strike) + growth * d.maturity) / (vol * math.sqrt(d.maturity))
     payoff = mp.Digital(strike) if d.random.random() < 0.5 else Formula(mp.Digital(strike))
-    return d.case(payoff, d.one(vol), lambda: math.exp(-d.rate * d.maturity) * ndtr(above))
+    return d.case(
+        payoff, d.one(vol), lambda: Truth(math.exp(-d.rate * d.maturity) * ndtr(above), 1e-13)
+    )
 
 
 def known_rainbow(d):
@@ -119,12 +97,16 @@ def known_rainbow(d):
     level = mp.Maximum() if on == "maximum" else mp.Minimum()
     payoff = (mp.Call if kind == "call" else mp.Put)(strike, level)
     payoff = payoff if d.random.random() < 0.7 else Formula(payoff)
-    return d.case(payoff, model, lambda: stulz(model, d.spots, strike, d.maturity, kind, on))
+    return d.case(
+        payoff, model, lambda: d.exact(stulz(model, d.spots, strike, d.maturity, kind, on))
+    )
 
 
 def exchange(d):
     known = d.two([d.ratio_vols()[d.bound == "upper"], 0], 0)
-    return d.case(mp.Call(0, mp.Spread()), d.two(), lambda: margrabe(known, d.spots, d.maturity))
+    return d.case(
+        mp.Call(0, mp.Spread()), d.two(), lambda: d.exact(margrabe(known, d.spots, d.maturity))
+    )
 
 
 def one_asset_shape(d):
@@ -142,7 +124,7 @@ def separate_shapes(d):
     """f(x) + g(y), whose two parts choose their volatilities independently."""
     (f, f_kinks), (g, g_kinks) = (d.shape(d.spots[k], d.vols[k][1], jumps=False) for k in (0, 1))
     parts = d.alone([(d.maturity, f)], f_kinks), d.alone([(d.maturity, g)], g_kinks, axis=1)
-    return d.case(Formula(lambda x, y: f(x) + g(y)), d.two(), lambda: parts[0]() + parts[1]())
+    return d.case(Formula(lambda x, y: f(x) + g(y)), d.two(), lambda: parts[0]().plus(parts[1]()))
 
 
 def rainbow_shape(d):
@@ -158,8 +140,7 @@ def rainbow_shape(d):
     market["half_width"] = 4.5 * deviation + deviation**2 / 2 + 0.1 * d.maturity
 
     def truth():
-        coarse, fine = (explicit.solve(n, payoff, **market)[0] for n in (320, 640))
-        return fine + (fine - coarse) / 3
+        return richardson(*(explicit.solve(n, payoff, **market)[0] for n in (160, 320, 640)))
 
     return d.case(payoff, d.two(), truth)
 
@@ -208,10 +189,3 @@ KINDS = {
     "books": {one_asset_book: 4, ratio_book: 1},
     "exercise": {one_asset_exercise: 4, exchange_with_exercise: 1},
 }
-
-
-def cases(count, seed=0):
-    """Yield the group, the kind's name and the case."""
-    cycle = [(g, kind) for g, kinds in KINDS.items() for kind, n in kinds.items() for _ in range(n)]
-    for index, (group, kind) in zip(range(count), itertools.cycle(cycle)):
-        yield group, kind.__name__, kind(Draw([seed, index]))

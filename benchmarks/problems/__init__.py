@@ -1,0 +1,89 @@
+"""Seeded random problems whose true prices come from outside the library's solver."""
+
+import itertools
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+from benchmarks.problems import (
+    basic,
+    changing_markets,
+    correlation,
+    extremes,
+    with_states,
+    worst_of,
+)
+from benchmarks.problems.plain import PlainDraw
+
+
+class Family(NamedTuple):
+    """`count` problems are in the default run. A slow family never has more."""
+
+    group: str
+    draw: Callable
+    count: int
+    is_slow: bool
+
+
+_COUNTS = {
+    **{group: {kind: 10 * n for kind, n in kinds.items()} for group, kinds in basic.KINDS.items()},
+    "correlation": {
+        correlation.oblique: 100,
+        correlation.oblique_near_one: 100,
+        correlation.ratio_near_one: 40,
+        correlation.separate_near_one: 30,
+    },
+    "extremes": {
+        extremes.strong_carry: 100,
+        extremes.strong_carry_two_assets: 40,
+        extremes.near_strike: 60,
+        extremes.any_maturity: 60,
+    },
+    "states": {
+        with_states.barrier: 60,
+        with_states.dated_barrier: 30,
+        with_states.barrier_with_exercise: 40,
+        with_states.ratio_barrier: 25,
+        with_states.autocallable: 30,
+        with_states.book_with_states: 35,
+        worst_of.two_asset_states: 20,
+    },
+    "markets": {
+        changing_markets.curves: 40,
+        changing_markets.cash_dividends: 40,
+        changing_markets.two_asset_curves: 20,
+    },
+}
+_SLOW = (basic.rainbow_shape, worst_of.two_asset_states)
+FAMILIES = {
+    draw.__name__: Family(group, draw, count, draw in _SLOW)
+    for group, counts in _COUNTS.items()
+    for draw, count in counts.items()
+}
+# The basic families take turns, and are seeded by their place in the line.
+_TURNS = [kind for kinds in basic.KINDS.values() for kind, n in kinds.items() for _ in range(n)]
+
+
+def problem(family, seed, index):
+    """Return one `Problem` of a family."""
+    draw = FAMILIES[family].draw
+    if draw not in _TURNS:
+        return draw(PlainDraw([seed, index, zlib.crc32(family.encode())]))
+    rounds, turn = divmod(index, _TURNS.count(draw))
+    return draw(basic.BasicDraw([seed, rounds * len(_TURNS) + _TURNS.index(draw) + turn]))
+
+
+class Case(NamedTuple):
+    option: object
+    model: object
+    spot: object
+    bound: str
+    truth: Callable[[], float]
+
+
+def cases(count, seed=0):
+    """Yield the group, the family's name and the `Case`, for the basic families in turn."""
+    for index, draw in zip(range(count), itertools.cycle(_TURNS)):
+        drawn = draw(basic.BasicDraw([seed, index]))
+        case = Case(*drawn.build(), drawn.spot, drawn.bound, lambda p=drawn: p.truth().price)
+        yield FAMILIES[draw.__name__].group, draw.__name__, case
