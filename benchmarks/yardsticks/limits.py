@@ -23,8 +23,8 @@ _LEAST_DOUBT = 0.1
 def richardson(coarse, middle, fine):
     """Extrapolate prices on three doubling grids at second order.
 
-    The doubt is the change from the extrapolation before, which covers any order from 1 up.
+    The change from the extrapolation before is the error at first order. The doubt is twice that.
     """
     correction = (fine - middle) / 3
     before, last = middle + (middle - coarse) / 3, fine + correction
-    return Truth(float(last), float(max(abs(last - before), _LEAST_DOUBT * abs(correction))))
+    return Truth(float(last), float(max(2 * abs(last - before), _LEAST_DOUBT * abs(correction))))
