@@ -14,7 +14,8 @@ _SPOT = 100.0
 # Levels are whole numbers of these, in deviations from the spot, so that every grid has them.
 _UNIT = 0.2
 _CELLS_IN_A_UNIT = (2, 3, 4, 6, 8)
-_REACH = 4.4
+# How far the grid reaches, in deviations. Going to 6.5 moved twenty prices by less than the doubt.
+_REACH, _EDGE_DOUBT = 4.4, 3e-5
 _LEVELS = {
     "minimum": (np.minimum, mp.Minimum()),
     "maximum": (np.maximum, mp.Maximum()),
@@ -108,6 +109,8 @@ def two_asset_states(d):
     on = [_LEVELS[name][1] for name in names]
     return d.problem(
         lambda: (translate.contract(leg, *on), translate.model(d.pair())),
-        lambda: limit(price, _CELLS_IN_A_UNIT[-len(orders) - 2 :], orders),
+        lambda: limit(price, _CELLS_IN_A_UNIT[-len(orders) - 2 :], orders).plus(
+            Truth(0, _EDGE_DOUBT)
+        ),
         assets=2,
     )

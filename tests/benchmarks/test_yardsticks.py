@@ -28,11 +28,6 @@ def assert_true(truth, price, doubt=0.0):
     assert abs(truth.price - price) <= truth.doubt + doubt
 
 
-@pytest.fixture(autouse=True)
-def _quick(monkeypatch):
-    monkeypatch.setattr(states, "AIM", 2e-6)
-
-
 SPREAD = Pay(calls=((1, 90), (-1, 110)))
 UP_AND_OUT = Leg(call(100), 1, barrier=Barrier("out", above=120))
 MONTHS = tuple(i / 12 for i in range(1, 7))
