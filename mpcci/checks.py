@@ -62,6 +62,8 @@ def _why_not_a_number(value: Any) -> str | None:
         return "this has a unit; give a plain number, with times in years and 5% as 0.05"
     if isinstance(value, str) and (meant := fraction_meant(value)):
         return f"this is text; give the fraction as a number, {meant}"
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+", value.strip()):
+        return "this is text, not a number; drop the quotation marks"
     if isinstance(value, np.ndarray) and value.ndim == 0:  # only a masked one stays wrapped
         return "this value is masked as missing; give a number"
     # A Decimal is a Number that is neither Real nor Complex.

@@ -15,7 +15,7 @@ Assets = Mapping[str, str | int | Asset] | str | None
 
 
 def _name(text: Any) -> str:
-    return str(tidy(text)).upper()
+    return str(tidy(text) or text).upper()
 
 
 def _is_number(text: str) -> bool:

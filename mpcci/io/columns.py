@@ -77,7 +77,20 @@ WORDS = {
     ),
 }
 # Names that mean different things on different desks, so that the cells must tell.
-_LOOSE = {"type", "kind", "side", "position", "pos", "action", "style", "optiontype", "barrier"}
+_LOOSE = {
+    "instrument",
+    "option",
+    "contract",
+    "type",
+    "kind",
+    "side",
+    "position",
+    "pos",
+    "action",
+    "style",
+    "optiontype",
+    "barrier",
+}
 # Units that change nothing. Any other, as in "maturity (days)", makes the name unknown.
 _HARMLESS = re.compile(r"[(\[] *(years?|yrs?|y|date|usd|eur|gbp|chf|jpy|[$€£¥]) *[)\]]|\.\d$", re.I)
 # To overlook one of these would price another contract without a word.

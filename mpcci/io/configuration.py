@@ -33,6 +33,7 @@ _LONG_KEY = re.compile(
 )
 _SHOWN = 100  # characters of a faulty line, on each side of the fault
 _SLIPS = (
+    (r"^```", "remove the code fence"),
     (r"[“”‘’]", "use straight quotation marks"),
     (r"= *-?\d+,\d+ *('')?$", "write a decimal point, as in 0.05, and no commas in a number"),
     (r"= *\d+[/.]\d+[/.]\d+", "write a date as year-month-day, as in 2027-03-19"),
@@ -132,4 +133,6 @@ def _syntax_fault(text: str, complaint: str) -> str:
     meant = [f"{number} for {part}" for part in parts if (number := checks.fraction_meant(part))]
     remedies = (remedy for pattern, remedy in _SLIPS if re.search(pattern, values))
     remedy = f"write {' and '.join(meant)}" if meant else next(remedies, "mend it")
+    if not (char := whole[column - 1 : column]).isprintable() and char != "\t":
+        remedy = f"retype it, since it holds the hidden character U+{ord(char):04X}"
     return f"this is not valid TOML: {complaint}. The line reads `{line}`; {remedy}."

@@ -6,6 +6,7 @@ from typing import Any
 
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
+from mpcci.io.cells import date_readings, number_readings
 from mpcci.io.spelling import folded, read_keys
 
 CALENDAR_KEYS = ("today", "day_count")
@@ -43,13 +44,17 @@ def in_years(table: dict[str, Any], calendar: Calendar, ours: Collection[str]) -
             keys = ["time", *["amount"] * len(value)] if is_payment else [key] * len(value)
             return [convert(v, keys[k], f"{where}[{k}]", is_users) for k, v in enumerate(value)]
         if key in _TIMES and not is_users:
-            is_date = isinstance(value, datetime.date | str)
+            is_date = isinstance(value, datetime.date) or _looks_like_a_date(value)
         else:
             is_theirs = is_users or key not in (*ours, "label", "amount")
             is_date = is_theirs and bool(calendar.today) and isinstance(value, datetime.date)
         return calendar.time_of(where, as_date(where, value)) if is_date else value
 
     return dict(convert(table, "", "", False))
+
+
+def _looks_like_a_date(value: Any) -> bool:
+    return isinstance(value, str) and bool(date_readings(value)) and not number_readings(value)
 
 
 def _keyword(name: str, outer: str) -> str:

@@ -8,7 +8,7 @@ from typing import IO, Any, NamedTuple, Protocol
 
 from mpcci import checks
 from mpcci.errors import InputError
-from mpcci.io.cells import tidy
+from mpcci.io.cells import number_readings, tidy
 from mpcci.io.columns import count_known
 from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
 
@@ -20,6 +20,7 @@ MOST_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
 _LONGEST_HEADER = 20_000  # characters
 _PACKED = ("PK\x03\x04", "\x1f", "ÐÏ\x11", "PAR1")  # zip and xlsx, gzip, xls, parquet
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _REMARK = re.compile(r"```\w*|# .*")
 
 
@@ -82,6 +83,8 @@ def read_rows(source: Any) -> Rows:
         remedy = "check its quotation marks"
         raise InputError(f"row {label + 1} cannot be split ({error}); {remedy}.") from None
     _check_size(len(cells), len(names))
+    if _ends_with_total(cells):
+        del cells[-1], labels[-1]
     _even_out(cells, labels, len(names), separator)
     return Rows([name.strip() for name in names], cells, labels, top[:start], separator)
 
@@ -131,6 +134,14 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
 
 def _is_remark(row: list[str]) -> bool:
     return len(row) == 1 and bool(_REMARK.fullmatch(row[0].strip()))
+
+
+def _ends_with_total(cells: list[list[Any]]) -> bool:
+    """Whether the last row holds only the word Total and sums. A ticker would be in others too."""
+    last = [text for cell in cells[-1] if (text := tidy(cell))] if len(cells) > 1 else []
+    words = [text for text in last if not number_readings(text)]
+    is_total = len(words) == 1 and bool(_TOTAL.fullmatch(words[0]))
+    return is_total and not any(words[0] in row for row in cells[:-1])
 
 
 def _even_out(cells: list[list[Any]], labels: list[Any], width: int, separator: str) -> None:

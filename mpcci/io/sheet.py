@@ -78,8 +78,14 @@ class Sheet:
             raise InputError(f"row {self.rows.labels[row]}: {error}") from None
 
     def texts(self, role: str) -> list[list[str | None]]:
-        """Return each column in a role, as text."""
-        return [self._read(column, str) for column in self.roles.get(role, [])]
+        """Return each column in a role, as text. Here NA is a ticker, and not an empty cell."""
+        return [
+            [
+                text or ("NA" if str(cells[column]).strip() == "NA" else None)
+                for text, cells in zip(self._read(column, str), self.rows.cells, strict=True)
+            ]
+            for column in self.roles.get(role, [])
+        ]
 
     def words(self, role: str, remedy: str) -> list[str | None]:
         """Return what the words in a role stand for."""
