@@ -4,6 +4,7 @@ Lines are only ever appended. A kill can tear the last one, which is then skippe
 is computed again.
 """
 
+import contextlib
 import json
 import os
 import sys
@@ -36,15 +37,18 @@ class ResultsFile:
                 if record and "price" in record["outcome"]
             }
             self._start_a_line()
-        except BaseException:
-            self.file.close()
+        except BaseException as error:
+            self.__exit__()
+            if isinstance(error, OSError):
+                raise _cannot_read(self.path, error) from error
             raise
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.file.close()
+        with contextlib.suppress(OSError):  # only a write that has already been reported is left
+            self.file.close()
 
     def append(self, record: Record) -> None:
         self._write(json.dumps({"format": FORMAT, **record}, allow_nan=False).encode() + b"\n")
@@ -83,7 +87,10 @@ def read_results(path: PathLike) -> list[Record]:
         the ``format``, and the ``key`` that identifies the inputs.
     """
     with _open(as_path("path", path), "rb") as file:
-        records = list(_records(file, Path(path)))
+        try:
+            records = list(_records(file, Path(path)))
+        except OSError as error:
+            raise _cannot_read(Path(path), error) from error
     if damaged := records.count({}):
         warn_accuracy(
             f"{damaged} damaged line(s) of {path} were skipped; the study would redo them."
@@ -92,6 +99,7 @@ def read_results(path: PathLike) -> list[Record]:
 
 
 def holds_results(path: Path) -> bool:
+    """Whether this is a study's results file, which nothing may overwrite."""
     if not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
@@ -101,8 +109,14 @@ def holds_results(path: Path) -> bool:
 def _open(path: Path, mode: str) -> Any:
     try:
         return path.open(mode)
-    except OSError as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}; check the path.") from error
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", None) or error
+        remedy = "check the path" if mode == "rb" else "name a results file that can be written"
+        raise InputError(f"Cannot open {path}: {why}; {remedy}.") from error
+
+
+def _cannot_read(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot read {path}: {error.strerror or error}; check that it is a file.")
 
 
 def _records(file: BinaryIO, path: Path) -> Iterator[Record]:
@@ -150,3 +164,5 @@ def _lock(file: BinaryIO, path: Path) -> None:
     except (BlockingIOError, PermissionError):
         remedy = "wait for it to end, or name another results file"
         raise InputError(f"Another run is using {path}; {remedy}.") from None
+    except OSError:
+        pass  # Some network file systems have no locks. Two runs there may only repeat a case.

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from mpcci import checks
+from mpcci.io.latex import as_latex
 from mpcci.io.text import PathLike, printable
 from mpcci.io.writing import check_target, write_whole
 
@@ -37,9 +38,6 @@ _FORMATS = {
     "warning": "",
     "failure": "",
 }
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "*": "{*}"}
-_LATEX |= {"[": "{[}", "]": "{]}"} | {char: "\\" + char for char in "&%$#_{}"}
 
 
 class Table(Sequence[dict[str, Any]]):
@@ -91,8 +89,8 @@ class Table(Sequence[dict[str, Any]]):
         return "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *body))
 
     def to_latex(self) -> str:
-        """Return a LaTeX ``tabular``, which needs no package."""
-        cells = self._cells(lambda text: text.translate(str.maketrans(_LATEX)))
+        """Return a LaTeX ``tabular``, which pdflatex compiles with no package."""
+        cells = self._cells(as_latex)
         header, *body = (" & ".join(line) + r" \\" for line in cells)
         layout = "".join("r" if self._is_number(name) else "l" for name in self.columns)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", header, r"\hline", *body, r"\hline"]
