@@ -2,27 +2,23 @@
 
 import contextlib
 import logging
-import multiprocessing
-import os
 import signal
-import sys
 import threading
+import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from mpcci import checks
 from mpcci.errors import InputError, reason
+from mpcci.experiments.local_workers import NO_PROFILERS, LocalWorkers
 from mpcci.extras import require
 
 MOST_WORKERS = 256
+# How long to wait for a scheduler to answer, and for a worker when there is none.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 30
-_LOCAL_SETTINGS = {
-    # Dask has malloc hand back every freed array, and the page faults slow a solve by a third.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    # Its profilers, which only feed the dashboard, take the interpreter's lock very often.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
+_STARTING_POLL_SECONDS = 0.05
+# Dask would let a case kill four workers before it told us. We try the suspects again ourselves.
+_TELL_AT_ONCE = {"distributed.scheduler.allowed-failures": 0}
 
 
 class Cluster:
@@ -35,96 +31,96 @@ class Cluster:
         if client is not None:
             checks.instance("client", client, self.distributed.Client, "Client(address)")
         self.workers, self.scheduler, self.client = workers, scheduler, client
+        self._local: LocalWorkers | None = None
         self._opened = contextlib.ExitStack()
 
     def connect(self) -> Any:
-        """Return a client that has workers."""
+        """Return a client. An adaptive cluster may have no workers until it is given cases."""
         try:
             if self.workers and self.client is None:
-                with _deferring_interrupts():
-                    local = _local_cluster(self.distributed, self.workers)
-                    self._join(self._opened.enter_context(local).scheduler_address)
+                self._start(self.workers)
             elif self.client is None:
                 self._join(self.scheduler)
-            self.client.wait_for_workers(self.workers or 1, timeout=WORKER_SECONDS)
+            self.client.nthreads()
         except (OSError, RuntimeError, TypeError, ValueError) as error:
-            if self.workers:
-                remedy = f"they did not start ({reason(error)}); use fewer, or leave it out"
-                checks.reject("workers", self.workers, remedy)
-            raise InputError(
-                f"scheduler={self.scheduler or self.client!r}: cannot reach a Dask scheduler with "
-                f"workers there ({reason(error)}); check the address, and that dask scheduler and "
-                "dask worker are running."
-            ) from None
+            self.refuse(reason(error))
         return self.client
+
+    def refuse(self, why: str) -> NoReturn:
+        """Raise the complaint that no case could be started."""
+        if self.workers:
+            remedy = f"they did not start ({why}); use fewer, or leave it out"
+            checks.reject("workers", self.workers, remedy)
+        raise InputError(
+            f"scheduler={self.scheduler or self.client!r}: cannot reach a Dask scheduler with "
+            f"workers there ({why}); check the address, and that dask scheduler and "
+            "dask worker are running."
+        ) from None
+
+    def threads(self) -> dict[str, int]:
+        """Return each live worker's threads by its address, and replace local ones that died."""
+        if self._local and self.workers:
+            self._local.fill(self.workers)
+        with contextlib.suppress(OSError):  # a lost scheduler has no workers
+            return dict(self.client.nthreads()) if self.client.status == "running" else {}
+        return {}
+
+    def has_asked_for_workers(self) -> bool:
+        """Whether a user's cluster has ordered workers, as from a batch queue."""
+        return bool(getattr(self.client.cluster, "requested", None))
+
+    def close(self) -> None:
+        """Close what `connect` opened. A user's own client stays open."""
+        with deferring_interrupts():
+            self._opened.close()
+
+    def _start(self, count: int) -> None:
+        # Dask logs each worker's end, which we report ourselves, until after its cluster closes.
+        logger = logging.getLogger("distributed")
+        self._opened.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        with deferring_interrupts():
+            with require("dask", "cluster").config.set(NO_PROFILERS | _TELL_AT_ONCE):
+                scheduler = self.distributed.LocalCluster(
+                    n_workers=0,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL,
+                )
+            self._join(self._opened.enter_context(scheduler).scheduler_address)
+            self._local = LocalWorkers(scheduler.scheduler_address)
+            self._opened.callback(self._local.close)
+            self._local.fill(count)
+        # The first cases are the longest, so let every worker be there to share them.
+        deadline = time.monotonic() + WORKER_SECONDS
+        while len(self.client.nthreads()) < count and time.monotonic() < deadline:
+            self._local.check()
+            time.sleep(_STARTING_POLL_SECONDS)
 
     def _join(self, address: str | None) -> None:
         client = self.distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         self.client = self._opened.enter_context(client)
 
-    def close(self) -> None:
-        """Close what `connect` opened. A user's own client stays open."""
-        self._opened.close()
-
 
 @contextlib.contextmanager
-def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
-    with (
-        require("dask", "cluster").config.set(_LOCAL_SETTINGS),
-        _script_hidden(),
-        _same_environment(),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
+def deferring_interrupts() -> Iterator[None]:
+    """Hold one Ctrl-C back until the end. Inside Dask it may be lost, or leave a lock held."""
+    if threading.current_thread() is not threading.main_thread() or not callable(
+        handler := signal.getsignal(signal.SIGINT)
     ):
-        yield cluster
-
-
-@contextlib.contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Keep a new process from running the user's script again. Its code is sent with each case."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {
-        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
-    }
-    main["__spec__"] = None
-    try:
         yield
-    finally:
-        main.update(hidden)
-
-
-@contextlib.contextmanager
-def _same_environment() -> Iterator[None]:
-    """Take back the variables, such as OMP_NUM_THREADS, that Dask sets here for its workers."""
-    before = set(os.environ)
-    try:
-        yield
-    finally:
-        for name in set(os.environ) - before:
-            del os.environ[name]
-
-
-@contextlib.contextmanager
-def _deferring_interrupts() -> Iterator[None]:
-    """Hold Ctrl-C back until there is a whole cluster to close, and keep it from the workers."""
+        return
     pressed = []
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
-            stack.callback(signal.signal, signal.SIGINT, handler)
-        if hasattr(signal, "pthread_sigmask"):
-            # Threads and processes started from here inherit the mask. Python's helper process
-            # would clear it as it starts, so a lock starts that first.
-            multiprocessing.get_context("spawn").Lock()
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+
+    def note(*_: object) -> None:
+        pressed.append(True)
+        signal.signal(signal.SIGINT, handler)  # so that a second one acts at once
+
+    signal.signal(signal.SIGINT, note)
+    try:
         yield
-    if pressed:
-        signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

@@ -10,6 +10,7 @@ from mpcci.case import Case
 from mpcci.experiments.outcome import Outcome, run_case
 from mpcci.extras import require
 from mpcci.io.code import CACHED_FUNCTION, is_users, module_of
+from mpcci.io.state import beyond_fields
 from mpcci.machine import sharing_cores
 
 
@@ -22,6 +23,8 @@ def packed(case: Case) -> bytes:
         def reducer_override(self, value: Any) -> Any:
             if type(value) is functools.cached_property:  # which holds a lock in Python 3.11
                 return functools.cached_property, (value.func,), {"attrname": value.attrname}
+            if not isinstance(value, type) and (extra := beyond_fields(value)):
+                return _restored, (type(value), value.__getstate__(), extra)
             name = module_of(value)
             if name in sys.modules and is_users(value):
                 if name not in cloudpickle.list_registry_pickle_by_value():
@@ -40,6 +43,16 @@ def packed(case: Case) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _restored(kind: type, fields: Any, extra: dict[str, Any]) -> Any:
+    """Build a plain subclass of a slotted attrs class, whose own pickling keeps only the fields."""
+    value: Any = object.__new__(kind)
+    value.__setstate__(fields)
+    for name, item in extra.items():
+        object.__setattr__(value, name, item)
+    return value
+
+
 def run_packed(case: bytes, sharers: int) -> Outcome:
+    """Run a packed case on its share of the cores, as one of `sharers` on this machine."""
     with sharing_cores(sharers):
         return run_case(pickle.loads(case))
