@@ -41,7 +41,9 @@ def run(options: argparse.Namespace) -> int:
         for name, questions in studies.items():
             with reporting(wants_progress(), name) as report:
                 progress = part_of(report, done, shares[name], total)
-                results = run_together([*questions.values()], options.results, run_cases, progress)
+                results = run_together(
+                    [*questions.values()], options.results, run_cases, progress, orders=False
+                )
             done, table = done + shares[name], paper.TABLES[name]
             tables[name] = paper.beside_the_paper(table, dict(zip(questions, results, strict=True)))
             if not options.json:

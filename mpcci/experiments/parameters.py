@@ -1,15 +1,12 @@
 """Naming a parameter of a case by a dotted path, such as ``pricer.grid.intervals``."""
 
-import inspect
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
 from mpcci import checks
 from mpcci.errors import InputError
-from mpcci.io.description import describe
+from mpcci.experiments.arguments import arguments_of
 from mpcci.io.vocabulary import PAIRS, SLOTS, match
 
 
@@ -23,24 +20,7 @@ def _members(value: Any) -> dict[str, Any]:
         return {str(index): item for index, item in enumerate(value)}
     if value is None or isinstance(value, numbers.Number | str):
         return {}
-    if attrs.has(type(value)):
-        members = {f.alias: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
-    else:
-        names = inspect.signature(type(value)).parameters
-        members = {name: getattr(value, name) for name in names if hasattr(value, name)}
-    if not checks.is_ours(type(value)) and not _rebuilds(value, members):
-        raise InputError(
-            f"{type(value).__name__} cannot be built again from attributes named as its arguments, "
-            "so one of them cannot be changed; sweep over whole instances instead."
-        )
-    return members
-
-
-def _rebuilds(value: Any, members: dict[str, Any]) -> bool:
-    try:
-        return bool(describe(type(value)(**members)) == describe(value))
-    except Exception:  # a user's class may raise anything
-        return False
+    return arguments_of(value)
 
 
 def resolve(case: Any, path: Any, where: str) -> str:
@@ -60,6 +40,7 @@ def resolve(case: Any, path: Any, where: str) -> str:
 
 
 def value_at(value: Any, path: str) -> Any:
+    """Return the parameter that a path names."""
     for part in path.split("."):
         members = _members(value)
         value = members[match(part, members, "parameter", path)]

@@ -1,33 +1,56 @@
-"""A study's rows, and what a run of levels says about convergence."""
+"""A study's rows, with a warning wherever a number in them could mislead."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from mpcci.automatic.extrapolation import lean, observed_order
 from mpcci.case import Case
 from mpcci.errors import warn_accuracy
+from mpcci.experiments.convergence import Row, add_convergence, doubt_about_order
+from mpcci.experiments.lognormal import is_lognormal
 from mpcci.experiments.outcome import Outcome
 from mpcci.experiments.resuming import Entry
-from mpcci.io.table import Table, size_column
+from mpcci.io.table import Table
+
+# A warning quotes this many of the study's own doubts, and the table has them all.
+_MOST_QUOTED = 3
 
 
 def tabulate(
     entries: list[Entry],
     outcomes: dict[str, Outcome],
-    levels: tuple[int, ...] | None,
+    *,
+    levels: int,
     swept: tuple[str, ...],
+    closed_form: bool,
+    orders: bool,
 ) -> Table:
+    """Return the table, and warn once about all that is doubtful in it.
+
+    Each run of `levels` entries refines one case. `closed_form` says that the reference is the
+    lognormal model's, and `orders` that the observed orders will be shown.
+    """
     rows = [_row(entry, outcomes[entry.key]) for entry in entries]
-    if levels:
-        for start in range(0, len(rows), len(levels)):
-            _add_convergence(rows[start : start + len(levels)])
+    doubts = _other_laws(entries, rows, closed_form)
+    for start in range(0, len(rows), levels) if levels else ():
+        add_convergence(rows[start : start + levels])
+        places = range(start, start + levels)
+        for is_priced, group in itertools.groupby(places, lambda place: "price" in rows[place]):
+            run = list(group)
+            if orders and is_priced:
+                doubt = doubt_about_order([rows[k] for k in run], _kernel(entries[run[-1]]))
+                doubts += [(rows[run[-1]], doubt)] if doubt else []
+    for row, doubt in doubts:
+        row["warning"] = f"{row.get('warning', '')} {doubt}".strip()
     if doubtful := sum("warning" in row or "failure" in row for row in rows):
-        warn_accuracy(f"{doubtful} of {len(rows)} cases failed or warned; the table says why.")
+        quoted = list(dict.fromkeys(doubt for _, doubt in doubts))[:_MOST_QUOTED]
+        count = f"{doubtful} of {len(rows)} cases failed or warned; the table says why."
+        warn_accuracy(" ".join([count, *quoted]))
     return Table(rows, swept)
 
 
-def _row(entry: Entry, outcome: Outcome) -> dict[str, Any]:
+def _row(entry: Entry, outcome: Outcome) -> Row:
     row = dict(entry.labels)
     if "level" in row and isinstance(entry.case, Case) and entry.case.pricer:
         pricer = entry.case.pricer
@@ -38,26 +61,26 @@ def _row(entry: Entry, outcome: Outcome) -> dict[str, Any]:
     return row
 
 
-def _add_convergence(rows: list[dict[str, Any]]) -> None:
-    """Add the change, ratio, observed order and extrapolated price to one run of levels.
+def _kernel(entry: Entry) -> Any:
+    return entry.case.pricer.kernel if isinstance(entry.case, Case) and entry.case.pricer else None
 
-    The ratio is of successive errors if there is a reference, and else of successive changes.
-    """
-    run: list[dict[str, Any]] = []
-    for row in rows:
-        run = [*run, row] if "price" in row else []
-        if len(run) < 2:
+
+def _other_laws(entries: list[Entry], rows: list[Row], closed_form: bool) -> list[tuple[Row, str]]:
+    """Find the rows that set a kernel with a law of its own beside the lognormal model."""
+    doubts = []
+    known: dict[tuple[int, int], bool] = {}
+    for entry, row in zip(entries, rows, strict=True):
+        checks = ["The closed form"] if closed_form and "error" in row else []
+        checks += ["Monte Carlo"] if "mc_low" in row else []
+        if not checks or not isinstance(entry.case, Case) or (kernel := _kernel(entry)) is None:
             continue
-        before, cells = run[-2], _cells(run[-3:])
-        row["change"] = row["price"] - before["price"]
-        measure = "error" if "error" in row else "change"
-        if row[measure] and measure in before:
-            row["ratio"] = before[measure] / row[measure]
-        if order := observed_order(cells, [each["price"] for each in run[-3:]]):
-            row["order"] = order
-            row["extrapolated"] = row["price"] + lean(cells[-2], cells[-1], order) * row["change"]
-
-
-def _cells(rows: list[dict[str, Any]]) -> list[float]:
-    column = size_column(rows)
-    return [1 / row[column] if column else 0.5 ** row["level"] for row in rows]
+        if (key := (id(kernel), entry.case.model.assets)) not in known:
+            known[key] = is_lognormal(kernel, entry.case.model.assets)
+        for check in () if known[key] else checks:
+            doubt = (
+                f"{check} is for the lognormal model, and the kernel {type(kernel).__name__} moves "
+                "the prices by another law, so the two need not agree. Give your own reference; "
+                "or, if the kernel is meant to be lognormal, give its Weights a target."
+            )
+            doubts.append((row, doubt))
+    return doubts

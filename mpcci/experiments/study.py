@@ -56,9 +56,11 @@ class Study:
     refine : mapping, optional
         For each parameter, its factor from one level to the next, or a list with its value at
         each level. By default the intervals double, and so do the steps unless there is one.
+        `LatticeKernel` needs its steps to quadruple. An order that is not steady is a warning.
     reference : float, mapping, callable or "closed_form", optional
         The true price, to measure errors against: a number, one for each bound, or a function
-        of the `Case`.
+        of the `Case`. The closed form, like `paths`, is for the lognormal model, and warns
+        beside a kernel with another law.
     """
 
     option: Any
@@ -144,7 +146,7 @@ class Study:
         return {
             path: [(label(name), value) for name, value in values.items()]
             if isinstance(values, Mapping)
-            else distinct([(label(value), value) for value in values])
+            else distinct([(label(value), value) for value in checks.as_tuple(values)])
             for path, values in sweep.items()
         }
 
@@ -187,14 +189,28 @@ class Study:
 
 
 def run_together(
-    studies: Sequence[Study], results: PathLike | None, run_cases: Runner, progress: Progress
+    studies: Sequence[Study],
+    results: PathLike | None,
+    run_cases: Runner,
+    progress: Progress,
+    orders: bool = True,
 ) -> list[Table]:
-    """Run several studies' cases as one batch, which keeps every worker busy."""
+    """Run several studies' cases as one batch, which keeps every worker busy.
+
+    A caller that will not show the observed `orders` gets no warning about them.
+    """
     entries = [kept_apart(study._entries()) for study in studies]
     with ResultsFile(results) if results is not None else contextlib.nullcontext() as file:
         outcomes = complete(entries, run_cases, file, progress)
     return [
-        tabulate(own, outcomes, study.levels, swept=tuple(study._axes()))
+        tabulate(
+            own,
+            outcomes,
+            levels=len(study.levels or ()),
+            swept=tuple(study._axes()),
+            closed_form=isinstance(study.reference, str),
+            orders=orders,
+        )
         for study, own in zip(studies, entries, strict=True)
     ]
 
@@ -205,7 +221,7 @@ def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -
     if refine is None:
         refine = {path: 2 for path in _DOUBLED if parameters.value_at(case, path) != 1}
     changes = {
-        path: rule[level]
+        path: checks.as_tuple(rule)[level]
         if checks.is_sequence(rule)
         else np.multiply(parameters.value_at(case, path), float(rule) ** level).tolist()
         for path, rule in refine.items()
