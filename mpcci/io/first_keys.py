@@ -11,7 +11,7 @@ import attrs
 
 from mpcci.io import code
 from mpcci.io.description import Describer, digest
-from mpcci.io.keys import is_at_default
+from mpcci.io.keys import has_own_key, is_at_default
 from mpcci.io.public_names import first_release, is_library, library_fields, public_name
 from mpcci.io.state import Unknown, beyond_fields, state_of
 
@@ -67,7 +67,7 @@ class _FirstDescriber(Describer):
         return code.parts(value)
 
     def state(self, value: Any) -> Any:
-        if beyond_fields(value) or hasattr(type(value), "cache_key"):  # its keys missed these too
+        if beyond_fields(value) or has_own_key(value):  # its keys missed these too
             return Unknown()
         state = state_of(value)
         return _as_released(value, state) if isinstance(state, dict) else state

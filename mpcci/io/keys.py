@@ -5,6 +5,7 @@ So it stays the same when the library adds a field, or moves or renames a class.
 """
 
 import functools
+import inspect
 from typing import Any
 
 import attrs
@@ -31,7 +32,9 @@ def is_at_default(owner: Any, field: Any) -> bool:
         return False
     if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
         default = default.factory(owner) if default.takes_self else default.factory()
-    if callable(field.converter):
+    if hasattr(field.converter, "takes_field"):  # an attrs.Converter
+        default = field.converter(default, owner, field)
+    elif field.converter:
         default = field.converter(default)
     # Not by ==, which a user's class may define on a part of its state.
     return type(value) is type(default) and describe(value) == describe(default)
@@ -49,7 +52,7 @@ class _KeyDescriber(Describer):
         if is_library(kind) and attrs.has(kind):
             given = self._given(value, attrs.asdict(value, recurse=False))
             return {"type": public_name(kind)} | self(given)
-        if _has_own_key(value) and id(value) not in self.seen:
+        if has_own_key(value) and id(value) not in self.seen:
             # Taken as seen, so that its code and that of its parents is not read.
             author = next(parent for parent in kind.__mro__ if "cache_key" in vars(parent))
             self.seen.setdefault(id(author), (len(self.seen), author))
@@ -60,7 +63,7 @@ class _KeyDescriber(Describer):
         kind: type = type(value)
         if isinstance(state, dict) and _library_fields(kind):
             state = self._given(value, state)
-        return [value.cache_key(), _readable(state)] if _has_own_key(value) else state
+        return [value.cache_key(), _readable(state)] if has_own_key(value) else state
 
     def _given(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
         kind: type = type(value)
@@ -72,8 +75,15 @@ class _KeyDescriber(Describer):
         }
 
 
-def _has_own_key(value: Any) -> bool:
-    return not isinstance(value, code.KINDS) and callable(getattr(type(value), "cache_key", None))
+def has_own_key(value: Any) -> bool:
+    """Whether an object's class vouches for its own code, with a method ``cache_key()``."""
+    if isinstance(value, code.KINDS) or not callable(getattr(type(value), "cache_key", None)):
+        return False
+    try:
+        inspect.signature(value.cache_key).bind()
+    except (TypeError, ValueError):  # it takes arguments, so it serves some other cache
+        return False
+    return True
 
 
 def _readable(state: Any) -> Any:

@@ -66,6 +66,14 @@ class Table(Sequence[dict[str, Any]]):
     def __getitem__(self, index: Any) -> Any:
         return [row[index] for row in self._rows] if isinstance(index, str) else self._rows[index]
 
+    def select(self, *columns: str) -> "Table":
+        """Return a table of just these columns, in their usual order, to print or export."""
+        for name in columns:
+            if name not in self.columns:
+                checks.reject("columns", name, f"pick from {', '.join(self.columns)}")
+        rows = [{name: row[name] for name in self.columns if name in columns} for row in self._rows]
+        return Table(rows, tuple(name for name in self.swept if name in columns))
+
     def records(self) -> list[dict[str, Any]]:
         """Return copies of the rows, as ``pandas.DataFrame`` takes them."""
         return [dict(row) for row in self._rows]

@@ -39,6 +39,12 @@ def test_latex_is_ascii_with_balanced_braces_whatever_the_label():
     assert latex.isascii() and bare.count("{") == bare.count("}")
 
 
+def test_a_table_narrows_to_some_of_its_columns():
+    assert TABLE.select("price").to_csv().split() == ["price", "1.5"]
+    with pytest.raises(mp.InputError, match="'cost': pick from label, price"):
+        TABLE.select("cost")
+
+
 @posix
 def test_overwriting_keeps_a_link_and_a_mode(tmp_path):
     (tmp_path / "shared").mkdir()

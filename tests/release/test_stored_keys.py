@@ -52,6 +52,13 @@ def test_subclasses_of_built_in_classes_resume(file, recomputed):
     assert recomputed(file, SOURCE) == set()
 
 
+def test_they_still_get_the_stored_prices(tmp_path):
+    with imported(SOURCE) as module:
+        for study in module.studies().values():
+            stored = study.run(shutil.copy(STORED / FILES[0], tmp_path / "r"))
+            assert study.run()["price"] == pytest.approx(stored["price"], abs=study.tol or 1e-9)
+
+
 @pytest.mark.parametrize("file", FILES)
 @pytest.mark.parametrize(
     ("old", "new", "changed"),
@@ -67,6 +74,7 @@ def test_subclasses_of_built_in_classes_resume(file, recomputed):
         ("SIZE = 2.0", "SIZE = 3.0", {"NamesTheLibrary"}),
         ("self.price = mp.Put", "self.price = mp.Call", {"Holds"}),
         ("mp.Put(40, on=mp.Minimum())", "mp.Put(40, on=mp.Maximum())", {"OnWorst"}),
+        ("    note = ", "    def cache_key(self):\n        return 1\n\n    note = ", {"Heir"}),
         ("1.14", "1.5", {"Put"}),
         ("martingale=True", "martingale=False", {"AttrsLattice"}),
     ],
@@ -81,7 +89,7 @@ def test_a_field_counts_only_when_it_is_not_at_its_default():
     class Later:
         dates: tuple = attrs.field(default=[], converter=tuple)
         style: object = attrs.Factory(mp.European)
-        weight: float = 1.0
+        weight: float = attrs.field(default=1, converter=attrs.Converter(float))
 
     def given(value):
         return [f.name for f in attrs.fields(Later) if not is_at_default(value, f)]
