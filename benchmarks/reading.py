@@ -3,13 +3,14 @@
 import datetime
 import functools
 import tempfile
+import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 
 import mpcci as mp
-from benchmarks.measure import best_of, report
+from benchmarks.measure import report
 
 TODAY = datetime.date(2027, 1, 4)
 SIZES = (10_000, 30_000, 100_000)
@@ -44,6 +45,17 @@ def written(path, header, line, rows):
     return path
 
 
+def least_seconds(actions, rounds=2):
+    """Return each action's processor time, which other programs disturb less than the clock."""
+
+    def seconds(action):
+        start = time.process_time()
+        action()
+        return time.process_time() - start
+
+    return np.min([[seconds(action) for action in actions] for _ in range(rounds)], axis=0)
+
+
 def peak_bytes(action):
     tracemalloc.start()
     action()
@@ -61,7 +73,7 @@ def main():
         for name, (read, header, line) in LAYOUTS.items():
             paths = [written(Path(folder, f"{rows}.csv"), header, line, rows) for rows in SIZES]
             actions = [functools.partial(read, path, TODAY) for path in paths]
-            times, peaks = best_of(2, *actions), [peak_bytes(action) for action in actions]
+            times, peaks = least_seconds(actions), [peak_bytes(action) for action in actions]
             most = f"for {SIZES[-1]:,} rows"
             for what, figures, last in (
                 ("time", times, f"{times[-1]:.1f} s"),

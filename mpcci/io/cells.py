@@ -17,6 +17,7 @@ from mpcci.errors import InputError
 _MISSING = {"", "-", "--", "—", "n/a", "#n/a", "na", "nan", "nat", "null", "none", "<na>"}
 _SIGNS = str.maketrans("−–‐‑’", "----'", "\u200b\u200e\u200f\ufeff\x00")
 
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.(?:\d\d?|\d{4,20}))?")
 _SIGNED = re.compile(r"\((?P<owed>.*)\)|(?P<trailing>.*)-|(?P<sign>[-+]?) ?(?P<plain>.*)", re.S)
 _CURRENCY = re.compile(r" ?[$€£¥] ?")
 _NUMBERS = {
@@ -48,7 +49,9 @@ def tidy(cell: Any) -> Any:
     """Return a cell without its padding and typography, or None if it is empty."""
     if not isinstance(cell, str):
         return cell
-    text = " ".join(unicodedata.normalize("NFKC", cell).translate(_SIGNS).split())
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    text = " ".join(cell.split())
     return None if text.casefold() in _MISSING else text
 
 
@@ -59,6 +62,8 @@ def number_readings(cell: Any) -> dict[str, float]:
             return dict.fromkeys(_NUMBERS, checks.finite("cell", cell))
         except InputError:
             return {}
+    if _PLAIN.fullmatch(cell):  # the usual case, and the rest is slow
+        return {".": float(cell)} if "." in cell else dict.fromkeys(_NUMBERS, float(cell))
     if len(cell) > _LONGEST or not (signed := _SIGNED.fullmatch(_CURRENCY.sub("", cell))):
         return {}
     digits = signed["owed"] or signed["trailing"] or signed["plain"] or ""

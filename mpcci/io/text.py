@@ -48,11 +48,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """Return a file's content, refusing one of over `limit` bytes."""
     try:
         with path.open("rb") as file:
-            is_too_long = os.fstat(file.fileno()).st_size > limit
-            raw = b"" if is_too_long else file.read(limit + 1)  # a pipe has no size
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            raw = b"" if size > limit else file.read(-1 if size else limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}; check the path.") from error
-    if is_too_long or len(raw) > limit:
+    if max(size, len(raw)) > limit:
         raise InputError(f"{path} is over the limit of {limit:,} bytes; is it the right file?")
     return raw
 
