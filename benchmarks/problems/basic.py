@@ -7,10 +7,27 @@ from scipy.special import ndtr
 
 import mpcci as mp
 from benchmarks.problems.draw import Draw
-from benchmarks.yardsticks import explicit, implicit
+from benchmarks.yardsticks import explicit, states
 from benchmarks.yardsticks.limits import Truth, richardson
+from benchmarks.yardsticks.markets import Market
+from benchmarks.yardsticks.terms import Leg
 from mpcci.validation import black_scholes, margrabe, stulz
 from tests.cases import Formula
+
+
+class Sampled:
+    """A payoff for the yardstick, which sees only its values, and the middle of each jump."""
+
+    def __init__(self, payoff, kinks):
+        self.payoff, self.kinks = payoff, kinks
+        left, right = self._sides(np.array(kinks, dtype=float))
+        self.jumps = np.array(kinks)[abs(right - left) > 1e-6].tolist()
+
+    def __call__(self, prices):
+        return sum(self._sides(prices)) / 2
+
+    def _sides(self, prices):
+        return self.payoff(prices * (1 - 1e-12)), self.payoff(prices * (1 + 1e-12))
 
 
 class BasicDraw(Draw):
@@ -43,13 +60,17 @@ class BasicDraw(Draw):
         return math.sqrt(np.min(variances)), math.sqrt(np.max(variances))
 
     def alone(self, flows, kinks, axis=0, exercise=()):
-        market = (self.spots[axis], self.rate, self.dividends[axis], self.vols[axis], self.bound)
-        return lambda: implicit.truth(flows, kinks, *market, exercise)
+        market = Market(self.rate, self.dividends[axis], self.vols[axis])
+        return lambda: self._solve(flows, kinks, exercise, market, self.spots[axis])
 
     def as_ratio(self, flows, kinks, exercise=()):
         """Return the truth for x f(y / x), which is one asset when priced in units of x."""
-        market = (self.spots[1] / self.spots[0], *self.dividends, self.ratio_vols(), self.bound)
-        return lambda: implicit.truth(flows, kinks, *market, exercise).times(self.spots[0])
+        market, (x, y) = Market(*self.dividends, self.ratio_vols()), self.spots
+        return lambda: self._solve(flows, kinks, exercise, market, y / x).times(x)
+
+    def _solve(self, flows, kinks, exercise, market, spot):
+        legs = [Leg(Sampled(payoff, kinks), time, exercise) for time, payoff in flows]
+        return states.solve(legs, market, spot, self.bound)
 
     def exercise(self):
         if self.random.random() < 0.5:

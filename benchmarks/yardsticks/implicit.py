@@ -9,8 +9,6 @@ import itertools
 import numba
 import numpy as np
 
-from benchmarks.yardsticks.limits import richardson
-
 # The edge of a Bermudan exercise region is a kink between nodes, which needs a finer grid.
 FINENESS, BERMUDAN_FINENESS = 8, 32
 
@@ -67,13 +65,8 @@ def nodes(spot, kinks, deviation, reach, fineness):
     return spot * np.exp(np.concatenate([*parts, [reach]]))
 
 
-def solve(*problem, **settings):
-    """Return the price alone, for the arguments of `truth`."""
-    return truth(*problem, **settings).price
-
-
-def truth(flows, kinks, spot, rate, dividend, vols, bound, exercise=(), fineness=None):
-    """Return the `Truth` for cash flows [(time, function)], extrapolated from two grids.
+def solve(flows, kinks, spot, rate, dividend, vols, bound, exercise=(), fineness=None):
+    """Return the price of cash flows [(time, function)], extrapolated from two grids.
 
     `exercise` lists the dates on which the last flow may be taken early, or is None for any time.
     """
@@ -98,4 +91,5 @@ def truth(flows, kinks, spot, rate, dividend, vols, bound, exercise=(), fineness
             values = march(values, prices, times, rate, rate - dividend, low, high, floor)
         return values[np.argmin(abs(prices - spot))]
 
-    return richardson(*map(on_grid, (max(1, fineness // 2), fineness, 2 * fineness)))
+    coarse, fine = on_grid(fineness), on_grid(2 * fineness)
+    return fine + (fine - coarse) / 3
