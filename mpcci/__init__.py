@@ -1,14 +1,21 @@
 """The highest and lowest arbitrage-free price under uncertain volatility and correlation."""
 
 from mpcci import plots, validation
+from mpcci.arrays import Array
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price, price_range
 from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition, Exterior
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.case import Case
+from mpcci.contracts.autocallable import Autocallable
+from mpcci.contracts.barriers import KnockIn, KnockOut
+from mpcci.contracts.conditions import Choice, Payment, StepCondition, Trigger
+from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.exercise import American, Bermudan, European
-from mpcci.contracts.option import Option, Portfolio
+from mpcci.contracts.option import Option
+from mpcci.contracts.regions import Above, Below
+from mpcci.contracts.times import Until
 from mpcci.dates import years
 from mpcci.errors import AccuracyWarning, InputError, MpcciError, ResolutionError
 from mpcci.experiments.study import Study
@@ -27,10 +34,12 @@ from mpcci.kernels.kernel import Kernel, Transition, Weights
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
+from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.convexity import Convexity
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
-from mpcci.payoffs.underlyings import Asset, Basket, Maximum, Minimum, Spread
+from mpcci.payoffs.underlyings import Asset, Basket, Maximum, Minimum, Spread, Underlying
 from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
@@ -39,17 +48,22 @@ from mpcci.results.solution import PriceRange, Refinement, Solution
 from mpcci.results.surface import Quote, Surface
 from mpcci.steppers.circulant import CirculantStepper
 from mpcci.steppers.fft import FFTStepper
+from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.stencil import StencilStepper
 from mpcci.steppers.stepper import Stepper
 from mpcci.timeline import Step
 from mpcci.version import __version__
 
 __all__ = [
+    "Above",
     "AccuracyWarning",
     "American",
+    "Array",
     "Asset",
     "AsymptoticHJB",
+    "Autocallable",
     "Basket",
+    "Below",
     "Bermudan",
     "BoundaryCondition",
     "BoxControls",
@@ -60,11 +74,15 @@ __all__ = [
     "Case",
     "Cash",
     "CellAverage",
+    "Choice",
     "CirculantStepper",
     "Combination",
+    "Contract",
     "Control",
     "ControlMap",
     "ControlSet",
+    "Convexity",
+    "Curve",
     "Digital",
     "DiscountedPayoff",
     "EdgeControls",
@@ -78,6 +96,8 @@ __all__ = [
     "InputError",
     "Kernel",
     "KinkAlignedSimpson",
+    "KnockIn",
+    "KnockOut",
     "LatticeKernel",
     "MarketQuote",
     "Maximum",
@@ -85,6 +105,7 @@ __all__ = [
     "Minimum",
     "MpcciError",
     "Option",
+    "Payment",
     "Payoff",
     "Portfolio",
     "PriceRange",
@@ -95,17 +116,22 @@ __all__ = [
     "Quotes",
     "Refinement",
     "ResolutionError",
+    "SegmentRules",
     "Solution",
     "Spread",
     "StencilStepper",
     "Step",
+    "StepCondition",
     "Stepper",
     "Study",
     "Surface",
     "Table",
     "Transition",
     "Trapezoid",
+    "Trigger",
     "UncertainVolatility",
+    "Underlying",
+    "Until",
     "Weights",
     "__version__",
     "load_solution",

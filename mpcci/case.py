@@ -8,25 +8,37 @@ import attrs
 from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price
-from mpcci.contracts.option import Contract
+from mpcci.contracts.contract import Contract
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
-from mpcci.problem import Bound, Problem
+from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress
 from mpcci.results.solution import Solution
-from mpcci.solver.plan import BYTES_A_NODE
+from mpcci.solver.cost import Cost, cost_of
+from mpcci.steppers.stencil import StencilStepper
 
-# A guess at the work of an automatic price, in the units of `work`, by number of assets.
-_AUTOMATIC_WORK = {1: 1e7, 2: 2e8}
-_STEP_WORK, _PATH_WORK = 5e3, 15
-
-
-def _spot(value: Any) -> Any:
-    return checks.one_or_pair("spot", value[0] if _is_single(value) else value, checks.positive)
+# A guess at the operations of an automatic price at a tolerance of 1e-4, by number of assets.
+_AUTOMATIC_WORK = {1: 3e8, 2: 1e10}
+# The operations of one Monte Carlo step of one path, and the weights of a compact kernel.
+_PATH_WORK, _COMPACT_TAPS = 5e3, 7
 
 
-def _is_single(value: Any) -> bool:
-    return checks.is_sequence(value) and len(value) == 1
+def _spot(value: Spot) -> Any:
+    is_single = checks.is_sequence(value) and len(checks.as_tuple(value)) == 1
+    given = checks.as_tuple(value)[0] if is_single else value
+    return checks.one_or_pair("spot", given, checks.positive)
+
+
+def _tol(value: float | None) -> float | None:
+    return None if value is None else checks.positive("tol", value)
+
+
+def _span(value: float) -> float:
+    return checks.non_negative("span", value)
+
+
+def _paths(value: int | None) -> int | None:
+    return None if value is None else checks.count("paths", value, least=2)
 
 
 @attrs.frozen
@@ -49,23 +61,14 @@ class Case:
     spot: Any = attrs.field(converter=_spot)
     bound: Bound = "upper"
     pricer: Pricer | None = None
-    tol: float | None = attrs.field(
-        kw_only=True,
-        default=None,
-        converter=lambda value: None if value is None else checks.positive("tol", value),
-    )
+    tol: float | None = attrs.field(default=None, kw_only=True, converter=_tol)
     budget: Budget | None = attrs.field(default=None, kw_only=True)
-    span: float = attrs.field(
-        default=0.0, kw_only=True, converter=lambda value: checks.non_negative("span", value)
-    )
-    paths: int | None = attrs.field(
-        kw_only=True,
-        default=None,
-        converter=lambda value: None if value is None else checks.count("paths", value, least=2),
-    )
+    span: float = attrs.field(default=0.0, kw_only=True, converter=_span)
+    paths: int | None = attrs.field(default=None, kw_only=True, converter=_paths)
 
     def __attrs_post_init__(self) -> None:
-        Problem.of(self.option, self.model, self.spot, self.bound)
+        Problem.of(self.option, self.model, self.spot)
+        sign_of(self.bound)
         if self.pricer is None:
             if self.paths:
                 checks.reject("paths", self.paths, "Monte Carlo needs a pricer; give one")
@@ -84,27 +87,32 @@ class Case:
 
 
 def work(case: Case) -> float:
-    """Return a rough cost, in integrals at one node under one control."""
+    """Return a rough count of a case's operations."""
     if case.pricer is None:
         return _AUTOMATIC_WORK[case.model.assets] * (1e-4 / (case.tol or 1e-4)) ** 0.5
     try:
-        controls = len(case.pricer.controls.controls(case.model))
-        nodes = _nodes(case, case.pricer)
+        operations = _cost(case, case.pricer).operations
     except Exception:  # the solve will meet the same fault, and report it
-        return _STEP_WORK
-    # Sampling and transforming the kernels costs about as much as ten steps.
-    steps = case.pricer.steps
-    return (steps + 10) * controls * nodes + steps * (_STEP_WORK + _PATH_WORK * (case.paths or 0))
+        return 1.0
+    return operations + case.pricer.steps * _PATH_WORK * (case.paths or 0)
 
 
 def memory(case: Case) -> float:
     """Return a rough size in bytes."""
     if case.pricer is None:
         return (case.budget or Budget()).memory
-    kept = case.pricer.steps if case.paths else 0
-    halo = 2**case.model.assets if case.pricer.steps == 1 else 1
-    return _nodes(case, case.pricer) * (BYTES_A_NODE * halo + kept)
+    kept = case.pricer.steps * math.prod(_shape(case, case.pricer)) if case.paths else 0
+    return _cost(case, case.pricer).memory + kept
 
 
-def _nodes(case: Case, pricer: Pricer) -> int:
-    return math.prod(checks.per_axis("intervals", pricer.grid.intervals, case.model.assets))
+def _cost(case: Case, pricer: Pricer) -> Cost:
+    problem = Problem.of(case.option, case.model, case.spot)
+    controls = len(pricer.controls.controls(case.model.at(0)))
+    taps = _COMPACT_TAPS if isinstance(pricer.stepper, StencilStepper) else None
+    return cost_of(problem, _shape(case, pricer), pricer.steps, controls, taps)
+
+
+def _shape(case: Case, pricer: Pricer) -> list[int]:
+    """Return the nodes along each axis. A single step reads a halo as wide as the interior."""
+    intervals = checks.per_axis("intervals", pricer.grid.intervals, case.model.assets)
+    return [count * (2 if pricer.steps == 1 else 1) for count in intervals]

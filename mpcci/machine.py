@@ -1,11 +1,11 @@
 """What the machine offers: cores and memory."""
 
 import contextlib
+import functools
 import math
 import os
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 from mpcci import checks
 from mpcci.context import setting
@@ -16,7 +16,7 @@ _ASSUMED_MEMORY = 64e9  # where the system does not say
 _sharers: ContextVar[int | None] = ContextVar("sharers", default=None)
 
 
-def check_threads(value: Any) -> int | None:
+def check_threads(value: int | None) -> int | None:
     return None if value is None else checks.count("threads", value, most=4096)
 
 
@@ -38,6 +38,7 @@ def sharing_cores(sharers: int) -> contextlib.AbstractContextManager[int]:
     return setting(_sharers, sharers)
 
 
+@functools.cache
 def total_memory() -> float:
     """Return the bytes of memory of the machine, or of the container if that has less."""
     limit = math.inf

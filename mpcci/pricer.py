@@ -1,42 +1,58 @@
 """The loop: decompose, integrate, optimize."""
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
-import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
-from mpcci.contracts.option import Contract
+from mpcci.contracts.contract import Contract
 from mpcci.grids.grid import Grid
+from mpcci.kernels.decomposition import Discounted
 from mpcci.kernels.green import GreenKernel
 from mpcci.kernels.kernel import Kernel
-from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
+from mpcci.models.control_sets import ControlSet, EdgeControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.problem import Bound, Problem, Spot
+from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress, reporting
-from mpcci.quadrature.rule import Quadrature, Trapezoid, checked_node_weights
-from mpcci.results.solution import Solution, quote_at
+from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.results.solution import Solution, at_the_spot
 from mpcci.results.surface import Surface
 from mpcci.solver import guard
 from mpcci.solver.events import Events
 from mpcci.solver.halo import Halo
 from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
+from mpcci.solver.stepping import Stepping
+from mpcci.solver.surfaces import with_limits
 from mpcci.solver.theta import with_theta
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stepper import Stepper
-from mpcci.timeline import Step, backward
 
 MOST_STEPS = 10**8
+COMPONENTS: dict[str, tuple[type, str]] = {
+    "controls": (ControlSet, "EdgeControls()"),
+    "kernel": (Kernel, "GreenKernel()"),
+    "quadrature": (Quadrature, "Trapezoid()"),
+    "boundary": (BoundaryCondition, "DiscountedPayoff()"),
+    "stepper": (Stepper, "FFTStepper()"),
+}
+"""The keyword of each component that can be swapped, with its abstract class and an example."""
 
 
-def _part(kind: type, example: str) -> Callable[[Any, Any, Any], None]:
-    return lambda _, field, value: checks.instance(field.name, value, kind, example)
+def _component(_: Any, field: Any, value: Any) -> None:
+    checks.instance(field.name, value, *COMPONENTS[field.name])
+
+
+def _grid(value: Grid) -> Grid:
+    return checks.instance("grid", value, Grid, "Grid(intervals=128)")
+
+
+def _steps(value: int) -> int:
+    return checks.count("steps", value, most=MOST_STEPS)
 
 
 @attrs.frozen
@@ -47,8 +63,8 @@ class Pricer:
     ----------
     grid : Grid
     steps : int
-        Time steps to maturity. A contract's other dates may add some, since a step never
-        crosses a date and is never longer than ``maturity / steps``.
+        Time steps to maturity. The dates of the contract and the market may add some, since a
+        step never crosses a date and is never longer than ``maturity / steps``.
     controls : ControlSet, default EdgeControls(1)
     kernel : Kernel, default GreenKernel()
     quadrature : Quadrature, default Trapezoid()
@@ -56,19 +72,13 @@ class Pricer:
     stepper : Stepper, default FFTStepper()
     """
 
-    grid: Grid = attrs.field(validator=_part(Grid, "Grid(intervals=128)"))
-    steps: int = attrs.field(converter=lambda value: checks.count("steps", value, most=MOST_STEPS))
-    controls: ControlSet = attrs.field(
-        default=EdgeControls(), validator=_part(ControlSet, "EdgeControls()")
-    )
-    kernel: Kernel = attrs.field(default=GreenKernel(), validator=_part(Kernel, "GreenKernel()"))
-    quadrature: Quadrature = attrs.field(
-        default=Trapezoid(), validator=_part(Quadrature, "Trapezoid()")
-    )
-    boundary: BoundaryCondition = attrs.field(
-        default=DiscountedPayoff(), validator=_part(BoundaryCondition, "DiscountedPayoff()")
-    )
-    stepper: Stepper = attrs.field(default=FFTStepper(), validator=_part(Stepper, "FFTStepper()"))
+    grid: Grid = attrs.field(converter=_grid)
+    steps: int = attrs.field(converter=_steps)
+    controls: ControlSet = attrs.field(default=EdgeControls(), validator=_component)
+    kernel: Kernel = attrs.field(default=GreenKernel(), validator=_component)
+    quadrature: Quadrature = attrs.field(default=Trapezoid(), validator=_component)
+    boundary: BoundaryCondition = attrs.field(default=DiscountedPayoff(), validator=_component)
+    stepper: Stepper = attrs.field(default=FFTStepper(), validator=_component)
 
     def solve(
         self,
@@ -85,7 +95,7 @@ class Pricer:
 
         Parameters
         ----------
-        option : Option or Portfolio
+        option : Contract
         model : UncertainVolatility
         spot : float or pair
             Today's price of each asset.
@@ -108,69 +118,65 @@ class Pricer:
         """
         if on_step is not None and not callable(on_step):
             checks.reject("on_step", on_step, "give a function that takes a Surface")
-        plan = self._plan(Problem.of(option, model, spot, bound))
+        sign, plan = sign_of(bound), self.plan(Problem.of(option, model, spot))
         guard.check_memory(plan, self.stepper, checks.flag("keep_controls", keep_controls))
-        guard.check(plan, self.grid, self.steps, self.quadrature, self.stepper)
+        guard.check(plan, self.grid, self.steps, self.controls, self.quadrature, self.stepper)
         with reporting(progress, f"{bound} price") as report:
-            return self._run(option, Recorder(plan, keep_controls, on_step, report))
+            return self.solution(self.run(Recorder(plan, sign, keep_controls, on_step, report)))
 
-    def _march(
-        self, plan: Plan, choice_for: Callable[[float], Indices | None]
-    ) -> Iterator[tuple[Step, Array, Array]]:
-        """Step from maturity to today, yielding each step with the values at its end and start.
+    def plan(self, problem: Problem) -> Plan:
+        """Lay the mesh and the segments, and ask the kernel for its weights. Nothing is guarded."""
+        return Plan.of(problem, self.grid, self.steps, self.controls, self.kernel)
 
-        The values are those of ``sign`` times the contract, so the best is always the largest.
+    def run(self, recorder: Recorder) -> Recorder:
+        """Take every step of a recorder's plan, and return it with what it has kept."""
+        for _ in self._march(recorder):
+            pass
+        return recorder
+
+    def _march(self, recorder: Recorder) -> Iterator[tuple[Array, Array]]:
+        """Step from maturity to today, yielding the values at the end and start of each run.
+
+        The values are a stack with a surface for each state. They are those of ``sign`` times
+        the contract, so the best is always the largest.
         """
-        problem, solve_along = plan.problem, functools.partial(self._solve_along, plan)
-        later: Array = np.zeros(plan.mesh.shape)
-        Events(problem, plan.mesh, self.quadrature).apply(later, problem.maturity)
-        for mesh, periods in plan.stages:
-            later = mesh.crop(later)
-            earlier = np.zeros_like(later)
-            halo = Halo(self.boundary, problem, mesh, solve_along)
-            events = Events(problem, mesh, self.quadrature)
-            factors = checked_node_weights(self.quadrature, mesh)
-            for duration, steps in backward(periods, problem.model.rate):
-                # Decompose: one kernel for each control.
-                advance = self.stepper.prepare(plan.decompositions[duration].discounted(), mesh)
-                for step in steps:
-                    # Integrate against every kernel, and optimize over them, node by node.
-                    integrand = later if factors is None else factors * later
-                    advance(integrand, earlier, choice_for(step.start))
-                    halo.fill(later, earlier, step)
-                    yield step, later, earlier
-                    events.apply(earlier, step.start)
-                    later, earlier = earlier, later
+        plan, sign = recorder.plan, recorder.sign
 
-    def _solve_along(
-        self, plan: Plan, axis: int, other_price: float
-    ) -> Iterator[tuple[Array, Array]]:
-        steps = self._march(plan.along(axis, other_price), lambda start: None)
-        sign = plan.problem.sign
-        return ((sign * later, sign * earlier) for _, later, earlier in steps)
+        def march_along(marginal: Plan) -> Iterator[tuple[Array, Array]]:
+            return self._march(Recorder(marginal, sign, every_step=True))
 
-    def _plan(self, problem: Problem) -> Plan:
-        controls = checked_controls(self.controls, problem.model)
-        return Plan.of(problem, self.grid, self.steps, controls, self.kernel)
+        events = Events(plan, self.quadrature, sign)
+        stepping = Stepping(self.stepper, events, Halo(self.boundary, plan, sign, march_along))
+        values: Array | None = None
+        for segment in plan.segments:
+            # The step conditions on the date where the segment ends: pay, move, exercise.
+            values = events.enter(segment, values)
+            events.settle(segment, values, segment.steps.end)
+            # Decompose: one kernel for each control.
+            stepping.prepare(segment, Discounted(segment.decomposition))
+            for steps in recorder.pauses(segment):
+                # Integrate against every kernel, and optimize over them, node by node.
+                later = values
+                values = stepping.take(later, steps, recorder.choice_for(segment, steps))
+                recorder.saw(segment, steps, later, values)
+                yield later, values
+                if steps.start:
+                    events.settle(segment, values, steps.start)
 
-    def _run(self, option: Contract, recorder: Recorder) -> Solution:
-        plan, problem = recorder.plan, recorder.plan.problem
-        values: Array = np.zeros(plan.mesh.shape)
-        later = values
-        for step, later, values in self._march(plan, recorder.choice_for):  # noqa: B007
-            recorder.saw(step.start, values)
-        if not plan.periods:
-            recorder.choice_for(0.0)
-        surface = with_theta(recorder.today(values), plan, self.quadrature, self.stepper, later)
+    def solution(self, recorder: Recorder) -> Solution:
+        """Return the solution from a recorder that has been `run`."""
+        plan, problem, policy = recorder.plan, recorder.plan.problem, recorder.policy()
+        surface = with_limits(recorder.today(), plan, recorder.stack)
+        surface = with_theta(surface, plan, self.quadrature, self.stepper, recorder.later)
         return Solution(
-            price=quote_at(surface, problem.spot).price,
-            bound=problem.bound,
+            price=float(surface.prices_at(at_the_spot(problem.spot))[0]),
+            bound="upper" if recorder.sign > 0 else "lower",
             spot=problem.spot,
-            option=option,
+            option=problem.contract,
             model=problem.model,
             pricer=self,
             surface=surface,
-            control=recorder.policy[-1],
-            policy=tuple(reversed(recorder.policy)) if recorder.keep_controls else (),
-            exercise_regions=tuple(reversed(recorder.regions)),
+            control=policy[0],
+            policy=policy if recorder.keep_controls else (),
+            exercise_regions=recorder.regions(),
         )

@@ -1,124 +1,178 @@
 """One pricing question, checked once and shared by every way of answering it."""
 
+import functools
+import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.conditions import Condition
-from mpcci.contracts.exercise import SAME_DATE
-from mpcci.contracts.option import Contract, Option, Portfolio, conditions_of
+from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.contract import Contract, Portfolio, assets_in, checked_conditions
+from mpcci.contracts.times import SAME_DATE, Until
+from mpcci.contracts.timetable import Date, Timetable
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff, assets_of
 
 Bound = Literal["lower", "upper"]
 Spot = float | Sequence[float] | Array
 BOUNDS: tuple[Bound, Bound] = ("lower", "upper")
 
+# The most that a forward or a discount factor may grow, in logarithms, well inside a float.
 _LARGEST_GROWTH = 200.0
+# A cash dividend is a larger share of a lower price. The grid allows for its share of a price this
+# many deviations down, but not for a fall to below this share.
+_DIVIDEND_DEVIATIONS, _LEAST_LEFT = 2.5, 0.02
 
 
-@attrs.frozen
+class Flow(NamedTuple):
+    """A payment, with the rough chance that it is made. It serves to judge sizes, not to price."""
+
+    time: float
+    payoff: Payoff
+    chance: float
+
+
+@attrs.frozen(eq=False, slots=False)
 class Problem:
-    """A contract's conditions, a model, a spot and a bound."""
+    """A contract's timetable, a model and a spot. Both bounds share it."""
 
-    conditions: tuple[Condition, ...]
+    contract: Contract
+    timetable: Timetable
     model: UncertainVolatility
     spot: tuple[float, ...]
-    bound: Bound
 
     @classmethod
-    def of(cls, option: Contract, model: UncertainVolatility, spot: Any, bound: Any) -> "Problem":
+    def of(cls, option: Contract, model: UncertainVolatility, spot: Any) -> "Problem":
         """Check a user's arguments against each other."""
-        if not isinstance(option, Option | Portfolio):
+        if not isinstance(option, Contract):
             remedy = "give an Option or a Portfolio, such as Option(payoff, maturity=1.0)"
             checks.reject("option", option, remedy)
         checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
-        if not isinstance(bound, str) or bound not in BOUNDS:
-            checks.reject("bound", bound, 'give "upper" or "lower"')
-        prices = tuple(spot) if checks.is_sequence(spot) else (spot,)
+        prices = checks.as_tuple(spot) if checks.is_sequence(spot) else (spot,)
         if len(prices) != model.assets:
             remedy = "give one number" if model.assets == 1 else "give a pair (x, y)"
             checks.reject("spot", spot, f"the model has {model.assets} asset(s); {remedy}")
-        for _, leg in option.legs:
-            if model.assets not in assets_of(leg.payoff):
-                remedy = (
-                    "leave out on=, or write __call__(self, x), or give the model vol_y and corr"
-                    if model.assets == 1
-                    else "give it on=Maximum(), Asset(0) or the like, or write __call__(self, x, y)"
-                )
-                fault = f"it does not fit a model of {model.assets} asset(s)"
-                checks.reject("payoff", leg.payoff, f"{fault}; {remedy}")
-        if max(abs(model.rate), *np.abs(model.carry)) * option.maturity > _LARGEST_GROWTH:
-            remedy = "values would overflow over so long; give the maturity in years"
-            checks.reject("maturity", option.maturity, remedy)
+        if model.assets not in assets_in(option):
+            _refuse_assets(option, model.assets)
         prices = tuple(checks.positive("spot", price) for price in prices)
-        return cls(conditions_of(option), model, prices, "upper" if bound == "upper" else "lower")
+        problem = cls(option, Timetable.of(option, model), model, prices)
+        longest = problem.maturity
+        fastest = max(abs(r) for _, m in problem.pieces for r in (m.rate, *m.carry.tolist()))
+        if fastest * longest > _LARGEST_GROWTH:
+            remedy = "values would overflow over so long; give the maturity in years"
+            checks.reject("maturity", longest, remedy)
+        return problem
 
     @property
     def assets(self) -> int:
         return len(self.spot)
 
     @property
-    def sign(self) -> float:
-        """+1 or -1. The lower price is minus the upper price of the opposite position."""
-        return 1.0 if self.bound == "upper" else -1.0
+    def dates(self) -> tuple[Date, ...]:
+        return self.timetable.dates
 
     @property
     def maturity(self) -> float:
-        return self.dates()[-1]
+        return self.dates[-1].time
 
-    @property
-    def holder(self) -> int:
-        """+1 if we hold a right of early exercise, -1 if the other side does, and else 0."""
-        return sum(rule.holder for rule in self.conditions)
+    @functools.cached_property
+    def conditions(self) -> list[StepCondition]:
+        """The conditions of every leg, before their states are combined."""
+        return [condition for leg in self.timetable.legs for condition in leg.conditions]
 
-    @property
-    def is_american(self) -> bool:
-        return any(rule.times is None for rule in self.conditions)
+    @functools.cached_property
+    def watched(self) -> list[StepCondition]:
+        """Those that act at all times."""
+        return [c for c in self.conditions if isinstance(c.times, Until) and c.times.time]
 
-    def dates(self) -> list[float]:
-        """Return today and each date on which something happens, in order."""
-        dates = [0.0]
-        for time in sorted({time for rule in self.conditions for time in rule.times or ()}):
-            if time > dates[-1] + SAME_DATE:
-                dates.append(time)
-        return dates
+    @functools.cached_property
+    def pieces(self) -> list[tuple[float, UncertainVolatility]]:
+        """The flat models from today to maturity, each with the time at which it starts."""
+        starts = [0.0, *(time for time in self.model.changes() if time < self.maturity - SAME_DATE)]
+        return [(start, self.model.at(start)) for start in starts]
 
-    def flows(self) -> list[tuple[float, Payoff]]:
-        """Return the date and payoff of each cash flow after today."""
-        return [
-            (time, rule.payoff)
-            for rule in self.conditions
-            for time in rule.times or ()
-            if not rule.holder and time > SAME_DATE
-        ]
+    @functools.cached_property
+    def states(self) -> int:
+        """The most surfaces that a solve holds at once."""
+        return max(1, *(len(date.states) for date in self.dates))
+
+    @functools.cached_property
+    def flows(self) -> list[Flow]:
+        """The payments after today. A leg's alternative payments share one chance."""
+        found = []
+        for leg in self.timetable.legs:
+            own = {
+                (time, id(c.pays)): c.pays
+                for c in leg.conditions
+                for time in ((c.times.time,) if isinstance(c.times, Until) else c.times)
+                if c.pays and time > SAME_DATE
+            }
+            if len({id(payoff) for payoff in own.values()}) == 1 and leg.name:
+                own = {max(own): own[max(own)]}  # an option pays once, however it is exercised
+            chance = 1 / len(own) if leg.name and own else 1.0
+            found += [Flow(time, payoff, chance) for (time, _), payoff in own.items()]
+        return found
+
+    @functools.cached_property
+    def deviation(self) -> Array:
+        """The standard deviation of each log price at maturity, at the top of its range."""
+        return np.sqrt(self.model.highest_variance(self.maturity))
+
+    def forward(self, time: float) -> Array:
+        """Return each asset's forward price, roughly if a cash dividend could wipe it out."""
+        return np.multiply(self.spot, np.exp(self.model.growth(time))) * self._left(time, 0.0)
+
+    def excursion(self, drift: Array) -> Array:
+        """Return how far carry and dividends take each log price from nodes of this speed."""
+        times = [date.time for date in self.dates[1:]] if self.model.changes() else [self.maturity]
+        gaps = (np.abs(self.model.growth(time) - drift * time) for time in times)
+        return functools.reduce(np.maximum, gaps, 0 * drift) + self.dividend_reach
+
+    @functools.cached_property
+    def dividend_reach(self) -> Array:
+        """How far down, in log price, cash dividends take the low paths."""
+        return -np.log(self._left(self.maturity, _DIVIDEND_DEVIATIONS))
 
     def marginal(self, axis: int, other_price: float) -> "Problem":
         """Return the problem in one asset, with the other's price held fixed."""
-        conditions = tuple(
-            attrs.evolve(rule, payoff=_Section(rule.payoff, axis, other_price))
-            for rule in self.conditions
-        )
-        return Problem(conditions, self.model.marginal(axis), (self.spot[axis],), self.bound)
+        other = np.array(other_price)
+        timetable = self.timetable.along(axis, lambda p: (other, p[0]) if axis else (p[0], other))
+        return Problem(self.contract, timetable, self.model.marginal(axis), (self.spot[axis],))
+
+    def _left(self, until: float, deviations: float) -> Array:
+        """Return the share of a price that cash dividends leave, so many deviations down."""
+        left = np.ones(self.assets)
+        for axis, paid in enumerate(self.model.cash_dividends):
+            for time, amount in (each for each in paid if each[0] <= until + SAME_DATE):
+                fall = deviations * math.sqrt(self.model.highest_variance(time)[axis])
+                growth = max(self.model.growth(time)[axis] - fall, -_LARGEST_GROWTH)
+                left[axis] -= amount / self.spot[axis] * math.exp(-growth)
+        return np.maximum(left, _LEAST_LEFT)
 
 
-@attrs.frozen(eq=False)
-class _Section(Payoff):
-    whole: Payoff
-    axis: int
-    other_price: float
+def sign_of(bound: Any) -> float:
+    """Return +1 or -1. The lower price is minus the upper price of the opposite position."""
+    if not isinstance(bound, str) or bound not in BOUNDS:
+        checks.reject("bound", bound, 'give "upper" or "lower"')
+    return 1.0 if bound == "upper" else -1.0
 
-    def __call__(self, *prices: Array) -> Array:
-        return evaluate(self.whole, self._both(prices[0]))
 
-    def kinks(self, *prices: Array) -> list[Array] | None:
-        return declared_kinks(self.whole, self._both(prices[0]))
-
-    def _both(self, price: Array) -> tuple[Array, Array]:
-        other = np.array(self.other_price)
-        return (other, price) if self.axis else (price, other)
+def _refuse_assets(contract: Contract, assets: int) -> None:
+    if isinstance(contract, Portfolio):
+        misfit = next(leg for _, leg in contract.legs if assets not in assets_in(leg))
+        return _refuse_assets(misfit, assets)
+    fault = f"it does not fit a model of {assets} asset(s)"
+    for payoff in (each.pays for each in checked_conditions(contract) if each.pays):
+        if assets not in assets_of(payoff) and hasattr(contract, "payoff"):
+            remedy = (
+                "leave out on=, or write __call__(self, x), or give the model vol_y and corr"
+                if assets == 1
+                else "give it on=Maximum(), Asset(0) or the like, or write __call__(self, x, y)"
+            )
+            checks.reject("payoff", payoff, f"{fault}; {remedy}")
+    remedy = "leave out on=" if assets == 1 else "give each barrier, level and payoff an on="
+    checks.reject("option", contract, f"{fault}; {remedy}")

@@ -1,8 +1,7 @@
-"""The time steps of a solve, which land on every date of the contract."""
+"""The time steps of a solve, which land on every date of the contract and the market."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 
@@ -22,40 +21,31 @@ class Step(NamedTuple):
     discount: float
 
 
-class Period(NamedTuple):
-    """Equal steps between two dates."""
+class Steps(NamedTuple):
+    """Equal steps from `start` to `end`, each `duration` long."""
 
     start: float
     end: float
-    steps: int
+    number: int
     duration: float
 
-    def backward(self, rate: float) -> Iterator[Step]:
-        end, discount = self.end, math.exp(-rate * self.duration)
-        for index in range(self.steps - 1, -1, -1):
+    @classmethod
+    def between(cls, start: float, end: float, longest: float) -> "Steps":
+        """Return the fewest steps that are no longer than `longest`."""
+        number = max(1, math.ceil((end - start) / longest * (1 - 1e-10)))
+        # Rounded, so that spans alike but for rounding share their kernels.
+        return cls(start, end, number, float(f"{(end - start) / number:.13e}"))
+
+    def backward(self, discount: float) -> Iterator[Step]:
+        end = self.end
+        for index in range(self.number - 1, -1, -1):
             start = self.start + index * self.duration
             yield Step(start, end, discount)
             end = start
 
-    def split(self, time: float) -> tuple["Period", "Period"]:
-        """Return the steps that end after `time`, and the rest. Either may be none."""
-        early = min(max(math.floor((time - self.start) / self.duration), 0), self.steps)
-        cut = self.end if early == self.steps else self.start + early * self.duration
-        late = self._replace(start=cut, steps=self.steps - early)
-        return late, self._replace(end=cut, steps=early)
-
-
-def periods(dates: Sequence[float], steps: int) -> tuple[Period, ...]:
-    """Divide the time between dates, latest first, into steps of at most maturity / steps."""
-    found = []
-    for start, end in itertools.pairwise(dates):
-        count = max(1, math.ceil(steps * (end - start) / dates[-1] * (1 - 1e-10)))
-        # Rounded, so that periods alike but for rounding share their kernels.
-        found.append(Period(start, end, count, float(f"{(end - start) / count:.13e}")))
-    return tuple(reversed(found))
-
-
-def backward(schedule: Sequence[Period], rate: float) -> Iterator[tuple[float, Iterator[Step]]]:
-    """Yield each run of equally long steps, with that length."""
-    for duration, run in itertools.groupby(schedule, key=lambda period: period.duration):
-        yield duration, itertools.chain.from_iterable(period.backward(rate) for period in run)
+    def split(self, early: int) -> tuple["Steps", "Steps"]:
+        """Return all but the first `early` steps, and then those. Either may be none."""
+        early = min(max(early, 0), self.number)
+        cut = self.end if early == self.number else self.start + early * self.duration
+        late = Steps(cut, self.end, self.number - early, self.duration)
+        return late, Steps(self.start, cut, early, self.duration)

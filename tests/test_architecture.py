@@ -7,7 +7,7 @@ from tests.cases import ROOT
 # A module may import from its own layer and those before it.
 LAYERS = [
     {"version", "arrays", "context"},
-    {"errors", "checks", "dates", "extras", "machine", "progress", "timeline"},
+    {"errors", "checks", "dates", "extras", "machine", "progress", "timeline", "overrides"},
     {"grids"},
     {"models", "payoffs"},
     {"kernels", "quadrature", "boundary", "steppers", "contracts"},

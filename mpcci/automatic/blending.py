@@ -11,6 +11,7 @@ from mpcci.results.interpolation import resample
 from mpcci.results.maps import ControlMap
 from mpcci.results.solution import Solution
 from mpcci.results.surface import Surface
+from mpcci.results.walls import interpolate_beside, is_beside
 
 # A gain in the equation this small, beside the values, is rounding.
 _TIE = 1e-10
@@ -20,10 +21,11 @@ def blend(
     finest: Solution, parts: Sequence[tuple[float, Surface]], controls: tuple[Control, ...]
 ) -> Solution:
     """Return the finest solve with the weighted sum of the surfaces, and these controls."""
+    has_right = any(not each.is_certain for each in finest.surface.conditions)
     surface = attrs.evolve(
         finest.surface,
-        holding=_weighted_sum(finest.surface, parts),
-        region=finest.surface.exercised,
+        stack=_weighted_sum(finest.surface, parts),
+        region=finest.surface.exercised if has_right else None,
         equation=finest.surface.equation._replace(covariances=covariances_of(controls)),
     )
     # The finest solve chose only among the corners of the ranges.
@@ -34,16 +36,35 @@ def blend(
 
 def _weighted_sum(finest: Surface, parts: Sequence[tuple[float, Surface]]) -> Array:
     """Sum where every part has nodes. Further out, the correction to the finest is continued."""
-    shared, margins = [], []
+    shared, nearest = [], []
     for k, axis in enumerate(finest.axes):
         low = max(surface.axes[k][0] for _, surface in parts) * (1 - 1e-12)
         high = min(surface.axes[k][-1] for _, surface in parts) * (1 + 1e-12)
-        first, end = np.searchsorted(axis, (low, high)).tolist()
+        first, end = axis.searchsorted((low, high)).tolist()
         shared.append(slice(first, end))
-        margins.append((first, len(axis) - end))
+        nearest.append(np.minimum(np.maximum(np.arange(len(axis)) - first, 0), end - first - 1))
     axes = [axis[part] for axis, part in zip(finest.axes, shared, strict=True)]
-    total = sum(weight * resample(each.axes, each.holding, axes) for weight, each in parts)
-    return finest.holding + np.pad(total - finest.holding[tuple(shared)], margins, mode="edge")
+    own, correction = finest.stack[:, *shared], np.zeros(finest.stack[:, *shared].shape)
+    for weight, each in parts:  # the weights sum to 1
+        if (
+            not all(map(np.array_equal, each.axes, finest.axes))
+            or (each.stack != finest.stack).any()
+        ):
+            correction += weight * (_resampled(each, axes) - own)
+    if finest.walls is not None:
+        correction[finest.walls[:, *shared]] = 0.0
+    return finest.stack + correction[:, *np.ix_(*nearest)]
+
+
+def _resampled(surface: Surface, axes: list[Array]) -> Array:
+    stack = np.array([resample(surface.axes, values, axes) for values in surface.stack])
+    points = [] if surface.walls is None else [p.ravel() for p in np.meshgrid(*axes, indexing="ij")]
+    for row, walls in enumerate(() if surface.walls is None else surface.walls):
+        if (near := is_beside(surface.axes, walls, points)).any():
+            prices = [price[near] for price in points]
+            beside = interpolate_beside(surface.axes, surface.stack[row], walls, prices)
+            stack[row].ravel()[near] = beside.value
+    return stack
 
 
 def _best_controls(surface: Surface, controls: tuple[Control, ...]) -> ControlMap:

@@ -5,6 +5,14 @@ import attrs
 from mpcci import checks
 
 
+def _operations(value: float) -> float:
+    return checks.positive("operations", value)
+
+
+def _memory(value: float) -> float:
+    return checks.positive("memory", value)
+
+
 @attrs.frozen
 class Budget:
     """Bounds the work of one price. It is counted, not timed, so load does not change a price.
@@ -20,9 +28,5 @@ class Budget:
         Estimated bytes that any one solve may hold.
     """
 
-    operations: float = attrs.field(
-        default=2e12, converter=lambda value: checks.positive("operations", value)
-    )
-    memory: float = attrs.field(
-        default=8e8, converter=lambda value: checks.positive("memory", value)
-    )
+    operations: float = attrs.field(default=2e12, converter=_operations)
+    memory: float = attrs.field(default=8e8, converter=_memory)

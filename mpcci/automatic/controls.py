@@ -1,61 +1,72 @@
 """Which controls a problem needs: one, where that can be proved, or else nested sets."""
 
 import itertools
+import math
+from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic.features import sampled_bends
+from mpcci.automatic.probe import sampled_convexity
+from mpcci.contracts.times import Until
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls, FixedControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.convexity import Convexity
+from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem
 
 # Each set has this many times the intervals of the one before, so it contains it.
 CONTROL_REFINEMENT = 4
-_DIAGONALS = np.array([[1.0, -1.0], [1.0, 1.0]])
+# The ratio and the product of the prices.
+DIAGONALS = ((1.0, -1.0), (1.0, 1.0))
 
 
-def constant_control(problem: Problem) -> Control | None:
-    """Return a control that is optimal everywhere and always, or None if none is provably so.
+def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
+    """Return a control for each of `problem.pieces` that is optimal everywhere, if provably so.
 
-    Under a fixed control, the value's gamma is an average of the payoffs' bends. So a control
-    that gives the most variance along every convex bend, and the least along every concave one,
-    cannot be improved on. Convexity alone is not enough: the bends may want different controls.
-    Built-in payoffs know their bends. For one asset, any other's are read from a dense sample.
+    Under a fixed control, the value's gamma is an average of the payoffs' own. So a control that
+    gives the most variance across every convex part, and the least across every concave one,
+    cannot be improved on. Convexity alone is not enough: the parts may want different controls.
     """
-    model = problem.model
-    candidates = [*EdgeControls().controls(model), *_steadiest(model)]
-    if len(candidates) == 1:
-        return candidates[0]
-    optimal = np.ones(len(candidates), dtype=bool)
-    for rule in problem.conditions:
-        bends = rule.payoff._bends(model.assets) if rule.times != (0.0,) else []
-        if bends is None and model.assets == 1:
-            bends = sampled_bends(problem, rule.payoff, max(rule.times or (problem.maturity,)))
-        if bends is None:
-            return None
-        for sign, directions in bends:
-            # Exercise adds a bend of its own, which is known only for one asset.
-            if rule.holder and (model.assets == 2 or sign * rule.holder < 0):
-                return None
-            wanted = problem.sign * sign
-            variances = wanted * _variances(covariances_of(candidates), directions)
-            best = variances.max(axis=0)
-            if model.assets == 2:
-                best = np.maximum(best, (wanted * _edge_minima(model, directions)[1]).max(axis=0))
-            optimal &= (variances >= best - 1e-14 * np.abs(variances).max()).all(axis=1)
-        if rule.holder and not bends and rule.times != (0.0,):
-            return None
-    return candidates[int(optimal.argmax())] if optimal.any() else None
+    models = [model for _, model in problem.pieces]
+    if all(low == high for model in models for low, high in model.ranges):
+        return [Control(*(low for low, _ in model.ranges)) for model in models]
+    # A price that a dividend may wipe out has a concave kink of its own.
+    if any(problem.model.cash_dividends) or (convexities := _convexities(problem)) is None:
+        return None
+    best = [_best_for(convexities, sign, model) for model in models]
+    return [control for control in best if control] if all(best) else None
 
 
-def nested_controls(model: UncertainVolatility, depth: int) -> ControlSet:
-    """Return the corners at depth 0, and ever more of the edges after that."""
-    edges = EdgeControls(CONTROL_REFINEMENT**depth)
-    listed = edges.controls(model)
-    extra = [control for control in _steadiest(model) if control not in listed]
-    return FixedControls([*listed, *extra]) if extra else edges
+@attrs.frozen
+class NestedControls(ControlSet):
+    """The corners at depth 0, and ever more of the edges after that.
+
+    Many payoffs want the control under which the price varies least across a kink, which an even
+    set would only come near. So it adds that one for each of `normals`. At a correlation of ±1 it
+    also adds the volatilities whose ratio is in `ratios`, since the lattice holds them exactly.
+    """
+
+    depth: int
+    normals: tuple[tuple[float, ...], ...] = DIAGONALS
+    ratios: tuple[float, ...] = ()
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        listed = EdgeControls(CONTROL_REFINEMENT**self.depth).controls(model)
+        extra = [*steadiest(model, self.normals), *_on_the_lattice(model, self.ratios)]
+        return list(dict.fromkeys([*listed, *extra]))
+
+    def plainly(self, model: UncertainVolatility) -> ControlSet:
+        """Return the same set as one that a file can name, if the model is flat."""
+        edges = EdgeControls(CONTROL_REFINEMENT**self.depth)
+        if not has_edges(model):
+            return edges
+        if model.changes():
+            return self
+        listed = self.controls(model.at(0))
+        return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
 
 
 def has_edges(model: UncertainVolatility) -> bool:
@@ -63,16 +74,68 @@ def has_edges(model: UncertainVolatility) -> bool:
     return model.assets == 2 and any(low < high for low, high in model.vols)
 
 
-def _steadiest(model: UncertainVolatility) -> list[Control]:
-    """Return the controls under which the prices' ratio, and their product, vary least.
-
-    Many payoffs want exactly these, and an even set of controls would only come near them.
-    """
+def steadiest(model: UncertainVolatility, normals: Sequence[Sequence[float]]) -> list[Control]:
+    """Return, for each direction in log price, the controls with the least variance across it."""
     if not has_edges(model):
         return []
-    points, variances = _edge_minima(model, _DIAGONALS)
-    steadiest = (Control(*points[edge, k]) for k, edge in enumerate(variances.argmin(axis=0)))
-    return list(dict.fromkeys(steadiest))
+    points, variances = _edge_minima(model, np.array(normals))
+    ties = variances <= variances.min(axis=0) + 1e-14 * variances.max()
+    found = dict.fromkeys(Control(*point) for point in points.transpose(1, 0, 2)[ties.T].tolist())
+    return list(found)
+
+
+def _on_the_lattice(model: UncertainVolatility, ratios: Sequence[float]) -> list[Control]:
+    found = []
+    for corr, ratio in itertools.product({-1.0, 1.0} & set(model.corr or ()), ratios):
+        (low_x, high_x), (low_y, high_y) = model.vols
+        ends = max(low_x, low_y / ratio), min(high_x, high_y / ratio)
+        found += [Control(x, x * ratio, corr) for x in ends if ends[0] <= ends[1]]
+    return found
+
+
+class _Declared(Payoff):
+    """Stands for a payoff whose convexity was read from a sample."""
+
+    def __init__(self, convexity: Sequence[Convexity]) -> None:
+        self.convexity = convexity
+
+    def __call__(self, *prices: Array) -> Array:
+        raise NotImplementedError
+
+    def declared_convexity(self, assets: int) -> Sequence[Convexity]:
+        return self.convexity
+
+
+def _convexities(problem: Problem) -> list[Convexity] | None:
+    """Return every way in which the contract curves. For one asset, a sample may tell."""
+    found: list[Convexity] = []
+    for condition in problem.conditions:
+        last = condition.times.time if isinstance(condition.times, Until) else condition.times[-1]
+        own = condition.convexity(problem.assets) if last else []
+        if own is None and problem.assets == 1 and condition.pays and condition.region is None:
+            sampled = sampled_convexity(problem, condition.pays, last)
+            own = sampled and condition.changed(pays=_Declared(sampled)).convexity(1)
+        if own is None:
+            return None
+        found += own
+    return found
+
+
+def _best_for(
+    convexities: list[Convexity], sign: float, model: UncertainVolatility
+) -> Control | None:
+    candidates = [*EdgeControls().controls(model), *steadiest(model, DIAGONALS)]
+    optimal, covariances = np.ones(len(candidates), dtype=bool), covariances_of(candidates)
+    for convexity in convexities:
+        wanted, directions = sign * convexity.sign, convexity.across(model.assets)
+        variances = wanted * _variances(covariances, directions)
+        best = variances.max(axis=0, initial=-math.inf)
+        if model.assets == 2:
+            best = np.maximum(best, (wanted * _edge_minima(model, directions)[1]).max(axis=0))
+        optimal &= (variances >= best - 1e-14 * np.abs(variances).max()).all(axis=1)
+        if not optimal.any():
+            return None
+    return candidates[int(optimal.argmax())]
 
 
 def _variances(covariances: Array, directions: Array) -> Array:

@@ -1,92 +1,119 @@
-"""The scheme for a control that is known to be constant."""
+"""The scheme for a control that is known to be constant, with nothing watched between dates."""
 
 import math
 
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic.extrapolation import Law
-from mpcci.automatic.scheme import (
-    COARSEST_SPACING,
-    PAYOFF_COST,
-    STEP_OVERHEAD,
-    Cost,
-    Request,
-    Scheme,
-    refinement,
-)
+from mpcci.automatic.extrapolation import Convergence
+from mpcci.automatic.request import Request
+from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
 from mpcci.kernels.green import GreenKernel
-from mpcci.models.control_sets import FixedControls
+from mpcci.models.control_sets import ControlSet
 from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import KinkAlignedSimpson
+from mpcci.solver.cost import Cost, cost_of
 from mpcci.solver.guard import rounding_error
-from mpcci.solver.plan import BYTES_A_NODE
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stencil import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, StencilStepper
 
-_TRANSFORM_COST = 1200
+# The shortest step spreads over this many cells, so that the sampled Gaussian is exact to
+# rounding; or over twice as many, so that a spline can follow the value to the edge of exercise.
+_LEAST_SPREAD, _LEAST_SPREAD_TO_CHOOSE = 1.1, 2.2
+_COARSEST_CELL = 1 / 3
+# Two edges of an exercise region can share a cell, which makes coarse levels erratic. So can two
+# levels, or a level and a kink.
+_LEAST_LEVELS, _LEAST_IF_ERRATIC = 3, 5
+# Nodes are cheap here, so the domain has this much more room than the payoff needs.
+_ROOM = 0.75
 
 
 class ExactSteps(Scheme):
     """One Green's-function step from each date to the next, which has no error in time."""
 
-    def __init__(self, request: Request) -> None:
-        assert request.control is not None
-        self.corr = abs(request.control.corr or 0) if all(request.control.vols) else 0.0
-        super().__init__(request)
-        self.periods = np.diff(self.problem.dates()) / self.problem.maturity
-        # Two edges of an exercise region can share a cell, which makes coarse levels erratic.
-        erratic = self.has_choice and self.problem.assets == 1
-        self.law, self.least_levels = Law((4,), 2.0), 5 if erratic else 3
-        # The shortest step must spread over a cell along the least varying lattice direction.
-        narrowest = 1.0 if self.corr == 1 else min(1.0, 2 * (1 - self.corr))
-        spread = math.sqrt(narrowest * self.periods.min())
-        self.first_cell = min(
-            1 / 3,
-            spread / (2.2 if self.has_choice else 1.1),
-            COARSEST_SPACING / max(*self.deviation, 1e-9),
-        )
-        drift = self.deviation.max() * (1 if self.corr == 1 else 0.5)
-        self.reach = request.deviations + drift + 0.75
-        if len(self.periods) == 1:  # a single step reads the payoff to twice the interior's reach
-            self.reach = max(self.reach / 2 + 2, drift + 3.5)
-        self.direct = False
-        if self.cost(0).memory < 1e9:
-            first = self.pricer(0)
-            noise = rounding_error(first._plan(self.problem), first.stepper)
-            self.direct = noise > request.tol / 50 and noise > 1e-13 * max(self.problem.spot)
+    convergence = Convergence(((4,),), safety=2.0)
 
-    def _frame(self) -> tuple[Array, Array]:
+    def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
+        super().__init__(request, corners, reach)
+        has_levels = any(each.region for each in self.problem.conditions)
+        is_erratic = (self.has_choice or has_levels) and self.problem.assets == 1
+        self.least_levels = _LEAST_IF_ERRATIC if is_erratic else _LEAST_LEVELS + has_levels
+        narrowest, self.widest = self._spreads()
+        self.first_cell = min(
+            _COARSEST_CELL,
+            narrowest / (_LEAST_SPREAD_TO_CHOOSE if self.has_choice else _LEAST_SPREAD),
+            COARSEST_SPACING / max(*self.scale, 1e-9),
+        )
+        self.is_direct = isinstance(request.parts.get("stepper"), StencilStepper)
+        if self.first_cell and self.cost(0).memory < request.budget.memory:
+            # An FFT's rounding scales with the largest value, and direct sums' does not.
+            first = self.pricer(0)
+            noise = rounding_error(first.plan(self.problem), first.stepper)
+            self.is_direct |= noise > max(request.tol / 50, 1e-13 * max(self.problem.spot))
+
+    @property
+    def _is_on_a_line(self) -> bool:
+        """Whether both assets move, with a correlation of ±1 throughout."""
+        (covariance,), *later = self.covariances
+        product = covariance.diagonal().prod()
+        return (
+            len(covariance) == 2
+            and not later
+            and 0 < product <= covariance[0, 1] ** 2 * (1 + 1e-15)
+        )
+
+    def _frame(self) -> Array:
         # Following the median, not the forward, puts a line of diffusion exactly on the nodes.
-        lag = self.vols[0] ** 2 / 2 if self.corr == 1 else 0.0
-        return self.problem.model.carry - lag, np.zeros(self.problem.assets)
+        return self.mean_carry - self._is_on_a_line * self.vols[0] ** 2 / 2
+
+    def _spreads(self) -> tuple[float, float]:
+        """Return the least deviation of a step along any lattice direction, and the greatest."""
+        times = np.array([date.time for date in self.problem.dates])
+        starts, moving = [start for start, _ in self.problem.pieces], np.flatnonzero(self.scale)
+        if not len(moving):
+            return 1.0, 1.0
+        pieces = np.searchsorted(starts, (times[:-1] + times[1:]) / 2) - 1
+        yearly = np.concatenate(self.covariances)[pieces][:, moving][:, :, moving]
+        steps = (
+            yearly
+            * np.diff(times)[:, None, None]
+            / np.outer(self.scale[moving], self.scale[moving])
+        )
+        least = steps.diagonal(axis1=1, axis2=2).min()
+        if len(moving) == 2 and not self._is_on_a_line:
+            least = min(least, 2 * np.linalg.eigvalsh(steps).min())
+        return math.sqrt(max(least, 0)), math.sqrt(steps.max())
+
+    def _reach(self) -> float:
+        drift = self.deviation.max() * (1 if self._is_on_a_line else 0.5)
+        reach = self.reach + drift + _ROOM
+        # A single step reads the payoff to twice the interior's reach.
+        return max(reach / 2 + 2, drift + 3.5) if len(self.problem.dates) == 2 else reach
 
     def cell(self, level: int) -> float:
         return self.first_cell / refinement(level)
 
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
-        return Pricer(
-            self._grid(level, self.reach + 1.5 * wider, np.zeros(self.problem.assets)),
+        return self._pricer(
+            level,
+            self._reach() + WIDER * wider,
             steps=1,
-            controls=FixedControls(self.corners),
+            offset=(0.0,) * self.problem.assets,
+            taper=False,
+            controls=self.corners,
             kernel=GreenKernel(),
             quadrature=KinkAlignedSimpson(),
-            stepper=(StencilStepper if self.direct else FFTStepper)(self.request.threads),
+            stepper=(StencilStepper if self.is_direct else FFTStepper)(self.request.threads),
         )
 
     def cost(self, level: int, depth: int = 0) -> Cost:
-        intervals = self._intervals(level, self.reach)
-        spread = math.sqrt(self.periods.max()) * (8 + self.deviation) / self.cell(level)
-        reach = np.where(self.deviation > 0, spread, 1)
-        nodes = math.prod(intervals + np.minimum(2 * reach, intervals))
-        step = nodes * (_TRANSFORM_COST + PAYOFF_COST * len(self.problem.conditions))
-        step += self._exercise_cost(intervals)
-        if self.direct:
-            weights = math.prod(2 * reach) if self.corr < 1 else 6 * reach.max()
-            products = math.prod(intervals) * weights
-            step += (
-                4 * products
-                if products < MOST_PRODUCTS_A_STEP / 2 and weights < MOST_WEIGHTS / 2
-                else math.inf
-            )
-        return Cost(len(self.periods) * (step + STEP_OVERHEAD), 1.5 * BYTES_A_NODE * nodes)
+        if not self.first_cell:
+            return Cost(math.inf, math.inf)
+        intervals = np.array(self._intervals(level, self._reach()), dtype=float)
+        reach = np.where(self.scale > 0, self.widest * (8 + self.scale) / self.cell(level), 1)
+        shape = (intervals + np.minimum(2 * reach, intervals)).tolist()
+        taps = 6 * reach.max() if self._is_on_a_line else math.prod(2 * reach)
+        if not self.is_direct:
+            return cost_of(self.problem, shape, 0, 2, None)
+        fits = math.prod(intervals) * taps < MOST_PRODUCTS_A_STEP / 2 and taps < MOST_WEIGHTS / 2
+        return cost_of(self.problem, shape, 0, 1, taps if fits else math.inf, in_python=True)

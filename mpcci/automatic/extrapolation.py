@@ -1,5 +1,6 @@
-"""From a sequence of ever finer results to their limit, with an estimate of its error."""
+"""Richardson extrapolation: from ever finer results to their limit, with its likely error."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,80 +9,113 @@ import numpy as np
 
 from mpcci.arrays import Array
 
-# Two changes can be alike by chance, which says less than three.
+# The slowest that three changes of one sign are taken to fall, from one level to the next. Two
+# can be alike by chance, which says less.
 _SLOWEST_DECAY, _CHANCE_DECAY = 0.85, 0.7
 # An observed order below this is taken for first order, where second was expected.
 _FIRST_ORDER_BELOW = 1.4
+# The estimate looks at the changes among this many of the last levels.
+_RECENT_LEVELS = 5
+_ORDERS = np.linspace(0.05, 12, 240)
+
+Orders = tuple[int, ...]
+"""The powers of the spacing that an extrapolation removes from the error."""
 
 
-class Law(NamedTuple):
+class Convergence(NamedTuple):
     """How a scheme's results converge.
 
-    `orders` holds the expected order in the spacing, and perhaps a lower one to fall back on.
-    Each level is extrapolated with the one `back` levels before it. `safety` multiplies the
-    estimate; it was set on the coverage benchmark's kinds of problem, with other seeds.
+    Of the `expected` orders, those that give the least error are used. The `slower` ones join them
+    if the observed order is near 1. Each level is extrapolated with those `stride` levels apart.
+    `safety` multiplies the estimate; it was set on the coverage benchmark, with other seeds.
     """
 
-    orders: tuple[int, ...]
+    expected: tuple[Orders, ...]
     safety: float
-    back: int = 1
+    stride: int = 1
+    slower: tuple[Orders, ...] = ()
 
 
 class Limit(NamedTuple):
-    """The limit is the last result plus `lean` times its change from `back` levels before."""
+    """The limit is the sum of the results, by level, with these weights."""
 
-    lean: float
-    back: int
+    weights: dict[int, float]
     error: float
 
 
-def lean(coarse: float, fine: float, order: float) -> float:
+def richardson_weight(coarse: float, fine: float, order: float) -> float:
+    """Return the multiple of the change from a coarse to a fine result that is still to come."""
     return 1 / ((coarse / fine) ** order - 1)
+
+
+def richardson(cells: Sequence[float], level: int, orders: Orders, stride: int) -> dict[int, float]:
+    """Return the weights on a level and those before it that cancel errors of these orders."""
+    if len(orders) == 1:
+        partner = max(level - stride, 0)
+        weight = richardson_weight(cells[partner], cells[level], orders[0])
+        return {level: 1 + weight, partner: -weight}
+    apart = min(stride, level // len(orders))
+    levels = [level - k * apart for k in range(len(orders) + 1)]
+    powers = [[(cells[k] / cells[level]) ** order for k in levels] for order in (0, *orders)]
+    return dict(zip(levels, np.linalg.inv(powers)[:, 0].tolist(), strict=True))
 
 
 def observed_order(cells: Sequence[float], prices: Sequence[float]) -> float | None:
     """Return the order that the last three results fit, if they close in from one side."""
     if len(prices) < 3 or (prices[-1] - prices[-2]) * (prices[-2] - prices[-3]) <= 0:
         return None
-    orders = np.linspace(0.05, 12, 240)
-    coarse, middle, fine = (np.power(cell / cells[-1], orders) for cell in cells[-3:])
+    coarse, middle = ((cell / cells[-1]) ** _ORDERS for cell in cells[-3:-1])
     ratio = (prices[-2] - prices[-3]) / (prices[-1] - prices[-2])
-    order = np.interp(ratio, (coarse - middle) / (middle - fine), orders, math.nan, math.nan)
+    order = np.interp(ratio, (coarse - middle) / (middle - 1), _ORDERS, math.nan, math.nan)
     return None if math.isnan(order) else float(order)
 
 
-def limit(cells: Sequence[float], results: Array, law: Law) -> Limit:
-    """Extrapolate at the order that the results bear out.
+def limit(cells: Sequence[float], results: Sequence[Sequence[float]], how: Convergence) -> Limit:
+    """Extrapolate at the orders that the results bear out.
 
-    `results` has a row for each level. Its first column is at the spot, and the others are near
+    `results` has a row for each level. Its first entry is at the spot, and the others are near
     it, where two levels are unlikely to agree by the same accident.
     """
     if len(cells) < 3:
-        return Limit(0.0, 0, math.inf)
-    order = observed_order(cells, results[:, 0].tolist())
-    orders = law.orders if order and order < _FIRST_ORDER_BELOW else law.orders[:1]
-    return min((_at_order(cells, results, law, p) for p in orders), key=lambda found: found.error)
+        return Limit({len(cells) - 1: 1.0}, math.inf)
+    order = observed_order(cells, [row[0] for row in results]) if how.slower else None
+    tried = how.expected + (how.slower if order and order < _FIRST_ORDER_BELOW else ())
+    found = (_at_orders(cells, results, how, p) for p in tried if len(cells) > 2 * len(p))
+    return min(found, key=lambda each: each.error)
 
 
-def _at_order(cells: Sequence[float], results: Array, law: Law, order: int) -> Limit:
-    partners = [max(level - law.back, 0) for level in range(1, len(cells))]
-    leans = [lean(cells[k], cell, order) for k, cell in zip(partners, cells[1:], strict=True)]
-    corrections = np.array(leans)[:, None] * (results[1:] - results[partners])
-    changes = np.diff(results[1:] + corrections, axis=0)
-    sizes = np.abs(changes).max(axis=1)
-    # The last change can be small by luck. So also ask what the others among the last five levels
-    # would have become by now, and how large the next term may be beside the one removed.
-    recent = range(1, min(len(sizes), 4 - law.back) + 1)
-    signs = [sizes[-k] * (cells[-1] / cells[-k]) ** (order + 2) for k in recent]
-    signs.append(np.abs(corrections[-1]).max() * cells[-1])
+def _at_orders(
+    cells: Sequence[float], results: Sequence[Sequence[float]], how: Convergence, orders: Orders
+) -> Limit:
+    def extrapolated(weights: dict[int, float]) -> list[float]:
+        terms = ([weight * value for value in results[k]] for k, weight in weights.items())
+        return list(map(sum, zip(*terms, strict=True)))
+
+    def gap(first: Sequence[float], second: Sequence[float]) -> float:
+        return max(abs(a - b) for a, b in zip(first, second, strict=True))
+
+    last = len(cells) - 1
+    levels = range(max(last - 3, len(orders)), last + 1)
+    weights = [richardson(cells, level, orders, how.stride) for level in levels]
+    limits = [extrapolated(each) for each in weights]
+    changes = [after[0] - before[0] for before, after in itertools.pairwise(limits)]
+    # The last change can be small by luck. So also ask what the other recent ones would have
+    # become by now, and how large the next term may be beside the last one removed.
+    recent = range(1, min(len(changes), _RECENT_LEVELS - 1 - how.stride) + 1)
+    decay = orders[0] + 2
+    signs = [gap(limits[-k], limits[-k - 1]) * (cells[-1] / cells[-k]) ** decay for k in recent]
+    fewer = (
+        extrapolated(richardson(cells, last, orders[:1], how.stride)) if orders[1:] else results[-1]
+    )
+    signs.append(gap(limits[-1], fewer) * cells[-1])
     if len(changes) == 1:
-        signs.append(2 * sizes[-1])
-    elif changes[-1, 0] * changes[-2, 0] > 0:
+        signs.append(2 * signs[0])
+    elif changes[-1] * changes[-2] > 0:
         # Changes of one sign add up, the more so the more slowly they fall.
-        steady = abs(np.sign(changes[-3:, 0]).sum()) == 3
-        decay = min(changes[-1, 0] / changes[-2, 0], _SLOWEST_DECAY if steady else _CHANCE_DECAY)
-        signs.append(abs(changes[-1, 0]) * decay / (1 - decay))
-    return Limit(leans[-1], len(cells) - 1 - partners[-1], law.safety * float(max(signs)))
+        is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
+        ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
+        signs.append(abs(changes[-1]) * ratio / (1 - ratio))
+    return Limit(weights[-1], how.safety * max(signs))
 
 
 def line(cells: Sequence[float], cell: float) -> Array:

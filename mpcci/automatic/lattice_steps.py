@@ -1,4 +1,4 @@
-"""The scheme for a control that varies, and for American exercise."""
+"""The scheme for a control that varies, and for barriers and American exercise."""
 
 import functools
 import math
@@ -6,130 +6,261 @@ import math
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic import features
-from mpcci.automatic.controls import CONTROL_REFINEMENT, nested_controls
-from mpcci.automatic.directions import longest_move
-from mpcci.automatic.extrapolation import Law
-from mpcci.automatic.scheme import (
-    COARSEST_SPACING,
-    PAYOFF_COST,
-    STEP_OVERHEAD,
-    Cost,
-    Request,
-    Scheme,
-    refinement,
-)
-from mpcci.kernels.lattice import LatticeKernel
+from mpcci.automatic.alignment import Alignment, Anchor
+from mpcci.automatic.controls import DIAGONALS, NestedControls, has_edges, steadiest
+from mpcci.automatic.extrapolation import Convergence, Orders
+from mpcci.automatic.long_moves import LongMoves
+from mpcci.automatic.request import Request
+from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
+from mpcci.automatic.survey import Line
+from mpcci.kernels.kernel import Kernel
 from mpcci.models.control import covariances_of
-from mpcci.models.control_sets import ControlSet, FixedControls
-from mpcci.pricer import MOST_STEPS, Pricer
+from mpcci.models.control_sets import ControlSet
+from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import CellAverage
-from mpcci.solver.plan import BYTES_A_NODE
+from mpcci.solver.cost import Cost, cost_of
+from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stencil import StencilStepper
 
-# The chance of moving in a step, under the liveliest control.
-_MOVING = 0.94
+# The chance of moving in a step, under the liveliest control. A ghost node takes from the chance
+# of staying put, which must be a third for the scheme to stay monotone beside a barrier.
+_MOVING, _MOVING_BESIDE_BARRIERS = 0.94, 2 / 3
 # By number of assets. Two cost sixteen times as much for each doubling, so go in smaller strides.
-_FIRST_INTERVALS = {1: 32, 2: 40}
+_FIRST_INTERVALS = {1: 64, 2: 40}
 _STRIDES = {1: (1, 1.5), 2: (1, 1.25, 1.6)}
-_LEAST_LEVELS = {1: 7, 2: 5}
+_LEAST_LEVELS = 5
 _SAFETY = {1: 2.5, 2: 2.0}
 # One asset is cheap enough to leave more room around the spot.
 _ROOM = {1: 1.0, 2: 0.0}
+# Tapering pays only past this many steps, and then leaves about this share of the work.
 _TAPERED_STEPS, _TAPERED_SHARE = 200, 0.7
+# Nodes stay still, and so lined up, while carry moves the price by less than this many deviations.
+_STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
+# A kink lasts if some control has less than this share of the greatest variance across it.
+_FREEZING = {"straight": 0.01, "oblique": 0.05}
+# Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
+_STRONG = 0.9
+# Mixed precision errs by this share of the payout for each root of a step, and is used from the
+# tolerance, as a share of the payout, at which that stays out of sight.
+_SINGLE_ROUNDING, _MIXED_FROM = 1e-8, 1e-5
+# A shorter solve has too little to gain from it.
+_MIXED_STEPS = 300
 
 
 class LatticeSteps(Scheme):
     """Many short steps of the compact kernel, their length the square of the spacing."""
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        assets = self.problem.assets
-        self.reach = request.deviations + self.deviation.max() / 2 + _ROOM[assets]
-        cells = max(
-            _FIRST_INTERVALS[assets] / 2, self.reach * self.deviation.max() / COARSEST_SPACING
-        )
-        self.first_cell = self.reach / math.ceil(cells)
-        self.tapers = assets == 2 and not self.has_choice
-        self.controls = functools.cache(self._controls)
-        denser = self.controls(1).controls(self.problem.model)
-        self.longest, self.fixed_bias = longest_move(self.problem, denser, request.tol)
+    least_levels = _LEAST_LEVELS
 
-        found = [features.anchors(self.sections, axis, assets) for axis in range(assets)]
-        self.anchors = [each[0] if each else None for each in found]
-        # A second break needs its own place among the nodes if diffusion will not smooth it.
-        can_halt = bool((self.vols.min(axis=0) < 0.1 * self.vols.max(axis=0)).any())
-        pairs = [
-            each[:2]
-            for each in found
-            if each[1:] and (each[1].is_jump or self.problem.is_american or can_halt)
+    def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
+        super().__init__(request, corners, reach)
+        problem, parts = self.problem, request.parts
+        self.is_american = any(each.region is None for each in problem.watched)
+        self.has_barriers = any(each.region for each in problem.watched)
+        oblique = self.survey.oblique_lines() if self._correlation() > _STRONG - 0.15 else []
+        normal = tuple((oblique[0].normal / self.scale).tolist()) if oblique else None
+        self.degree = self.survey.degree_along(oblique[0].normal) if oblique else None
+        self.normals = DIAGONALS + ((normal,) if normal else ())
+        self.is_frozen = bool(oblique) and self._freezes(oblique[0].normal)
+        if self.is_frozen and self.degree == 0 and self.drift.any():
+            self.move_with(self.drift - self._lag(oblique[0].normal))
+            oblique = self.survey.oblique_lines()
+        lines = [
+            *(oblique if self.is_frozen or self.degree is not None else ()),
+            *self.survey.straight_lines(),
         ]
-        self.gap = abs(pairs[0][0].place - pairs[0][1].place) if pairs else 0.0
+        self.alignment = Alignment(self._anchors(lines), problem.assets)
+        self.shape, self.quadrature = self.alignment.shape, self._quadrature(lines)
+        self.cells = self.scale * self.shape
+        self.moves = LongMoves(
+            self.covariances, self.cells, normal, self.degree, self.alignment.along
+        )
+        is_free = "controls" not in parts and not self.is_constant
+        self.adds_controls = is_free and has_edges(problem.model)
+        self.has_depths = self.adds_controls or (self.moves.grow and "kernel" not in parts)
+        self.depth_decay = self.moves.decay if self.moves.grow else self.depth_decay
+        self.room = self.scale.max() / 2 + _ROOM[problem.assets]
+        span = reach + self.room
+        halves = max(
+            _FIRST_INTERVALS[problem.assets] / 2, span * self.scale.max() / COARSEST_SPACING
+        )
+        self.first_cell = span / math.ceil(halves)
+        self.tapers = (
+            problem.assets == 2 and not self.has_choice and not {"boundary", "kernel"} & set(parts)
+        )
+        self.size = typical_payout(problem) if problem.assets == 2 else 0.0
+        self.may_mix = (
+            1e-12 < self.size < min(request.tol / _MIXED_FROM, 1e12) and self.scale.max() < 2
+        )
+        self.convergence = self._convergence()
+        self._fitted = functools.cache(self._fit)
+        self._controls = functools.cache(self._nested)
 
+    def _correlation(self) -> float:
+        """Return the strongest correlation among the corners, or 0 for one asset."""
+        if self.problem.assets == 1:
+            return 0.0
+        each = np.concatenate(self.covariances)
+        return float(
+            (np.abs(each[:, 0, 1]) / np.sqrt(each[:, 0, 0] * each[:, 1, 1] + 1e-300)).max()
+        )
+
+    def _frame(self) -> Array:
+        """Nodes follow the forward, unless they must stay lined up with something fixed."""
+        problem, carry = self.problem, self.mean_carry
+        if self._has_users("kernel", "boundary"):  # which may not know that nodes can move
+            return 0 * carry
+        pull = np.abs(carry) * problem.maturity / np.maximum(self.deviation, 1e-300)
+        if any(each.region for each in problem.conditions):
+            return np.where(pull <= _STILL_FOR_LEVELS, 0.0, carry)
+        if not self.has_choice or self._correlation() > _STRONG:
+            return carry
+        if problem.watched:
+            return np.where(pull <= _STILL_FOR_RIGHTS, 0.0, carry)
+        fits = np.abs(carry) * self.deviation <= 2 * self.vols.min(axis=0) ** 2
+        return 0 * carry if fits.all() and self.deviation.all() else carry
+
+    def _across(self, normal: tuple[float, ...]) -> tuple[Array, Array]:
+        """Return the corners and the steadiest controls, and their variances across a line."""
+        direction = np.divide(normal, np.where(self.scale > 0, self.scale, 1))
+        covariances = list(self.covariances)
+        if all(normal) and not self.is_constant and "controls" not in self.request.parts:
+            extra = (steadiest(model, [direction.tolist()]) for _, model in self.problem.pieces)
+            covariances += [covariances_of(each) for each in extra if each]
+        stacked = np.concatenate(covariances)
+        return stacked, stacked @ direction @ direction
+
+    def _freezes(self, normal: tuple[float, ...]) -> bool:
+        """Whether some control hardly diffuses across a line, so that a kink there can last."""
+        variances = self._across(normal)[1]
+        kind = "oblique" if len(normal) == 2 and all(normal) else "straight"
+        return bool(variances.min() <= _FREEZING[kind] * variances.max())
+
+    def _lag(self, normal: tuple[float, ...]) -> Array:
+        """Return how far log prices fall behind the forwards, under the controls that freeze."""
+        covariances, variances = self._across(normal)
+        freezing = covariances[variances <= variances.min() + 1e-9 * variances.max()]
+        return freezing.diagonal(axis1=1, axis2=2).mean(axis=0) / 2
+
+    def _lasts(self, line: Line) -> bool:
+        """Whether a line is a kink that the best control will keep."""
+        is_wanted = self.request.sign * line.seen.kink < 0 and not line.seen.is_jump
+        return is_wanted and not self.is_constant and self._freezes(line.normal)
+
+    def _anchors(self, lines: list[Line]) -> list[Anchor]:
+        """Return an anchor for each line, the firm ones first."""
+        anchors, reads_nodes = [], "quadrature" in self.request.parts
+        for line in lines:
+            lasts, is_jump = self._lasts(line), line.seen.is_jump
+            # Between two nodes a break needs no averaging, but a lasting one needs a node.
+            on_a_node = (
+                line.is_barrier or lasts or self.is_american or (reads_nodes and not is_jump)
+            )
+            on_a_node |= self.problem.assets == 2 and all(line.normal) and not is_jump
+            is_firm = on_a_node or is_jump
+            # A barrier between nodes is still second order, which a jump out of place is not.
+            weight = line.strength * (10 if lasts else 0.3 if line.is_barrier else 1)
+            anchors.append(
+                Anchor(line.normal, line.place, 0.0 if on_a_node else 0.5, weight, is_firm)
+            )
+        return sorted(
+            anchors, key=lambda a: (not a.is_firm, -round(math.log(a.weight + 1e-300), 4))
+        )
+
+    def _quadrature(self, lines: list[Line]) -> CellAverage:
+        """Return the average that does not blur a lasting kink."""
+        lasting = next((line.normal for line in lines if self._lasts(line)), None)
+        if lasting is None or self.survey.has_jumps:
+            return CellAverage()
+        if len(lasting) == 2 and all(lasting):
+            return CellAverage(along=self.alignment.along)
+        return CellAverage(along=[int(not each) for each in lasting])
+
+    def _convergence(self) -> Convergence:
+        assets = self.problem.assets
         # A jump under a varying control is first order, however small that term looks at first.
-        jumps = features.has_jumps(self.sections) and (request.control is None or self.has_choice)
-        self.law = Law((1,) if jumps else (2, 1), _SAFETY[assets], back=assets)
-        self.least_levels = _LEAST_LEVELS[assets]
+        if self.survey.has_jumps and (not self.is_constant or self.has_choice):
+            return Convergence(((1,), (1, 2)), _SAFETY[assets], assets)
+        slower: tuple[Orders, ...] = ((1,), (1, 2))
+        return Convergence(((2,),), _SAFETY[assets], assets, slower)
 
-    def _frame(self) -> tuple[Array, Array]:
-        carry, lowest = self.problem.model.carry, self.vols.min(axis=0)
-        # Still nodes stay lined up with the exercise value. The drift must fit the variance.
-        fits = np.abs(carry) * self.deviation <= 2 * lowest**2
-        corr = max(abs(corner.corr or 0) for corner in self.corners)
-        still = self.has_choice and fits.all() and corr <= 0.9 and self.deviation.all()
-        return (0 * carry, carry) if still else (carry, 0 * carry)
+    def _nested(self, depth: int) -> tuple[ControlSet, int]:
+        """Return a depth's controls, and their number."""
+        controls = self.corners
+        if self.adds_controls:
+            nested = NestedControls(depth, self.normals, self.moves.exact_ratios(depth))
+            controls = nested.plainly(self.problem.model)
+        return controls, len(controls.controls(self.problem.pieces[0][1]))
 
-    def _controls(self, depth: int) -> ControlSet:
-        if self.request.control:
-            return FixedControls(self.corners)
-        return nested_controls(self.problem.model, depth)
+    def _fit(self, level: int) -> tuple[float, Array]:
+        return self.alignment.fitted(
+            self.first_cell / refinement(level, _STRIDES[self.problem.assets])
+        )
 
     def cell(self, level: int) -> float:
-        cell = self.first_cell / refinement(level, _STRIDES[self.problem.assets])
-        return self.gap / round(self.gap / cell) if self.gap > 5.5 * cell else cell
-
-    def _steps(self, level: int) -> int:
-        return math.ceil(self._liveliest / _MOVING / self.cell(level) ** 2)
+        return self._fitted(level)[0]
 
     @functools.cached_property
-    def _liveliest(self) -> float:
-        """The most variance, in squared deviations, that any control's moves must carry."""
-        scale = np.where(self.deviation > 0, self.vols.max(axis=0), 1)
-        matrices = np.abs(covariances_of(self.corners)) / np.outer(scale, scale)
-        moving = np.trace(matrices, axis1=1, axis2=2)
-        if self.problem.assets == 2:
-            moving -= matrices.min(axis=(1, 2))  # a diagonal move serves both assets
-        return max(float(moving.max()), 1.0)
+    def _paces(self) -> tuple[float, float]:
+        """The moves to maturity that variance needs on a cell of 1, and those that drift adds."""
+        cells, maturity = np.where(self.scale > 0, self.cells, np.inf), self.problem.maturity
+        slips = np.abs([model.carry - self.drift for _, model in self.problem.pieces]).max(axis=0)
+        if self._correlation() > _STRONG:
+            slips = slips + self.vols.max(axis=0) ** 2 / 2
+        elif (slips * self.cells * self.first_cell <= self.vols.max(axis=0) ** 2 / 4).all():
+            slips = 0 * slips
+        return max(self.moves.liveliest * maturity, 1.0), float((slips / cells).sum() * maturity)
+
+    def _steps(self, level: int) -> int:
+        (variance, drift), cell = self._paces, self.cell(level)
+        moving = _MOVING_BESIDE_BARRIERS if self.has_barriers else _MOVING
+        return math.ceil((variance / cell**2 + drift / cell) / moving)
+
+    def _kernel(self, depth: int) -> Kernel:
+        return self.moves.kernel(depth)
 
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
-        offset, steps = np.zeros(self.problem.assets), self._steps(level)
-        for axis, anchor in enumerate(self.anchors):
-            if anchor is not None:
-                # Between two nodes a break needs no averaging, but exercise needs a kink on one.
-                between = anchor.is_jump or not self.problem.is_american
-                cells = anchor.place / self.cell(level) + between / 2
-                offset[axis] = cells - math.floor(cells + 0.5 + 1e-6)
-        # Tapering pays only on long solves. Level 0 tapers so that its truncation is measured.
-        taper = self.tapers and not wider and (level == 0 or steps > _TAPERED_STEPS)
-        return Pricer(
-            self._grid(level, self.reach + 1.5 * wider, offset, taper),
-            steps=min(steps, MOST_STEPS),
-            controls=self.controls(depth),
-            kernel=LatticeKernel(martingale=True, longest=self.longest),
-            quadrature=CellAverage(),
-            stepper=StencilStepper(self.request.threads),
+        steps = self._steps(level)
+        return self._pricer(
+            level,
+            self.reach + self.room + WIDER * wider,
+            steps,
+            offset=self._fitted(level)[1].tolist(),
+            # Level 0 tapers so that the truncation of tapering is measured.
+            taper=self.tapers and not wider and (level == 0 or steps > _TAPERED_STEPS),
+            controls=self._controls(depth)[0],
+            kernel=self._kernel(depth),
+            quadrature=self.quadrature,
+            stepper=StencilStepper(self.request.threads, mixed_precision=self._is_mixed(level)),
         )
 
+    def _is_mixed(self, level: int) -> bool:
+        return self.may_mix and self._steps(level) > _MIXED_STEPS
+
+    def may_be_biased(self, level: int) -> bool:
+        if self.problem.assets == 2 or "kernel" in self.request.parts:
+            return True
+        slip = max(abs(model.carry[0] - self.drift[0]) for _, model in self.problem.pieces)
+        return bool(2 * slip * self.cell(level) * self.scale[0] > self.vols.min() ** 2)
+
+    def rounding(self, level: int) -> float:
+        stepper = self.request.parts.get("stepper")
+        is_mixed = (
+            self._is_mixed(level) if stepper is None else getattr(stepper, "mixed_precision", False)
+        )
+        size = self.size or (is_mixed and typical_payout(self.problem))
+        return is_mixed * _SINGLE_ROUNDING * size * math.sqrt(self._steps(level))
+
     def cost(self, level: int, depth: int = 0) -> Cost:
-        nodes = math.prod(self._intervals(level, self.reach))
-        controls = len(self.corners) * CONTROL_REFINEMENT**depth
-        # One asset runs on one core.
-        each = 7.0 * max(controls, 4) * (2 if self.problem.assets == 1 else 1)
-        each, overhead = each * (_TAPERED_SHARE if self.tapers else 1), STEP_OVERHEAD
-        if self.problem.is_american:
-            each += PAYOFF_COST if self.drift.any() else 20
-            overhead *= 5 if self.drift.any() else 1.5
-        steps = self._steps(level) + len(self.problem.dates())
-        setup = len(self.problem.dates()) * self._exercise_cost(self._intervals(level, self.reach))
-        setup += 30 * STEP_OVERHEAD * (controls + 20)
-        return Cost(steps * (nodes * each + overhead) + setup, BYTES_A_NODE * nodes)
+        parts = self.request.parts
+        is_direct = type(parts.get("stepper", StencilStepper())) is StencilStepper
+        taps = (10.0 if self.moves.grow else 5.0) * (_TAPERED_SHARE if self.tapers else 1)
+        return cost_of(
+            self.problem,
+            self._intervals(level, self.reach + self.room),
+            self._steps(level),
+            self._controls(depth)[1],
+            taps if is_direct else None,
+            in_python="boundary" in parts,
+            moves=bool(self.drift.any()),
+        )

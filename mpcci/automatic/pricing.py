@@ -1,37 +1,39 @@
 """The practitioner's entry points: a price to a tolerance."""
 
-import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
 from mpcci import checks
 from mpcci.automatic.budget import Budget
-from mpcci.automatic.controls import constant_control
-from mpcci.automatic.domain import needed_deviations
-from mpcci.automatic.exact_steps import ExactSteps
-from mpcci.automatic.features import looks_empty
-from mpcci.automatic.lattice_steps import LatticeSteps
-from mpcci.automatic.refiner import Refiner
-from mpcci.automatic.scheme import Request, Scheme
-from mpcci.automatic.solves import Solves
-from mpcci.contracts.exercise import European
-from mpcci.contracts.option import Contract, Portfolio
+from mpcci.automatic.choosing import choose_scheme
+from mpcci.automatic.hidden import looks_empty
+from mpcci.automatic.ladder import Ladder
+from mpcci.automatic.refinement import Refiner
+from mpcci.automatic.request import Request
+from mpcci.automatic.restating import as_asked, at_least_european
+from mpcci.boundary.condition import BoundaryCondition
+from mpcci.contracts.contract import Contract
 from mpcci.errors import warn_accuracy
 from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
+from mpcci.kernels.kernel import Kernel
 from mpcci.machine import check_threads, total_memory
+from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.pricer import Pricer
-from mpcci.problem import BOUNDS, Bound, Problem, Spot
-from mpcci.progress import Progress, Report, reporting
+from mpcci.pricer import COMPONENTS, Pricer
+from mpcci.problem import BOUNDS, Bound, Problem, Spot, sign_of
+from mpcci.progress import Progress, reporting
+from mpcci.quadrature.rule import Quadrature
 from mpcci.results.solution import PriceRange, Solution
 from mpcci.solver.recorder import Recorder
 from mpcci.solver.sampling import typical_payout
+from mpcci.steppers.stepper import Stepper
 
 RELATIVE_TOLERANCE = 1e-4
+# A factor of 150 each way. More was far more likely meant in percent.
 _WIDEST_SPAN = 5.0
-_MOST_WIDENINGS = 6
-_NO_MOVE = 1e-12
 
 
 def price(
@@ -45,12 +47,18 @@ def price(
     span: float = 0.0,
     threads: int | None = None,
     progress: Progress = False,
+    controls: ControlSet | None = None,
+    kernel: Kernel | None = None,
+    quadrature: Quadrature | None = None,
+    boundary: BoundaryCondition | None = None,
+    stepper: Stepper | None = None,
 ) -> Solution:
     """Return one bound on the contract's price, to within `tol`, or warn that it is not.
 
     Parameters
     ----------
-    option : Option or Portfolio
+    option : Contract
+        An `Option`, an `Autocallable`, a `Portfolio`, or one of your own.
     model : UncertainVolatility
     spot : float or pair
         Today's price of each asset.
@@ -69,36 +77,14 @@ def price(
         By default the ``MPCCI_THREADS`` environment variable, or else every core.
     progress : bool or callable
         True draws a bar. A function is called with the work done and the work planned so far.
+    controls, kernel, quadrature, boundary, stepper : optional
+        A component to keep fixed while the grid and the steps are refined. The price is then the
+        limit with that component. One that has no such limit is refused, with the reason.
     """
-    problem = Problem.of(option, model, spot, bound)
-    tol = (
-        RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
-    )
-    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
-    budget = attrs.evolve(budget, memory=min(budget.memory, total_memory() / 2))
-    if (span := checks.non_negative("span", span)) > _WIDEST_SPAN:
-        checks.reject(
-            "span", span, f"it is in log price, so 0.2 is about 20%; give {_WIDEST_SPAN:g} or less"
-        )
-    request = Request(problem, tol, span, check_threads(threads))
-    if problem.maturity == 0:
-        return _at_expiry(option, request)
-    request = request._replace(problem=_without_negligible_volatility(problem))
-    with reporting(progress, f"{bound} price") as report:
-        refiner = _start(option, request, budget, report)
-        solution = attrs.evolve(_at_least_european(refiner.refine(), refiner), model=model)
-    if looks_empty(problem, refiner.scheme.drift, refiner.scheme.deviation):
-        warn_accuracy(
-            "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
-            "missed. Declare its kinks, with a kinks method, to have it found."
-        )
-        return attrs.evolve(solution, converged=False, error=math.inf)
-    if not solution.converged:
-        warn_accuracy(
-            f"The {bound} price {solution.price:.8g} has an estimated error of {solution.error:.2g}"
-            f", more than tol={tol:.2g}: {refiner.obstacle()}."
-        )
-    return solution
+    parts = (controls, kernel, quadrature, boundary, stepper)
+    sign, problem = sign_of(bound), Problem.of(option, model, spot)
+    request = _request(problem, tol, budget, span, threads, parts)
+    return _answer(request._replace(sign=sign), progress)
 
 
 def price_range(
@@ -111,76 +97,65 @@ def price_range(
     span: float = 0.0,
     threads: int | None = None,
     progress: Progress = False,
+    controls: ControlSet | None = None,
+    kernel: Kernel | None = None,
+    quadrature: Quadrature | None = None,
+    boundary: BoundaryCondition | None = None,
+    stepper: Stepper | None = None,
 ) -> PriceRange:
     """Return the lower and the upper price, each to within `tol`.
 
     The arguments are those of `price`. The budget is for each bound.
     """
-    one = functools.partial(price, tol=tol, budget=budget, span=span, threads=threads)
-    return PriceRange(*(one(option, model, spot, bound, progress=progress) for bound in BOUNDS))
+    parts = (controls, kernel, quadrature, boundary, stepper)
+    request = _request(Problem.of(option, model, spot), tol, budget, span, threads, parts)
+    return PriceRange(*(_answer(request._replace(sign=sign_of(b)), progress) for b in BOUNDS))
 
 
-def _without_negligible_volatility(problem: Problem) -> Problem:
-    """Set to 0 a volatility that would need nodes closer together than rounding allows."""
-    ranges = zip(("vol_x", "vol_y"), problem.model.vols, strict=False)
-    still = {
-        name: 0.0 for name, (_, high) in ranges if high * math.sqrt(problem.maturity) < _NO_MOVE
+def _answer(request: Request, progress: Progress) -> Solution:
+    """Study the problem, choose a scheme, solve levels, estimate the error, and stop."""
+    if request.problem.maturity == 0:
+        return _at_expiry(request)
+    bound = BOUNDS[request.sign > 0]
+    with reporting(progress, f"{bound} price") as report:
+        scheme = choose_scheme(request)
+        refiner = Refiner(Ladder(scheme, report))
+        solution = as_asked(at_least_european(refiner.refine(), refiner), request)
+    if looks_empty(scheme.problem, scheme.drift, scheme.scale):
+        warn_accuracy(
+            "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
+            "missed. Declare its kinks, with a kinks method, to have it found."
+        )
+        return attrs.evolve(solution, converged=False, error=math.inf)
+    if not solution.converged:
+        warn_accuracy(
+            f"The {bound} price {solution.price:.8g} has an estimated error of {solution.error:.2g}"
+            f", more than tol={request.tol:.2g}: {refiner.obstacle()}."
+        )
+    return solution
+
+
+def _request(
+    problem: Problem, tol: Any, budget: Any, span: Any, threads: Any, parts: Sequence[Any]
+) -> Request:
+    """Check the arguments, and fill in their defaults."""
+    tol = (
+        RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
+    )
+    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
+    budget = Budget(budget.operations, min(budget.memory, total_memory() / 2))
+    if (span := checks.non_negative("span", span)) > _WIDEST_SPAN:
+        remedy = f"it is in log price, so 0.2 is about 20%; give {_WIDEST_SPAN:g} or less"
+        checks.reject("span", span, remedy)
+    fixed = {
+        name: checks.instance(name, part, *COMPONENTS[name])
+        for name, part in zip(COMPONENTS, parts, strict=True)
+        if part is not None
     }
-    return attrs.evolve(problem, model=attrs.evolve(problem.model, **still)) if still else problem
+    return Request(problem, 1.0, tol, budget, span, check_threads(threads), fixed, shared={})
 
 
-def _at_expiry(option: Contract, request: Request) -> Solution:
+def _at_expiry(request: Request) -> Solution:
     pricer = Pricer(Grid(intervals=64, half_width=10 * STILL_HALF_WIDTH + 1.1 * request.span), 1)
-    solution = pricer._run(option, Recorder(pricer._plan(request.problem)))
+    solution = pricer.solution(Recorder(pricer.plan(request.problem), request.sign))
     return attrs.evolve(solution, error=0.0, converged=True, tol=request.tol)
-
-
-def _start(
-    option: Contract, request: Request, budget: Budget, report: Report | None, spent: float = 0.0
-) -> Refiner:
-    """Choose the scheme, and widen its domain until a wider one no longer changes the price."""
-    request = request._replace(
-        control=constant_control(request.problem),
-        deviations=needed_deviations(request.problem, request.tol),
-    )
-    solves = Solves(option, _scheme(request, budget), report, spent)
-    for _ in range(_MOST_WIDENINGS):
-        if solves.truncation <= max(request.tol / 5, 10 * solves[0, 0].rounding):
-            break
-        request = request._replace(deviations=request.deviations + 0.6)
-        solves = Solves(option, _scheme(request, budget), report, solves.spent)
-    return Refiner(solves, budget)
-
-
-def _scheme(request: Request, budget: Budget) -> Scheme:
-    if request.control and not request.problem.is_american:
-        exact = ExactSteps(request)
-        # A very short step, or a correlation very near ±1, needs too fine a grid for it.
-        cost = exact.cost(exact.least_levels - 1)
-        if cost.memory <= budget.memory and cost.operations <= budget.operations / 4:
-            return exact
-    return LatticeSteps(request)
-
-
-def _at_least_european(solution: Solution, refiner: Refiner) -> Solution:
-    """Keep the errors of two solves from making a right of exercise look worth less than none."""
-    solves, problem, request = refiner.solves, refiner.scheme.problem, refiner.scheme.request
-    if not (holder := problem.holder):
-        return solution
-    european = attrs.evolve(problem, conditions=problem.conditions[:1])
-    pricer = refiner.scheme.pricer(0)
-    plain = pricer._run(solution.option, Recorder(pricer._plan(european))).price
-    if holder * (solves[0, 0].prices[0] - plain) > 20 * max(request.tol, solution.error or 0):
-        return solution
-    legs = [(q, attrs.evolve(leg, exercise=European())) for q, leg in solution.option.legs]
-    request = request._replace(problem=european)
-    floor = _start(Portfolio(legs), request, refiner.budget, solves.report, solves.spent).refine()
-    if holder * (floor.price - solution.price) <= 0 or (floor.error or 0) > request.tol:
-        return solution
-    surface = solution.surface
-    return attrs.evolve(
-        solution,
-        price=floor.price,
-        error=max(solution.error or 0, floor.error or 0),
-        surface=attrs.evolve(surface, holding=surface.holding + floor.price - solution.price),
-    )

@@ -1,63 +1,78 @@
 """A family of ever finer `Pricer` objects for one problem."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.automatic import features, probe
-from mpcci.automatic.extrapolation import Law
+from mpcci.automatic import hidden
+from mpcci.automatic.extrapolation import Convergence
+from mpcci.automatic.request import Request
+from mpcci.automatic.survey import Survey
 from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
-from mpcci.models.control import Control, covariances_of, diffuses_everywhere
-from mpcci.models.control_sets import EdgeControls
-from mpcci.pricer import Pricer
-from mpcci.problem import Problem
+from mpcci.models.control import covariances_of, diffuses_everywhere
+from mpcci.models.control_sets import ControlSet, checked_controls
+from mpcci.pricer import MOST_STEPS, Pricer
+from mpcci.solver.cost import Cost
 
+# No cell is wider than this in log price, or a linear payoff would look curved.
 COARSEST_SPACING = 0.4
-# Costs, in multiply-adds of the compiled loop.
-STEP_OVERHEAD, PAYOFF_COST = 3e5, 200
-_EDGE_COST = 3e6
+# Nodes for an asset that cannot move, which only its Greeks need.
 _STILL_INTERVALS = 16
-
-
-class Cost(NamedTuple):
-    operations: float
-    memory: float
-
-
-class Request(NamedTuple):
-    """A problem, and what was decided about it before any solve."""
-
-    problem: Problem
-    tol: float
-    span: float
-    threads: int | None
-    control: Control | None = None
-    deviations: float = 0.0
+# Carry and dividends span at most this many units of the scale, which bounds the first grid.
+_MOST_EXCURSION = 40.0
+# The check on the domain solves again with this much more reach.
+WIDER = 1.5
 
 
 class Scheme(ABC):
-    """Chooses the components, and gives a `Pricer` for each level of refinement.
+    """Chooses the components, and gives a `Pricer` for each level and each depth of controls.
 
-    Lengths are in *deviations*: each asset's highest volatility times the root of the maturity.
+    Lengths are in *deviations*, which `scale` gives in log price: each asset's highest standard
+    deviation at maturity, unless that is nothing beside how far its forward moves.
     """
 
-    law: Law
+    convergence: Convergence
     least_levels: int
-    # An error in the kernel that stays the same at every level.
-    fixed_bias = 0.0
+    # The sides of a cell, over `cell`.
+    shape: tuple[float, ...] = (1.0, 1.0)
+    # Whether greater depths give a better price, and what share of its gain the next one leaves.
+    has_depths, depth_decay = False, 0.25
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.problem, control = request, request.problem, request.control
-        self.corners = [control] if control else EdgeControls().controls(self.problem.model)
-        self.vols = np.array([corner.vols for corner in self.corners])
-        self.deviation = self.vols.max(axis=0) * math.sqrt(self.problem.maturity)
-        self.has_choice = bool(self.problem.holder)
-        self.is_smooth = diffuses_everywhere(covariances_of(self.corners))
-        self.drift, self.slip = self._frame()
-        self.sections = probe.sections(self.problem, self.drift, self.deviation)
+    def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
+        self.request, self.problem, self.corners, self.reach = (
+            request,
+            request.problem,
+            corners,
+            reach,
+        )
+        problem = self.problem
+        listed = [checked_controls(corners, model) for _, model in problem.pieces]
+        self.covariances = [covariances_of(controls) for controls in listed]
+        self.durations = np.diff([*(start for start, _ in problem.pieces), problem.maturity])
+        self.vols = np.array([control.vols for controls in listed for control in controls])
+        highest = [each.diagonal(axis1=1, axis2=2).max(axis=0) for each in self.covariances]
+        self.deviation = np.sqrt(self.durations @ highest)
+        self.is_constant = all(len(controls) == 1 for controls in listed)
+        self.has_choice = any(not each.is_certain for each in problem.conditions)
+        self.is_smooth = diffuses_everywhere(np.concatenate(self.covariances))
+        self.mean_carry = problem.model.growth(problem.maturity) / problem.maturity
+        self.move_with(self._frame())
+
+    def move_with(self, drift: Array) -> None:
+        """Set the speed of the nodes, and survey the contract from them."""
+        self.drift, self.excursion = drift, self.problem.excursion(drift)
+        self.excursion[self.excursion < 1e-14] = 0.0
+        self.scale = np.maximum(self.deviation, self.excursion / _MOST_EXCURSION)
+        key = (Survey, self.problem, drift.tobytes(), self.scale.tobytes())
+        if key not in self.request.shared:
+            self.request.shared[key] = Survey(self.problem, drift, self.scale)
+        self.survey: Survey = self.request.shared[key]
 
     @abstractmethod
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
@@ -72,37 +87,79 @@ class Scheme(ABC):
         """Return what that pricer would take."""
 
     @abstractmethod
-    def _frame(self) -> tuple[Array, Array]:
-        """Return the speed of the nodes, and the part of the carry that they do not follow."""
+    def _frame(self) -> Array:
+        """Return the speed of the nodes."""
 
-    def hidden_value(self, level: int) -> float:
+    def may_be_biased(self, level: int) -> bool:
+        """Whether a level's weights may miss their moments, which is worth measuring if so."""
+        return True
+
+    def rounding(self, level: int) -> float:
+        """Return the error of any arithmetic that is coarser than the stepper declares."""
+        return 0.0
+
+    def hidden_in_features(self, level: int) -> float:
+        """Return the value that may lie in features of a payoff narrower than a level's cell."""
         ratio = None
-        if self.problem.is_american:
+        if any(each.holder for each in self.problem.watched):
             ratio = 0.0  # an American holder can stop on a spike, however narrow
-        elif self.request.control is None or self.has_choice:
+        elif not self.is_constant or self.has_choice:
             moving = self.deviation > 0
             ratio = (self.vols.min(axis=0)[moving] / self.vols.max(axis=0)[moving]).min(initial=1)
-        return features.hidden_value(self.sections, self.cell(level), ratio, self.problem.assets)
+        return hidden.narrow_features(
+            self.survey.payments, self.cell(level), ratio, self.problem.assets
+        )
 
-    def _exercise_cost(self, intervals: Array) -> float:
-        """Return the cost of integrating across the edge of the exercise region, on one date."""
-        dated = self.has_choice and not self.problem.is_american
-        return dated * _EDGE_COST * (10 + (intervals.sum() if self.problem.assets == 2 else 0))
+    def hidden_in_layers(self, level: int) -> float:
+        """Return the value that may lie in boundary layers thinner than a level's cell."""
+        cell = self.cell(level)
+        return max(
+            (v for axis, width, v in self._layers if width < cell * self.shape[axis]), default=0.0
+        )
 
-    def _intervals(self, level: int, reach: float) -> Array:
+    @functools.cached_property
+    def _layers(self) -> list[tuple[int, float, float]]:
+        return (
+            hidden.boundary_layers(self.problem, self.vols, self.scale)
+            if self.problem.watched
+            else []
+        )
+
+    def _intervals(self, level: int, reach: float) -> list[int]:
         """Return the intervals that reach this many deviations past the span and the drift."""
-        moving = self.deviation > 0
-        further = self.request.span + np.abs(self.slip) * self.problem.maturity
-        reaches = reach + further / np.where(moving, self.deviation, 1)
-        return np.where(moving, 2 * np.ceil(reaches / self.cell(level) - 1e-9), _STILL_INTERVALS)
+        axes = zip(self.scale.tolist(), self.excursion.tolist(), self.shape, strict=False)
+        return [
+            2
+            * math.ceil(
+                (reach + (self.request.span + further) / scale) / (self.cell(level) * side) - 1e-9
+            )
+            if scale
+            else _STILL_INTERVALS
+            for scale, further, side in axes
+        ]
 
-    def _grid(self, level: int, reach: float, offset: Array, taper: bool = False) -> Grid:
-        intervals = self._intervals(level, reach)
-        half_width = intervals / 2 * self.cell(level) * self.deviation
-        half_width[half_width == 0] = STILL_HALF_WIDTH + 1.2 * self.request.span
-        fields = np.array([intervals, half_width, self.drift, offset])
-        count, width, drift, shift = fields[:, 0] if self.problem.assets == 1 else fields
-        return Grid(count, width, drift=drift, offset=shift, taper=taper)
+    def _pricer(
+        self,
+        level: int,
+        reach: float,
+        steps: int,
+        offset: Sequence[float],
+        taper: bool,
+        **parts: Any,
+    ) -> Pricer:
+        """Return the pricer with these components, or with the user's in place of any."""
+        intervals, still = self._intervals(level, reach), STILL_HALF_WIDTH + 1.2 * self.request.span
+        axes = zip(intervals, self.scale.tolist(), self.shape, strict=False)
+        widths = [n / 2 * self.cell(level) * side * scale or still for n, scale, side in axes]
+        fields: Any = (intervals, widths, self.drift.tolist(), offset)
+        count, width, drift, shift = [each[0] for each in fields] if len(widths) == 1 else fields
+        grid = Grid(count, width, drift=drift, offset=shift, taper=taper)
+        return Pricer(grid, min(steps, MOST_STEPS), **(parts | self.request.parts))
+
+    def _has_users(self, *keywords: str) -> bool:
+        """Whether any of these components is of a user's own class."""
+        parts = self.request.parts
+        return any(not checks.is_ours(type(parts[name])) for name in keywords if name in parts)
 
 
 def refinement(level: int, factors: tuple[float, ...] = (1, 1.5)) -> float:

@@ -23,7 +23,7 @@ class Exterior:
     mesh : Mesh
         All the nodes.
     model : UncertainVolatility
-        The model being solved.
+        The model over these steps. It has no curves.
     nodes : tuple of ndarray
         For each axis, the position along it of every exterior node.
     solve_along : callable
@@ -55,5 +55,7 @@ class BoundaryCondition(ABC):
         values at ``step.end`` on the exterior's nodes, in a flat array; at first it is the
         payoff. The rule returns the values at ``step.start`` in the same shape. The `Pricer`
         then applies any cash flow or exercise due at that time, outside as well as inside.
-        A grid that tapers calls this again, with the new exterior, each time that it narrows.
+
+        This is called once for each state of the contract. It is called again, with the new
+        exterior, each time that a curve changes or a tapered grid narrows.
         """

@@ -1,54 +1,240 @@
-"""What happens to the value between two steps: a cash flow, or a chance to exercise."""
+"""Step conditions: what a contract does to its values between two steps."""
 
+import numbers
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
 
-from mpcci.arrays import Array
-from mpcci.payoffs.payoff import Payoff
+from mpcci import checks
+from mpcci.arrays import Array, Mask
+from mpcci.contracts.regions import Region
+from mpcci.contracts.times import Until, dates
+from mpcci.payoffs.convexity import Convexity
+from mpcci.payoffs.evaluation import SeenThrough, View
+from mpcci.payoffs.payoff import Cash, Payoff
+
+ALIVE = "alive"
+"""The state of a contract that has only one."""
+
+State = Any
+"""Any hashable name. A timetable numbers them."""
 
 
-@attrs.frozen
-class Condition(ABC):
-    """Combines a payoff with the value of holding on, at `times`, or at every step if None."""
+class Nodes(Protocol):
+    """Where a condition is applied. All values there are `sign` times the contract's."""
 
-    payoff: Payoff
-    times: tuple[float, ...] | None
+    sign: float
+
+    @property
+    def prices(self) -> Sequence[Array]:
+        """Each asset's price, in shapes that broadcast."""
+
+    def amounts(self, payoff: Payoff | None) -> Array | float:
+        """Return the values that stand for a payoff."""
+
+    def share(self, region: Region) -> Array:
+        """Return how much of each node's cell lies in a region."""
+
+    def gain(self, payoff: Payoff | None, given_up: Array, holder: int) -> Array:
+        """Return what a right to take a payoff, in exchange for these values, adds."""
+
+
+def _when(value: float | Iterable[float] | Until) -> tuple[float, ...] | Until:
+    if isinstance(value, Until):
+        return value
+    return dates(value if isinstance(value, Iterable) else [value])
+
+
+def _amount(value: Payoff | float | None) -> Payoff | None:
+    if isinstance(value, numbers.Number):
+        return checks.finite("pays", value) * Cash() if value else None
+    return None if value is None else checks.instance("pays", value, Payoff, "Call(100)")
+
+
+def _region(value: Region | None) -> Region | None:
+    return None if value is None else checks.instance("where", value, Region, "Above(120)")
+
+
+@attrs.frozen(eq=False)
+class StepCondition(ABC):
+    """In one state and at certain times, the contract may pay something and change state.
+
+    A subclass says at which points that happens, in `acts`.
+
+    Parameters
+    ----------
+    times : float, sequence of float, or Until
+        Years from today.
+    state : hashable, default "alive"
+        The state in which it applies.
+    to : hashable, optional
+        The state that follows. By default the contract ends.
+    pays : Payoff or float, optional
+        What the holder of the contract receives when it acts.
+    """
+
+    times: tuple[float, ...] | Until = attrs.field(converter=_when)
+    state: State = attrs.field(default=ALIVE, kw_only=True)
+    to: State | None = attrs.field(default=None, kw_only=True)
+    pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=_amount)
+
+    @abstractmethod
+    def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
+        """Return True at the points where it acts.
+
+        `prices` has an array for each asset. `staying` is the continuation value if nothing
+        happens, and `leaving` is what is paid plus the value of the next state. Both are values
+        of the whole book to whoever prices it, and all the shapes broadcast.
+        """
+
+    def apply(self, staying: Array, following: Array, nodes: Nodes) -> Array:
+        """Return the values just before it, given those of its two states just after."""
+        leaving = following + nodes.amounts(self.pays)
+        acts = self.acts(nodes.prices, nodes.sign * staying, nodes.sign * leaving)
+        return np.where(acts, leaving, staying)
+
+    @property
+    def region(self) -> Region | None:
+        """The prices outside which it never acts, if it says."""
+        return None
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it acts at every point of its region."""
+        return False
 
     @property
     def holder(self) -> int:
-        """+1 if we choose, -1 if the other side does, and 0 if there is no choice."""
+        """+1 if we decide whether it acts, -1 if the other side does, and 0 if nobody does."""
         return 0
 
-    @abstractmethod
-    def apply(self, values: Array, amounts: Array) -> None:
-        """Update the values in place, given the payoff's amounts at the same points."""
+    def features(self) -> list[Payoff]:
+        """Return payoffs whose kinks and jumps are where it needs nodes."""
+        return [each for each in (self.pays, self.region and self.region.indicator) if each]
+
+    def convexity(self, assets: int) -> Sequence[Convexity] | None:
+        """Return every way in which it makes the value curve, or None if that is not known."""
+        return None
 
     def scaled(self, quantity: float) -> Self:
         """Return the condition of a position of this signed size."""
-        return attrs.evolve(self, payoff=quantity * self.payoff)
+        return self if quantity == 1 else self.changed(pays=self.pays and quantity * self.pays)
+
+    def seen_through(self, view: View) -> Self:
+        """Return the condition in other prices, which `view` turns into its own."""
+        changes: dict[str, object] = {"pays": self.pays and SeenThrough(self.pays, view)}
+        if self.region is not None:
+            changes["where"] = self.region.seen_through(view)
+        return self.changed(**changes)
+
+    def changed(self, **fields: object) -> Self:
+        """Return a copy with other fields. It is unchecked, since a book makes thousands."""
+        copy = object.__new__(type(self))
+        own = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
+        for name, value in (own | getattr(self, "__dict__", {}) | fields).items():
+            object.__setattr__(copy, name, value)
+        return copy
 
 
-@attrs.frozen
-class CashFlow(Condition):
-    def apply(self, values: Array, amounts: Array) -> None:
-        values += amounts
+@attrs.frozen(eq=False)
+class Trigger(StepCondition):
+    """Acts whenever the prices are in a region: a barrier, an autocall, or a coupon.
+
+    Parameters
+    ----------
+    times, state, to, pays
+        As for `StepCondition`.
+    where : Above or Below, optional
+        By default it acts at any price.
+    """
+
+    where: Region | None = attrs.field(default=None, converter=_region)
+
+    def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
+        if self.where is None:
+            return np.ones(np.broadcast(*prices).shape, dtype=bool)
+        return self.where.contains(prices)
+
+    def apply(self, staying: Array, following: Array, nodes: Nodes) -> Array:
+        leaving = following + nodes.amounts(self.pays)
+        if self.where is None:
+            return leaving
+        return staying + nodes.share(self.where) * (leaving - staying)
+
+    @property
+    def region(self) -> Region | None:
+        return self.where
+
+    @property
+    def is_certain(self) -> bool:
+        return True
+
+    def convexity(self, assets: int) -> Sequence[Convexity] | None:
+        if self.where is not None:
+            return None
+        return self.pays.declared_convexity(assets) if self.pays else []
 
 
-@attrs.frozen
-class Right(Condition):
-    """A right to take the payoff now: ours if `held`, else the other side's."""
+class Payment(Trigger):
+    """Pays on dates, and leaves the state as it is.
 
-    held: bool = True
+    Parameters
+    ----------
+    times : float or sequence of float
+    pays : Payoff or float
+    where : Above or Below, optional
+        By default it pays at any price.
+    state : hashable, default "alive"
+    """
+
+    def __init__(
+        self,
+        times: float | Iterable[float],
+        pays: Payoff | float,
+        *,
+        where: Region | None = None,
+        state: State = ALIVE,
+    ) -> None:
+        super().__init__(times, where, state=state, to=state, pays=pays)
+
+
+def _ours(value: bool) -> bool:
+    return checks.flag("ours", value)
+
+
+@attrs.frozen(eq=False)
+class Choice(StepCondition):
+    """A right, such as that of early exercise, which is used where that is strictly better.
+
+    Parameters
+    ----------
+    times, state, to, pays
+        As for `StepCondition`.
+    ours : bool, default True
+        Whether the holder of the contract decides. If not, the issuer does.
+    """
+
+    ours: bool = attrs.field(default=True, kw_only=True, converter=_ours)
+
+    def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
+        return leaving > staying if self.ours else leaving < staying
+
+    def apply(self, staying: Array, following: Array, nodes: Nodes) -> Array:
+        return staying + nodes.gain(self.pays, staying - following, self.holder)
 
     @property
     def holder(self) -> int:
-        return 1 if self.held else -1
+        return 1 if self.ours else -1
 
-    def apply(self, values: Array, amounts: Array) -> None:
-        (np.maximum if self.held else np.minimum)(values, amounts, out=values)
+    def convexity(self, assets: int) -> Sequence[Convexity] | None:
+        # The edge of the exercise region curves too, in a direction that only one asset fixes.
+        own = self.pays.declared_convexity(assets) if self.pays else []
+        if assets > 1 or self.to is not None or own is None:
+            return None
+        return [*own, Convexity(self.holder)]
 
     def scaled(self, quantity: float) -> Self:
-        return attrs.evolve(self, payoff=quantity * self.payoff, held=self.held == (quantity >= 0))
+        return super().scaled(quantity).changed(ours=self.ours == (quantity >= 0))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpcci.automatic.extrapolation import lean, observed_order
+from mpcci.automatic.extrapolation import observed_order, richardson_weight
 from mpcci.io.table import size_column
 from mpcci.kernels.kernel import Kernel
 from mpcci.kernels.lattice import LatticeKernel
@@ -37,7 +37,9 @@ def add_convergence(rows: list[Row]) -> None:
             row["ratio"] = before[measure] / row[measure]
         if order := observed_order(cells, [each["price"] for each in run[-3:]]):
             row["order"] = order
-            row["extrapolated"] = row["price"] + lean(cells[-2], cells[-1], order) * row["change"]
+            row["extrapolated"] = (
+                row["price"] + richardson_weight(cells[-2], cells[-1], order) * row["change"]
+            )
 
 
 def doubt_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mpcci import checks
+from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError
 from mpcci.experiments.arguments import arguments_of
 from mpcci.io.vocabulary import PAIRS, SLOTS, match
@@ -14,7 +15,7 @@ def _members(value: Any) -> dict[str, Any]:
     """Return the keywords that would build `value` again, or a sequence's items by position."""
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], float):
         for number, slot in PAIRS.values():
-            if isinstance(value[1], SLOTS[slot][0]):
+            if isinstance(value[1], Contract if slot == "option" else SLOTS[slot][0]):
                 return {number: value[0], slot: value[1]}
     if type(value) in (tuple, list):
         return {str(index): item for index, item in enumerate(value)}

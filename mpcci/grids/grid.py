@@ -1,7 +1,7 @@
 """The user's choice of grid, before it meets a problem."""
 
 import math
-from statistics import NormalDist
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -10,6 +10,8 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh, diffusion_directions
+
+PerAxis = float | Sequence[float] | Array
 
 LEAST_INTERVALS = 8
 # An asset that cannot move still needs neighbours for its Greeks.
@@ -37,6 +39,30 @@ def _fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def _intervals(value: int | Sequence[int] | Array) -> int | tuple[int, int]:
+    return checks.one_or_pair("intervals", value, _even)
+
+
+def _half_width(value: PerAxis | None) -> float | tuple[float, float] | None:
+    return None if value is None else checks.one_or_pair("half_width", value, checks.positive)
+
+
+def _truncation(value: PerAxis) -> float | tuple[float, float]:
+    return checks.one_or_pair("truncation", value, _probability)
+
+
+def _drift(value: PerAxis) -> float | tuple[float, float]:
+    return checks.one_or_pair("drift", value, checks.finite)
+
+
+def _offset(value: PerAxis) -> float | tuple[float, float]:
+    return checks.one_or_pair("offset", value, _fraction)
+
+
+def _taper(value: bool) -> bool:
+    return checks.flag("taper", value)
+
+
 @attrs.frozen
 class Grid:
     """Evenly spaced nodes in log price around the spot.
@@ -61,33 +87,16 @@ class Grid:
         trusted part of today's surface. For two assets that saves about a third of the work.
     """
 
-    intervals: int | tuple[int, int] = attrs.field(
-        converter=lambda value: checks.one_or_pair("intervals", value, _even)
-    )
+    intervals: int | tuple[int, int] = attrs.field(converter=_intervals)
     half_width: float | tuple[float, float] | None = attrs.field(
-        default=None,
-        converter=lambda value: (
-            None if value is None else checks.one_or_pair("half_width", value, checks.positive)
-        ),
+        default=None, converter=_half_width
     )
     truncation: float | tuple[float, float] = attrs.field(
-        default=1e-10,
-        kw_only=True,
-        converter=lambda value: checks.one_or_pair("truncation", value, _probability),
+        default=1e-10, kw_only=True, converter=_truncation
     )
-    drift: float | tuple[float, float] = attrs.field(
-        default=0.0,
-        kw_only=True,
-        converter=lambda value: checks.one_or_pair("drift", value, checks.finite),
-    )
-    offset: float | tuple[float, float] = attrs.field(
-        default=0.0,
-        kw_only=True,
-        converter=lambda value: checks.one_or_pair("offset", value, _fraction),
-    )
-    taper: bool = attrs.field(
-        default=False, kw_only=True, converter=lambda value: checks.flag("taper", value)
-    )
+    drift: float | tuple[float, float] = attrs.field(default=0.0, kw_only=True, converter=_drift)
+    offset: float | tuple[float, float] = attrs.field(default=0.0, kw_only=True, converter=_offset)
+    taper: bool = attrs.field(default=False, kw_only=True, converter=_taper)
 
     def refined(self, factor: float) -> "Grid":
         """Return this grid with `factor` times the intervals, rounded up to even."""
@@ -95,42 +104,48 @@ class Grid:
         return attrs.evolve(self, intervals=intervals)
 
     def lay(
-        self, spot: tuple[float, ...], maturity: float, carry: Array, covariances: Array
+        self,
+        spot: tuple[float, ...],
+        maturity: float,
+        excursion: Callable[[Array], Array],
+        covariances: Array,
     ) -> Mesh:
-        """Return the nodes for assets with these yearly carries and stack of covariances."""
+        """Return the nodes, given each control's mean yearly covariance.
+
+        `excursion` takes the nodes' speed, and says how far carry takes prices away from them.
+        """
         assets = len(spot)
         intervals = checks.per_axis("intervals", self.intervals, assets)
-        drift = self._each("drift", assets)
+        drift = checks.per_axis("drift", self.drift, assets)
         if self.half_width is None:
+            from statistics import NormalDist
+
             variance = covariances.diagonal(axis1=1, axis2=2).max(axis=0) * maturity
             # The outside of a box is a union of half-planes, two for each asset.
-            tails = self._each("truncation", assets) / (2 * assets)
-            deviations = -np.array([NormalDist().inv_cdf(tail) for tail in tails])
-            half_width = travel((carry - drift) * maturity, variance, deviations)
-            half_width = np.where(half_width > 0, half_width, STILL_HALF_WIDTH)
+            tails = checks.per_axis("truncation", self.truncation, assets)
+            deviations = -np.array([NormalDist().inv_cdf(tail / (2 * assets)) for tail in tails])
+            needed = travel(excursion(np.array(drift)), variance, deviations).tolist()
+            half_width = tuple(each or STILL_HALF_WIDTH for each in needed)
         else:
-            half_width = self._each("half_width", assets)
-        farthest = np.abs(np.log(spot)) + 2 * half_width + np.abs(drift) * maturity
-        if farthest.max() > _LARGEST_LOG_PRICE:
-            checks.reject(
-                "half_width",
-                float(half_width.max()),
-                f"around spot={spot} the grid's prices would overflow. It is in log price, so "
-                "1.2 spans a factor of 3.3; use a smaller one, or less volatility or maturity",
-            )
-        spacing = 2 * half_width / intervals
-        shift = self._each("offset", assets) * spacing
+            half_width = checks.per_axis("half_width", self.half_width, assets)
+        for price, width, speed in zip(spot, half_width, drift, strict=True):
+            if abs(math.log(price)) + 2 * width + abs(speed) * maturity > _LARGEST_LOG_PRICE:
+                checks.reject(
+                    "half_width",
+                    width,
+                    f"around spot={spot} the grid's prices would overflow. It is in log price, so "
+                    "1.2 spans a factor of 3.3; use a smaller one, or less volatility or maturity",
+                )
+        spacing = tuple(2 * width / n for width, n in zip(half_width, intervals, strict=True))
+        shifts = zip(spot, checks.per_axis("offset", self.offset, assets), spacing, strict=True)
         return Mesh(
-            centre=tuple(price * math.exp(by) for price, by in zip(spot, shift, strict=True)),
-            spacing=tuple(spacing.tolist()),
+            centre=tuple(price * math.exp(cells * cell) for price, cells, cell in shifts),
+            spacing=spacing,
             intervals=intervals,
-            drift=tuple(drift.tolist()),
+            drift=drift,
             halo=(0,) * assets,
             directions=diffusion_directions(covariances, spacing),
         )
-
-    def _each(self, name: str, assets: int) -> Array:
-        return np.array(checks.per_axis(name, getattr(self, name), assets), dtype=float)
 
 
 def travel(carry: Array, variance: Array, deviations: float | Array) -> Array:

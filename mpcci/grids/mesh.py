@@ -1,5 +1,6 @@
 """The nodes of one solve."""
 
+import functools
 import math
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from mpcci.arrays import Array, Indices
 
 
-@attrs.frozen
+@attrs.frozen(slots=False, cache_hash=True)
 class Mesh:
     """A `Grid` laid over one problem: nodes evenly spaced in log price, one axis an asset.
 
@@ -51,12 +52,12 @@ class Mesh:
         """Shape of the interior."""
         return tuple(n - 1 for n in self.intervals)
 
-    @property
+    @functools.cached_property
     def shape(self) -> tuple[int, ...]:
         """Shape of the interior with its halo."""
         return tuple(n - 1 + 2 * halo for n, halo in zip(self.intervals, self.halo, strict=True))
 
-    @property
+    @functools.cached_property
     def interior(self) -> tuple[slice, ...]:
         """Index that picks the interior out of an array of values."""
         return tuple(slice(h, h + n - 1) for n, h in zip(self.intervals, self.halo, strict=True))
@@ -90,7 +91,8 @@ class Mesh:
 
     def prices(self, time: float = 0.0) -> tuple[Array, ...]:
         """Return `axes` shaped so that they broadcast to `shape`."""
-        return np.ix_(*self.axes(time))
+        axes = self.axes(time)
+        return axes if len(axes) == 1 else np.ix_(*axes)
 
     def with_halo(self, reach: tuple[int, ...]) -> "Mesh":
         """Return this mesh with as much halo as kernels of that reach can use."""
@@ -103,10 +105,11 @@ class Mesh:
         intervals = np.minimum(2 * halves.astype(int), self.intervals)
         return attrs.evolve(self, intervals=tuple(intervals.tolist()))
 
-    def crop(self, values: Array) -> Array:
-        """Return a copy of this mesh's part of the values on a mesh that it was narrowed from."""
-        spare = [(have - want) // 2 for have, want in zip(values.shape, self.shape, strict=True)]
-        return values[tuple(slice(n, -n or None) for n in spare)].copy()
+    def crop(self, stack: Array) -> Array:
+        """Return this mesh's part of a stack of values on a mesh that it was narrowed from."""
+        sizes = zip(stack.shape[1:], self.shape, strict=True)
+        spare = [(have - want) // 2 for have, want in sizes]
+        return np.ascontiguousarray(stack[:, *(slice(n, -n or None) for n in spare)])
 
     def along(self, axis: int) -> "Mesh":
         """Return the one-asset mesh that shares one axis with this one."""
@@ -122,8 +125,12 @@ class Mesh:
         )
 
 
-def diffusion_directions(covariances: Array, spacing: Array) -> tuple[tuple[int, ...], ...]:
+def diffusion_directions(
+    covariances: Array, spacing: tuple[float, ...]
+) -> tuple[tuple[int, ...], ...]:
     """Return `Mesh.directions` for a stack of covariances in log price."""
+    if len(spacing) == 1:
+        return ((1,),) if covariances.any() else ()
     total = covariances.sum(axis=0) / np.outer(spacing, spacing)
     axes = np.eye(len(total), dtype=int)
     directions = tuple(tuple(axes[k].tolist()) for k in range(len(total)) if total[k, k] > 0)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from mpcci.contracts.contract import Portfolio
 from mpcci.contracts.exercise import Exercise
-from mpcci.contracts.option import Portfolio
 from mpcci.dates import Calendar, Date
 from mpcci.errors import InputError
 from mpcci.io.assets import Assets, read_assets, underlyings

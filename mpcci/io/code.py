@@ -19,6 +19,8 @@ from mpcci.io.public_names import is_library, is_public, public_name
 KINDS = (type, types.FunctionType, types.ModuleType, types.CodeType)
 CACHED_FUNCTION = type(functools.cache(len))
 
+# The methods whose replacement makes the library reset the shortcuts that describe them.
+_REPLACEABLE = ("__call__", "weights", "prepare")
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (int, float, str, tuple)
 _ATTRS_CODE = ("<attrs generated", os.path.dirname(attr.__file__) + os.sep)
@@ -122,7 +124,8 @@ def _was_reset(kind: type, name: str) -> bool:
         or vars(holders[-1])[name] is not vars(kind)[name]
     ):
         return False
-    return any("__call__" in vars(each) for each in kind.__mro__[: kind.__mro__.index(holders[0])])
+    nearer = kind.__mro__[: kind.__mro__.index(holders[0])]
+    return any(method in vars(each) for each in nearer for method in _REPLACEABLE)
 
 
 def _is_fixed(module: str) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcci.context import setting
-from mpcci.contracts.option import Portfolio
+from mpcci.contracts.contract import Portfolio
 from mpcci.dates import Calendar
 from mpcci.errors import InputError
 from mpcci.io.book_file import read_book

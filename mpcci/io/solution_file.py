@@ -11,24 +11,21 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.conditions import CashFlow, Right
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.io.description import describe
+from mpcci.io.stored_conditions import loaded_conditions, rebuilt, stored_conditions
 from mpcci.io.text import PathLike, as_path, check_format
-from mpcci.io.vocabulary import build
 from mpcci.io.writing import write_whole
 from mpcci.machine import require_memory
-from mpcci.payoffs.evaluation import evaluate
-from mpcci.payoffs.payoff import Payoff
 from mpcci.results.equation import Equation
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.solution import Refinement, Solution
 from mpcci.results.surface import Surface
 from mpcci.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _PLAIN = ("price", "bound", "error", "converged", "tol")
-_OPTIONAL = ("decay", "edge_decay")
+_OPTIONAL = ("theta", "edge_theta", "walls")
 _INPUTS = ("option", "model", "pricer")
 
 
@@ -44,13 +41,20 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         Whether an existing file may be replaced.
     """
     surface = checks.instance("solution", solution, Solution, "the result of price").surface
-    arrays = {"holding": surface.holding, "values": surface.values, "region": surface.exercised}
-    arrays |= {"trusted": surface.trusted, "covariances": surface.equation.covariances}
+    arrays: dict[str, Any] = {"holding": surface.holding, "values": surface.values}
+    arrays |= {"stack": surface.stack, "region": surface.exercised, "trusted": surface.trusted}
     arrays |= {name: own for name in _OPTIONAL if (own := getattr(surface, name)) is not None}
-    for k, rule in enumerate(surface.conditions):
-        arrays[f"amounts{k}"] = evaluate(rule.payoff, np.ix_(*surface.axes))
-    arrays |= _stacked("control", solution.policy or (solution.control,), "index")
-    arrays |= _stacked("exercise", solution.exercise_regions, "mask")
+    arrays["covariances"] = surface.equation.covariances
+    maps = solution.policy or (solution.control,)
+    arrays |= _stacked("control", maps, [each.index for each in maps])
+    others = [list(each.by_state.values())[1:] for each in maps]
+    arrays["other_controls"] = np.concatenate(
+        [np.zeros(0, np.uint8), *(i.ravel() for o in others for i in o)]
+    )
+    regions = solution.exercise_regions
+    arrays |= _stacked("exercise", regions, [each.mask for each in regions])
+    control_sets = {each.controls: None for each in maps}
+    numbers = {controls: number for number, controls in enumerate(control_sets)}
     about = {name: getattr(solution, name) for name in (*_PLAIN, *_INPUTS, "spot")} | {
         "mpcci": "solution",
         "format": FORMAT,
@@ -58,8 +62,11 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "limits": surface.limits,
         "rate": surface.equation.rate,
         "carry": surface.equation.carry,
-        "conditions": [(rule.holder, rule.times, rule.payoff) for rule in surface.conditions],
-        "controls": solution.control.controls,
+        "states": surface.states,
+        "state": surface.state,
+        "conditions": stored_conditions(surface, arrays),
+        "controls": list(control_sets),
+        "maps": [(numbers[each.controls], list(each.by_state)) for each in maps],
         "has_policy": bool(solution.policy),
         "history": [attrs.asdict(level) for level in solution.history],
     }
@@ -75,8 +82,8 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
 def load_solution(path: PathLike) -> Solution:
     """Read what `save_solution` wrote. It never imports or runs a user's code.
 
-    So `option` or `pricer` is None if it held a user's class. Such a payoff, if it can be taken
-    today, is interpolated between the nodes.
+    So `option` or `pricer` is None if it held a user's class. Such a payoff, level or
+    decision, if it applies today, is interpolated between the nodes.
 
     Parameters
     ----------
@@ -89,6 +96,8 @@ def load_solution(path: PathLike) -> Solution:
         require_memory(2.0 * size, str(file), "open it on a larger machine")
         with np.load(file, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].tobytes())
+            if about["format"] == 1:
+                return _solution(*_from_format_1(about, dict(arrays)))
             check_format(file, about["format"], FORMAT)
             return _solution(about, dict(arrays))
     except MpcciError:
@@ -99,6 +108,7 @@ def load_solution(path: PathLike) -> Solution:
         LookupError,
         TypeError,
         ValueError,
+        RuntimeError,
         zipfile.BadZipFile,
         zlib.error,
     ) as error:
@@ -108,14 +118,14 @@ def load_solution(path: PathLike) -> Solution:
         ) from error
 
 
-def _stacked(name: str, maps: tuple[Any, ...], field: str) -> dict[str, Any]:
+def _stacked(name: str, maps: tuple[Any, ...], blocks: list[Any]) -> dict[str, Any]:
     """Lay maps end to end, since their shapes may differ."""
     if not maps:
         return {}
     return {
-        name: np.concatenate([getattr(each, field).ravel() for each in maps]),
+        name: np.concatenate([block.ravel() for block in blocks]),
         f"{name}_times": np.array([each.time for each in maps]),
-        f"{name}_shapes": np.array([getattr(each, field).shape for each in maps]),
+        f"{name}_shapes": np.array([block.shape for block in blocks]),
         f"{name}_axes": np.concatenate([axis for each in maps for axis in each.axes]),
     }
 
@@ -132,33 +142,47 @@ def _unstacked(name: str, arrays: Mapping[str, Any]) -> list[tuple[float, tuple[
     ]
 
 
-def _rebuilt(key: str, description: Any) -> Any:
-    return None if _names_a_module(description) else build(key, description, key)
+def _from_format_1(
+    about: dict[str, Any], arrays: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a file of format 1 as format 2 would hold it: one state, and one set of controls."""
+    conditions = [
+        {"holder": holder, "is_certain": not holder, "times": times, "state": 0, "pays": payoff}
+        | {"to": None if holder else 0, "where": None}
+        for holder, times, payoff in reversed(about["conditions"])
+    ]
+    count = len(conditions)
+    arrays |= {f"amounts{k}": arrays[f"amounts{count - 1 - k}"] for k in range(count)}
+    renamed = {"stack": "holding", "theta": "decay", "edge_theta": "edge_decay"}
+    arrays |= {new: arrays[old][None] for new, old in renamed.items() if old in arrays}
+    arrays["other_controls"] = np.zeros(0, np.uint8)
+    maps = [(0, [0])] * len(arrays["control_times"])
+    about |= {"states": [0], "state": 0, "conditions": conditions, "maps": maps}
+    return about | {"controls": [about["controls"]]}, arrays
 
 
-def _names_a_module(value: Any) -> bool:
-    if isinstance(value, dict | list):
-        return any(map(_names_a_module, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, str) and ":" in value
+def _control_maps(about: dict[str, Any], arrays: dict[str, Any]) -> list[ControlMap]:
+    sets = [tuple(rebuilt("control", control) for control in each) for each in about["controls"]]
+    maps, others = [], arrays["other_controls"]
+    listed = zip(_unstacked("control", arrays), about["maps"], strict=True)
+    for (time, axes, index), (number, states) in listed:
+        own, others = np.split(others, [index.size * len(states[1:])])
+        by_state = dict(zip(states, [index, *own.reshape(-1, *index.shape)], strict=False))
+        maps.append(ControlMap(time, axes, sets[number], index, by_state))
+    return maps
 
 
 def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
-    inputs = {name: _rebuilt(name, about[name]) for name in _INPUTS}
-    controls = tuple(_rebuilt("control", control) for control in about["controls"])
-    maps = [
-        ControlMap(t, axes, controls, index) for t, axes, index in _unstacked("control", arrays)
-    ]
-    conditions = []
-    for k, (holder, dates, described) in enumerate(about["conditions"]):
-        payoff = _rebuilt("payoff", described) or _Tabulated(maps[0].axes, arrays[f"amounts{k}"])
-        times = None if dates is None else tuple(dates)
-        conditions.append(Right(payoff, times, holder > 0) if holder else CashFlow(payoff, times))
+    inputs = {name: rebuilt(name, about[name]) for name in _INPUTS}
+    maps = _control_maps(about, arrays)
     sign = 1.0 if about["bound"] == "upper" else -1.0
     surface = Surface(
         time=0.0,
         axes=maps[0].axes,
-        holding=arrays["holding"],
-        conditions=tuple(conditions),
+        stack=arrays["stack"],
+        states=tuple(about["states"]),
+        state=about["state"],
+        conditions=loaded_conditions(about["conditions"], arrays, maps[0].axes),
         equation=Equation(about["rate"], np.array(about["carry"]), arrays["covariances"], sign),
         trusted=arrays["trusted"],
         limits=(float(about["limits"][0]), float(about["limits"][1])),
@@ -184,15 +208,3 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
 def _number(value: Any) -> Any:
     """Undo what JSON cannot hold."""
     return float(value) if value == "inf" else tuple(value) if isinstance(value, list) else value
-
-
-@attrs.frozen(eq=False)
-class _Tabulated(Payoff):
-    axes: tuple[Array, ...]
-    amounts: Array
-
-    def __call__(self, *prices: Array) -> Array:
-        from scipy.interpolate import interpn
-
-        points = np.stack(prices, axis=-1)
-        return interpn(self.axes, self.amounts, points, bounds_error=False, fill_value=None)

@@ -15,8 +15,9 @@ from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.case import Case
+from mpcci.contracts.contract import Portfolio
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
-from mpcci.contracts.option import Option, Portfolio
+from mpcci.contracts.option import Option
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
 from mpcci.io.named_books import book_named

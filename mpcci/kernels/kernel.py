@@ -1,17 +1,18 @@
 """What a kernel is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Indices
 from mpcci.errors import ResolutionError
 from mpcci.grids.mesh import Mesh
 from mpcci.models.control import Control
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.overrides import reset_shortcuts
 
 # Past 8 standard deviations a Gaussian's tail is below rounding.
 _TAIL_DEVIATIONS = 8.0
@@ -36,7 +37,7 @@ class Transition:
     duration : float
         Length of the step in years.
     model : UncertainVolatility
-        The rate and the dividends.
+        The rate and the yields over the step. It has no curves.
     mesh : Mesh
         The nodes. ``mesh.spacing`` is the size of a cell in log price.
     """
@@ -123,6 +124,40 @@ class Weights:
         return np.pad(cut, [(max(n, 0),) * 2 for n in spare]) if max(spare) > 0 else cut
 
 
+class Stencils(NamedTuple):
+    """The weights of a batch of controls, as short lists of moves. Staying put takes the rest.
+
+    Attributes
+    ----------
+    moves : ndarray
+        In cells, with the shape (controls, moves, assets).
+    chances : ndarray
+        With the shape (controls, moves).
+    aim : ndarray
+        The covariances that the moves would have if the drift needed no added variance.
+    """
+
+    moves: Indices
+    chances: Array
+    aim: Array
+
+    def moments(self) -> Moments:
+        """Return the mean and covariance of each control's move."""
+        weighted = self.chances[:, :, None] * self.moves
+        mean = weighted.sum(axis=1)
+        return Moments(mean, weighted.mT @ self.moves - mean[:, :, None] * mean[:, None, :])
+
+    def dense(self, index: int) -> Array:
+        """Return one control's weights, laid out as in `Weights`."""
+        used = self.chances[index] != 0
+        moves, chances = self.moves[index, used], self.chances[index, used]
+        reach = np.abs(moves).max(axis=0, initial=0)
+        values = np.zeros(2 * reach + 1)
+        np.add.at(values, tuple((moves + reach).T), chances)
+        values[tuple(reach)] = 1 - chances.sum()
+        return values
+
+
 class Kernel(ABC):
     """Turns one control and one time step into non-negative weights on the nodes.
 
@@ -135,6 +170,10 @@ class Kernel(ABC):
 
     may_add_variance: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        reset_shortcuts(cls, Kernel, "weights", ("compact_weights",))
+
     @abstractmethod
     def weights(self, transition: Transition) -> Weights:
         """Return the risk-neutral probabilities of each move over the step.
@@ -142,3 +181,7 @@ class Kernel(ABC):
         Moves are in cells of log price, forward in time; see `Weights`. The `Pricer` discounts.
         Do not normalise a sampled density: its sum is how an unresolved grid is caught.
         """
+
+    def compact_weights(self, mesh: Mesh, moves: Moments) -> Stencils | None:
+        """Return the weights for a whole batch of moves at once, or None to be asked one by one."""
+        return None

@@ -1,6 +1,7 @@
 """A compact kernel that works on any grid."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -9,12 +10,30 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
-from mpcci.kernels.kernel import Kernel, Transition, Weights
-from mpcci.kernels.stencils import Stencil, stencil
+from mpcci.kernels.kernel import Kernel, Moments, Stencils, Transition, Weights
+from mpcci.kernels.stencils import directions_for, with_drift
 
 # Less than this chance of staying put lets odd and even nodes drift apart.
 LEAST_STAY = 0.05
-_FORWARD_CORRECTIONS = 4
+# Each correction of the forwards gains several digits, and they stop at this share of a variance.
+_MOST_CORRECTIONS, _CORRECT = 6, 1e-8
+_UP_AND_DOWN = np.array([[[1], [-1]]])
+
+
+def _martingale(value: bool) -> bool:
+    return checks.flag("martingale", value)
+
+
+def _longest(value: int | None) -> int | None:
+    return None if value is None else checks.count("longest", value, most=100)
+
+
+def _across(value: Sequence[float] | None) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    if not checks.is_sequence(value) or len(value) != 2 or not any(value):
+        checks.reject("across", value, "give a direction in log price, such as (1, -1)")
+    return tuple(checks.finite("across", each) for each in value)
 
 
 @attrs.frozen
@@ -36,15 +55,14 @@ class LatticeKernel(Kernel):
     longest : int, optional
         The most cells that a move may span along an axis. Longer moves match a correlation nearer
         ±1, but act like a coarser grid. By default it grows with the root of the intervals.
+    across : pair of float, optional
+        For two assets, ``(a, b)``. Weights that cannot be exact then keep the variance of
+        ``a log x + b log y``, in place of each asset's. Give the normal of the payoff's kinks.
     """
 
-    martingale: bool = attrs.field(
-        default=False, converter=lambda value: checks.flag("martingale", value)
-    )
-    longest: int | None = attrs.field(
-        default=None,
-        converter=lambda value: None if value is None else checks.count("longest", value, most=100),
-    )
+    martingale: bool = attrs.field(default=False, converter=_martingale)
+    longest: int | None = attrs.field(default=None, converter=_longest)
+    across: tuple[float, ...] | None = attrs.field(default=None, kw_only=True, converter=_across)
     may_add_variance: ClassVar[bool] = True
 
     def weights(self, transition: Transition) -> Weights:
@@ -53,12 +71,12 @@ class LatticeKernel(Kernel):
         shift = np.trunc(mean)
         parts = 1
         while True:
-            moves = self._short_step(transition, (mean - shift) / parts, covariance / parts)
-            moving = 1 - moves[(0,) * len(mean)]
-            if moving <= (1 if parts == 1 else 1 - LEAST_STAY):
+            part = Moments((mean - shift)[None] / parts, covariance[None] / parts)
+            short = self._stencils(transition.mesh, part)
+            if (moving := short.chances.sum()) <= (1 if parts == 1 else 1 - LEAST_STAY):
                 break
             parts = max(parts + 1, math.ceil(parts * moving / (1 - LEAST_STAY)))
-        values = _as_array(moves)
+        values = short.dense(0)
         if parts > 1:
             reach = np.minimum(transition.gaussian_reach(), parts * np.array(values.shape))
             values = _repeat(values, parts, reach + 4 * np.array(values.shape))
@@ -67,36 +85,60 @@ class LatticeKernel(Kernel):
             values = np.pad(values, [(int(abs(s) + s), int(abs(s) - s)) for s in shift])
         return Weights(values, target=(mean, covariance))
 
-    def _short_step(self, transition: Transition, mean: Array, covariance: Array) -> Stencil:
-        spacing, longest = transition.mesh.spacing, self.longest or _longest_move(transition.mesh)
-        matrix, aim = covariance.tolist(), mean.tolist()
-        moves = stencil(aim, matrix, longest)
-        growth = [(aim[k] + matrix[k][k] * h / 2) * h for k, h in enumerate(spacing)]
-        for _ in range(_FORWARD_CORRECTIONS if self.martingale else 0):
-            if min(moves.values()) < 0:
+    def compact_weights(self, mesh: Mesh, moves: Moments) -> Stencils | None:
+        if max(np.abs(moves.mean).max(), moves.covariance.max() / 1e4) >= 1:
+            return None
+        stencils = self._stencils(mesh, moves)
+        return stencils if stencils.chances.sum(axis=1).max() <= 1 else None
+
+    def _stencils(self, mesh: Mesh, moves: Moments) -> Stencils:
+        # One asset has a closed form, which spares a small solve most of its set-up.
+        return self._on_a_line(mesh, moves) if mesh.assets == 1 else self._on_a_plane(mesh, moves)
+
+    def _on_a_line(self, mesh: Mesh, moves: Moments) -> Stencils:
+        (cell,), drift, variance = mesh.spacing, moves.mean, moves.covariance[:, 0]
+        total, alone = variance + drift**2, np.abs(drift)
+        if self.martingale:
+            gain = np.expm1((drift + variance * cell / 2) * cell)
+            for _ in range(2):  # the drift moves the total a little, and so itself far less
+                drift = (gain - total * (2 * math.sinh(cell / 2) ** 2)) / math.sinh(cell)
+                total = variance + drift**2
+            drift = (gain - total * (2 * math.sinh(cell / 2) ** 2)) / math.sinh(cell)
+            alone = np.maximum(gain / math.expm1(cell), gain / math.expm1(-cell))
+        total = np.maximum(total, alone)
+        up = np.minimum(np.maximum((total + drift) / 2, 0), total)
+        chances = np.concatenate([up, total - up], axis=1)
+        return Stencils(_UP_AND_DOWN.repeat(len(up), axis=0), chances, moves.covariance)
+
+    def _on_a_plane(self, mesh: Mesh, moves: Moments) -> Stencils:
+        # By default the cap grows in cells, but shrinks in log price, under refinement.
+        longest = self.longest or max(2, math.isqrt(min(mesh.intervals) // 2))
+        cell, (mean, covariance) = np.array(mesh.spacing), moves
+        variance = covariance.diagonal(axis1=1, axis2=2)
+        growth = (mean + variance * cell / 2) * cell
+        normal = None if self.across is None else cell * self.across
+        scale, held = np.ones((len(mean), 1)), np.zeros(len(mean))
+        for _ in range(_MOST_CORRECTIONS):
+            squared = mean[:, :, None] * mean[:, None, :]
+            directions, totals = directions_for(covariance + squared, longest)
+            aim = (totals[:, :, None] * directions).mT @ directions - squared
+            found = Stencils(*with_drift(directions, scale * totals, mean, normal), aim)
+            is_settled = True
+            if normal is not None:
+                wanted = covariance @ normal @ normal
+                held = ((directions @ normal) ** 2 * totals).sum(axis=1)
+                excess = found.moments().covariance @ normal @ normal - wanted
+                excess[(np.abs(excess) <= _CORRECT * wanted) | (wanted <= 1e-12 * held)] = 0.0
+                scale = np.clip(scale - (excess / (held + 1e-300))[:, None], 0, 2)
+                is_settled = not excess.any()
+            if self.martingale and found.chances.sum(axis=1).max() <= 2:
+                gain = (found.chances[:, :, None] * np.expm1(found.moves * cell)).sum(axis=1)
+                miss = (np.log1p(np.maximum(gain, -0.9)) - growth) / cell
+                is_settled &= bool((np.abs(miss) <= _CORRECT * variance * cell).all())
+                mean = mean - miss
+            if is_settled:
                 break
-            misses = [
-                (math.log1p(sum(p * math.expm1(move[k] * h) for move, p in moves.items())) - g) / h
-                for k, (h, g) in enumerate(zip(spacing, growth, strict=True))
-            ]
-            if all(abs(miss) <= 1e-8 * matrix[k][k] * spacing[k] for k, miss in enumerate(misses)):
-                break
-            aim = [cells - miss for cells, miss in zip(aim, misses, strict=True)]
-            moves = stencil(aim, matrix, longest)
-        return moves
-
-
-def _longest_move(mesh: Mesh) -> int:
-    """Return the cap on a move, which grows in cells but shrinks in log price under refinement."""
-    return max(2, math.isqrt(min(mesh.intervals) // 2))
-
-
-def _as_array(moves: Stencil) -> Array:
-    reach = [max(map(abs, cells)) for cells in zip(*moves, strict=True)]
-    values = np.zeros([2 * cells + 1 for cells in reach])
-    for move, chance in moves.items():
-        values[tuple(m + r for m, r in zip(move, reach, strict=True))] = chance
-    return values
+        return found
 
 
 def _repeat(values: Array, times: int, reach: Array) -> Array:

@@ -1,124 +1,126 @@
 """Small non-negative stencils with a given mean and second moment, by Selling's decomposition.
 
-Everything is in cells. A *leg* is a lattice direction with the total probability of moving one
-step along it, either way.
+Everything is in cells, and every function takes a whole batch of controls along its first axis.
+A *direction* is a lattice vector, and its *total* is the chance of one move along it, either way.
 """
 
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
 
-Direction = tuple[int, ...]
-Leg = tuple[Direction, float]
-Stencil = dict[Direction, float]
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
 
 _ROUNDING = 1e-13
-_AXES = ((1, 0), (0, 1))
+# Variance added along a kink counts for this little beside variance added across it.
+_ALONG_THE_KINK = 1e-3
 
 
-def stencil(mean: list[float], covariance: list[list[float]], longest: int) -> Stencil:
-    """Return the probability of each move. That of no move is negative if the step is too long."""
-    axes = range(len(mean))
-    second = [[covariance[i][j] + mean[i] * mean[j] for j in axes] for i in axes]
-    if len(mean) == 1:
-        legs: list[Leg] = [((1,), second[0][0])]
-        drifts: list[float] | None = mean
-    else:
-        legs = _decompose(second[0][0], second[0][1], second[1][1], longest)
-        drifts = _free_drifts(legs, mean)
-    if drifts is None:
-        legs += [(axis, 0.0) for axis in _AXES if not any(_area(axis, u) == 0 for u, _ in legs)]
-        drifts = _cheapest_drifts(legs, mean)
-    moves: Stencil = {}
-    for (direction, total), drift in zip(legs, drifts, strict=True):
-        total = max(total, abs(drift))
-        moves[direction] = (total + drift) / 2
-        moves[tuple(-cells for cells in direction)] = (total - drift) / 2
-    moving = sum(moves.values())
-    moves = {move: chance for move, chance in moves.items() if chance > _ROUNDING * moving}
-    moves[(0,) * len(mean)] = 1 - sum(moves.values())
-    return moves
-
-
-def _decompose(xx: float, xy: float, yy: float, longest: int) -> list[Leg]:
-    """Write a second moment as legs on u, v and -(u + v), none longer than `longest`.
+def directions_for(second: Array, longest: int) -> tuple[Indices, Array]:
+    """Write each second moment as totals on u, v and -(u + v), none longer than `longest`.
 
     The walk down the Stern-Brocot tree narrows u and v around the main line of diffusion until
-    all three probabilities are non-negative.
+    all three totals are non-negative. If the moves get too long first, each asset keeps its
+    variance, with the strongest correlation that the last two directions can carry.
     """
-    sign = 1 if xy >= 0 else -1
-    u, v = (1, 0), (0, sign)
-    uu, uv, vv = xx, abs(xy), yy  # the second moment in the basis u, v
-    while uv - min(uu, vv) > _ROUNDING * (uu + vv):
-        middle = (u[0] + v[0], u[1] + v[1])
-        kept = u if uu > vv else v
-        if max(abs(middle[0] + kept[0]), abs(middle[1] + kept[1])) > longest:
-            return _nearest_legs(kept, middle, xx, yy)
-        if uu > vv:
-            v, uu, uv = middle, uu - 2 * uv + vv, uv - vv
-        else:
-            u, vv, uv = middle, uu - 2 * uv + vv, uv - uu
-    third = (-u[0] - v[0], -u[1] - v[1])
-    return [(u, max(uu - uv, 0.0)), (v, max(vv - uv, 0.0)), (third, max(uv, 0.0))]
+    xx, xy, yy = second[:, 0, 0], second[:, 0, 1], second[:, 1, 1]
+    u, v = np.zeros((2, len(second), 2), dtype=np.int64)
+    u[:, 0], v[:, 1] = 1, np.where(xy >= 0, 1, -1)
+    uu, uv, vv = xx, np.abs(xy), yy  # the second moment in the basis u, v
+    capped = np.zeros(len(second), dtype=bool)
+    while (going := (uv - np.minimum(uu, vv) > _ROUNDING * (uu + vv)) & ~capped).any():
+        middle, keeps_u = u + v, uu > vv
+        moves_v, moves_u = going & keeps_u, going & ~keeps_u
+        rest = uu - 2 * uv + vv
+        uv = uv - moves_v * vv - moves_u * uu
+        uu, vv = np.where(moves_v, rest, uu), np.where(moves_u, rest, vv)
+        u, v = np.where(moves_u[:, None], middle, u), np.where(moves_v[:, None], middle, v)
+        capped |= going & (np.abs(u + v).max(axis=1) > longest)
+    directions = np.stack([u, v, -u - v], axis=1)
+    totals = np.column_stack([uu - uv, vv - uv, uv])
+    if capped.any():
+        a, b = u[capped], v[capped]
+        determinant = (a[:, 0] * b[:, 1]) ** 2 - (a[:, 1] * b[:, 0]) ** 2
+        on_a = (xx[capped] * b[:, 1] ** 2 - yy[capped] * b[:, 0] ** 2) / determinant
+        on_b = (yy[capped] * a[:, 0] ** 2 - xx[capped] * a[:, 1] ** 2) / determinant
+        directions[capped] = np.stack([a, -b, b - a], axis=1)
+        totals[capped] = np.column_stack([on_a, on_b, 0 * on_a])
+    return directions, np.maximum(totals, 0)
 
 
-def _nearest_legs(u: Direction, v: Direction, xx: float, yy: float) -> list[Leg]:
-    """Keep each asset's variance, with the strongest correlation that u and v can carry."""
-    determinant = (u[0] * v[1]) ** 2 - (u[1] * v[0]) ** 2
-    along_u = (xx * v[1] ** 2 - yy * v[0] ** 2) / determinant
-    along_v = (yy * u[0] ** 2 - xx * u[1] ** 2) / determinant
-    return [(u, max(along_u, 0.0)), ((-v[0], -v[1]), max(along_v, 0.0)), (_minus(v, u), 0.0)]
+def with_drift(
+    directions: Indices, totals: Array, mean: Array, normal: Array | None = None
+) -> tuple[Indices, Array]:
+    """Return the moves and their chances, which have these means and at least these totals.
+
+    A mean that does not fit adds the least variance, above all along `normal` if one is given.
+    """
+    drifts, fits = _free_drifts(directions, totals, mean)
+    if not fits.all():
+        axes = np.broadcast_to(np.eye(2, dtype=np.int64), (len(mean), 2, 2))
+        directions = np.concatenate([directions, axes], axis=1)
+        totals, drifts = (np.hstack([part, np.zeros((len(mean), 2))]) for part in (totals, drifts))
+        drifts[~fits] = _cheapest_drifts(directions[~fits], totals[~fits], mean[~fits], normal)
+    totals = np.maximum(totals, np.abs(drifts))
+    chances = np.hstack([totals + drifts, totals - drifts]) / 2
+    chances[chances <= _ROUNDING * totals.sum(axis=1, keepdims=True)] = 0.0
+    return np.concatenate([directions, -directions], axis=1), chances
 
 
-def _minus(a: Direction, b: Direction) -> Direction:
-    return a[0] - b[0], a[1] - b[1]
+def _area(u: Array | Indices, v: Array | Indices) -> Array:
+    return np.asarray(u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0], dtype=float)
 
 
-def _area(u: Sequence[float], v: Sequence[float]) -> float:
-    return u[0] * v[1] - u[1] * v[0]
+def _free_drifts(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mask]:
+    """Split each mean over three directions that sum to zero, and say whether it fits.
 
-
-def _in_basis(vector: Sequence[float], u: Direction, v: Direction) -> list[float]:
-    return [_area(vector, v) / _area(u, v), _area(u, vector) / _area(u, v)]
-
-
-def _free_drifts(legs: list[Leg], mean: list[float]) -> list[float] | None:
-    """Split the mean over three legs that sum to zero, or return None if it does not fit.
-
-    A leg carries a drift up to its own probability for free. Adding one amount to all three
+    A direction carries a drift up to its own total for free. Adding one amount to all three
     drifts leaves the mean alone, so there is one number to choose.
     """
-    drifts, totals = [*_in_basis(mean, legs[0][0], legs[1][0]), 0.0], [total for _, total in legs]
-    lowest = max(-total - drift for total, drift in zip(totals, drifts, strict=True))
-    highest = min(total - drift for total, drift in zip(totals, drifts, strict=True))
-    if lowest > highest:
-        return None
-    # Drift in proportion to each leg's probability is smooth in the control and the cell.
-    pulls = [totals[k - 1] * totals[k - 2] for k in range(3)]
-    balanced = -sum(p * d for p, d in zip(pulls, drifts, strict=True)) / (sum(pulls) or 1.0)
-    return [drift + min(max(balanced, lowest), highest) for drift in drifts]
+    u, v = directions[:, 0], directions[:, 1]
+    drifts = np.column_stack([_area(mean, v), _area(u, mean), np.zeros(len(mean))])
+    drifts /= _area(u, v)[:, None]
+    lowest, highest = (-totals - drifts).max(axis=1), (totals - drifts).min(axis=1)
+    # Drift in proportion to each direction's total is smooth in the control and the cell.
+    pulls = totals[:, [2, 0, 1]] * totals[:, [1, 2, 0]]
+    balanced = -(pulls * drifts).sum(axis=1) / (pulls.sum(axis=1) + 1e-300)
+    return drifts + np.minimum(np.maximum(balanced, lowest), highest)[:, None], lowest <= highest
 
 
-def _cheapest_drifts(legs: list[Leg], mean: list[float]) -> list[float]:
-    """Split a mean that does not fit so that it adds the least variance.
+def _cheapest_drifts(
+    directions: Indices, totals: Array, mean: Array, normal: Array | None
+) -> Array:
+    """Split each mean that does not fit so that it adds the least variance.
 
-    That is a linear programme. At its optimum all legs but two carry exactly their free drift.
+    That is a linear programme. At its optimum all directions but two carry exactly their total.
     """
+    first, second, signs = _vertices()
+    drifts = signs * totals[:, None]
+    rest = mean[:, None] - drifts @ directions
+    u, v, vertex = directions[:, first], directions[:, second], np.arange(len(signs))
+    area = _area(u, v)
+    is_basis = area != 0
+    area[~is_basis] = 1.0
+    drifts[:, vertex, first], drifts[:, vertex, second] = (
+        _area(rest, v) / area,
+        _area(u, rest) / area,
+    )
+    lengths = np.square(directions).sum(axis=2)
+    if normal is not None:
+        lengths = _ALONG_THE_KINK * lengths + (directions @ normal) ** 2 / (normal @ normal)
+    added = (np.maximum(np.abs(drifts) - totals[:, None], 0) * lengths[:, None]).sum(axis=2)
+    return drifts[np.arange(len(mean)), np.where(is_basis, added, np.inf).argmin(axis=1)]
 
-    def vertices() -> Iterator[list[float]]:
-        for first, second in itertools.combinations(range(len(legs)), 2):
-            loads = [{0.0} if k in (first, second) else {-p, p} for k, (_, p) in enumerate(legs)]
-            for drifts in map(list, itertools.product(*loads)):
-                carried = [
-                    sum(d * leg[0][k] for d, leg in zip(drifts, legs, strict=True)) for k in (0, 1)
-                ]
-                rest = (mean[0] - carried[0], mean[1] - carried[1])
-                drifts[first], drifts[second] = _in_basis(rest, legs[first][0], legs[second][0])
-                yield drifts
 
-    def added_variance(drifts: list[float]) -> float:
-        return sum(
-            max(abs(drift) - total, 0) * (move[0] ** 2 + move[1] ** 2)
-            for (move, total), drift in zip(legs, drifts, strict=True)
+@functools.cache
+def _vertices() -> tuple[Indices, Indices, Array]:
+    """Return the two free directions of each vertex, and the signs of the drifts on the rest."""
+    found = [
+        (*pair, signs)
+        for pair in itertools.combinations(range(5), 2)
+        for signs in itertools.product(
+            *((0.0,) if k in pair or k > 2 else (-1, 1) for k in range(5))
         )
-
-    return min(vertices(), key=added_variance)
+    ]
+    first, second, signs = zip(*found, strict=True)
+    return np.array(first), np.array(second), np.array(signs)

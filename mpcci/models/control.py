@@ -9,20 +9,6 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 
-HIGHEST_VOLATILITY = 5.0
-
-
-def check_volatility(name: str, value: Any) -> float:
-    vol = checks.non_negative(name, value)
-    if vol >= HIGHEST_VOLATILITY:
-        checks.reject(
-            name,
-            value,
-            f"this looks like a percentage. A volatility is a fraction below "
-            f"{HIGHEST_VOLATILITY:g}; for {vol:g}% write {vol / 100:g}",
-        )
-    return vol
-
 
 def check_correlation(name: str, value: Any) -> float:
     corr = checks.finite(name, value)
@@ -38,6 +24,18 @@ def check_second_asset(vol_y: object, corr: object) -> None:
         checks.reject("corr", corr, "one asset has no correlation; give vol_y, or leave corr out")
 
 
+def _vol_x(value: float) -> float:
+    return checks.non_negative("vol_x", value)
+
+
+def _vol_y(value: float | None) -> float | None:
+    return None if value is None else checks.non_negative("vol_y", value)
+
+
+def _corr(value: float | None) -> float | None:
+    return None if value is None else check_correlation("corr", value)
+
+
 @attrs.frozen
 class Control:
     """Volatilities and a correlation, held over one time step.
@@ -50,15 +48,9 @@ class Control:
         Volatility of the second asset, and the correlation. Left out for one asset.
     """
 
-    vol_x: float = attrs.field(converter=lambda value: check_volatility("vol_x", value))
-    vol_y: float | None = attrs.field(
-        default=None,
-        converter=lambda value: None if value is None else check_volatility("vol_y", value),
-    )
-    corr: float | None = attrs.field(
-        default=None,
-        converter=lambda value: None if value is None else check_correlation("corr", value),
-    )
+    vol_x: float = attrs.field(converter=_vol_x)
+    vol_y: float | None = attrs.field(default=None, converter=_vol_y)
+    corr: float | None = attrs.field(default=None, converter=_corr)
 
     def __attrs_post_init__(self) -> None:
         check_second_asset(self.vol_y, self.corr)
@@ -83,10 +75,13 @@ class Control:
 
 def covariances_of(controls: Sequence[Control]) -> Array:
     """Return the yearly covariances, stacked along the first axis."""
-    return np.array([control.covariance for control in controls])
+    if controls[0].vol_y is None:
+        return np.array([[[control.vol_x**2]] for control in controls])
+    x, y, corr = np.array([(c.vol_x, c.vol_y, c.corr) for c in controls]).T
+    return np.array([[x**2, corr * x * y], [corr * x * y, y**2]]).transpose(2, 0, 1).copy()
 
 
 def diffuses_everywhere(covariances: Array) -> bool:
     """Whether every control smooths in every direction. If not, a payoff's kinks can live on."""
-    variances = np.linalg.eigvalsh(covariances)
+    variances = covariances if covariances.shape[1] == 1 else np.linalg.eigvalsh(covariances)
     return bool(variances.min() > 1e-3 * variances.max())

@@ -57,14 +57,23 @@ def _intervals(name: str, value: Any) -> int:
     return checks.count(name, value, most=MOST_CONTROLS // 10)
 
 
-def _box_intervals(value: Any) -> int | tuple[int, ...]:
-    if checks.is_sequence(value) and len(value) == 3:
-        return tuple(_intervals("intervals", item) for item in value)
+def _edge_intervals(value: int | Sequence[int]) -> int | tuple[int, int]:
+    return checks.one_or_pair("intervals", value, _intervals)
+
+
+def _fixed_points(value: Sequence[Control | Sequence[float] | float]) -> tuple[Control, ...]:
+    return _as_controls("points", value)
+
+
+def _box_intervals(value: int | Sequence[int]) -> int | tuple[int, ...]:
+    if checks.is_sequence(value) and len(each := checks.as_tuple(value)) == 3:
+        return tuple(_intervals("intervals", item) for item in each)
     return checks.one_or_pair("intervals", value, _intervals)
 
 
 def _points(span: Range, intervals: int) -> list[float]:
-    return list(dict.fromkeys(np.linspace(*span, intervals + 1).tolist()))
+    points = span if intervals == 1 else np.linspace(*span, intervals + 1).tolist()
+    return list(dict.fromkeys(points))
 
 
 @attrs.frozen
@@ -81,9 +90,7 @@ class EdgeControls(ControlSet):
         Intervals along each asset's volatility range.
     """
 
-    intervals: int | tuple[int, int] = attrs.field(
-        default=1, converter=lambda value: checks.one_or_pair("intervals", value, _intervals)
-    )
+    intervals: int | tuple[int, int] = attrs.field(default=1, converter=_edge_intervals)
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         counts = checks.per_axis("intervals", self.intervals, model.assets)
@@ -133,7 +140,7 @@ class FixedControls(ControlSet):
         must lie inside the model's ranges.
     """
 
-    points: tuple[Control, ...] = attrs.field(converter=lambda value: _as_controls("points", value))
+    points: tuple[Control, ...] = attrs.field(converter=_fixed_points)
 
     def controls(self, model: UncertainVolatility) -> tuple[Control, ...]:
         return self.points

@@ -7,17 +7,24 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.errors import InputError, MpcciError
-from mpcci.payoffs.payoff import Payoff, as_kinks, is_built_in
-from mpcci.payoffs.shapes import Shape
+from mpcci.payoffs.payoff import Cash, Payoff, as_kinks, is_built_in
+from mpcci.payoffs.shapes import LevelPayoff
+
+View = Callable[[Sequence[Array]], Sequence[Array]]
 
 
 def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
     """Return the payoff at prices that broadcast together. The result may be read-only."""
     shape = np.broadcast(*prices).shape
     total = None
-    for weight, term in payoff._terms():
-        if isinstance(term, Shape) and is_built_in(term):  # it needs neither copies nor checks
-            values = np.broadcast_to(term(*prices), shape)
+    for weight, term in payoff.linear_terms():
+        if isinstance(term, LevelPayoff) and is_built_in(
+            term
+        ):  # it needs neither copies nor checks
+            values = term(*prices)
+            values = values if values.shape == shape else np.broadcast_to(values, shape)
+        elif type(term) is Cash:
+            values = np.ones(shape)
         else:
             values = _checked(term, "payoff", _call(term, term, prices, shape), prices, shape)
         values = values if weight == 1 else weight * values
@@ -29,7 +36,7 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
 def declared_kinks(payoff: Payoff, prices: Sequence[Array]) -> list[Array] | None:
     """Return the payoff's kink functions at these prices, or None if it declares none."""
     shape = np.broadcast(*prices).shape
-    if isinstance(payoff, Shape) and is_built_in(payoff) and (own := payoff.kinks(*prices)):
+    if isinstance(payoff, LevelPayoff) and is_built_in(payoff) and (own := payoff.kinks(*prices)):
         return [kink if kink.shape == shape else np.broadcast_to(kink, shape) for kink in own]
     kinks = _call(payoff, payoff.kinks, prices, shape)
     if kinks is None:
@@ -79,3 +86,22 @@ def _checked(
 
 def _name(payoff: Payoff) -> str:
     return type(payoff).__name__
+
+
+class SeenThrough(Payoff):
+    """A payoff as a function of other prices, which `view` turns into its own."""
+
+    def __init__(self, payoff: Payoff, view: View) -> None:
+        self.payoff, self.view = payoff, view
+
+    def __call__(self, *prices: Array) -> Array:
+        return evaluate(self.payoff, self.view(prices))
+
+    def kinks(self, *prices: Array) -> list[Array] | None:
+        return declared_kinks(self.payoff, self.view(prices))
+
+    def linear_terms(self) -> Sequence[tuple[float, Payoff]]:
+        terms = self.payoff.linear_terms()
+        if terms[0][1] is self.payoff:
+            return ((1.0, self),)
+        return [(weight, SeenThrough(term, self.view)) for weight, term in terms]

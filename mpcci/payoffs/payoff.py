@@ -3,38 +3,28 @@
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.overrides import reset_shortcuts
+from mpcci.payoffs.convexity import Convexity
 
 
-class Bend(NamedTuple):
-    """Part of a payoff's curvature: convex (+1) or concave (-1) along directions in log price."""
-
-    sign: float
-    directions: Array
-
-
-def forget_parents_formula(kind: type, base: type, claims: tuple[str, ...]) -> None:
-    """Reset the methods that describe a ``__call__`` which `kind`, or a mixin, has replaced."""
-
-    def depth(name: str) -> int:
-        return next(k for k, parent in enumerate(kind.__mro__) if name in vars(parent))
-
-    if checks.is_ours(kind.__mro__[depth("__call__")]):
-        return
-    for name in claims:
-        described = kind.__mro__[depth(name)].__mro__
-        if depth("__call__") < depth(name) and any("__call__" in vars(c) for c in described):
-            setattr(kind, name, vars(base)[name])
+def takes(function: Callable[..., Any], assets: int) -> bool:
+    """Whether a function can be called with one array for each of so many assets."""
+    try:
+        inspect.signature(function).bind(*range(assets))
+    except TypeError:
+        return False
+    return True
 
 
-class Payoff(ABC):
+class Payoff(ABC):  # noqa: B024
     """What a contract pays, as a function of the assets' prices.
 
     Subclass it and write ``__call__(self, x)`` or ``__call__(self, x, y)``. Payoffs add,
@@ -46,55 +36,67 @@ class Payoff(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        forget_parents_formula(cls, Payoff, ("kinks", "_bends", "_terms", "_accepts"))
+        claims = ("kinks", "declared_convexity", "linear_terms", "accepts_assets")
+        reset_shortcuts(cls, Payoff, "__call__", claims)
 
-    @abstractmethod
-    def __call__(self, *prices: Array) -> Array:
-        """Return the amount paid at each point.
+    if TYPE_CHECKING:
+        # To a type checker this form means any arguments, so a subclass may name one or two.
+        @abstractmethod
+        def __call__(self, *prices: Any, **_: Any) -> Array: ...
 
-        There is one array of prices, not log prices, for each asset. They share one shape, which
-        may be any, and the result has that shape too. It must be finite for all positive prices.
-        """
+        def kinks(self, *prices: Any, **_: Any) -> Sequence[Array] | None: ...
 
-    def kinks(self, *prices: Array) -> Sequence[Array] | None:
-        """Declare where the payoff is not smooth. Optional: it saves searching for the places.
+    else:
 
-        Takes the same arrays as a call. Returns one array for each kink or jump: a smooth
-        function of the prices that changes sign there and nowhere near, such as ``x - y - 10``.
-        An empty list declares a smooth payoff, and None, the default, declares nothing.
+        @abstractmethod
+        def __call__(self, *prices: Array) -> Array:
+            """Return the amount paid at each point.
+
+            There is one array of prices, not log prices, for each asset. They share one
+            shape, which may be any, and the result has that shape too. It must be finite for all
+            positive prices.
+            """
+
+        def kinks(self, *prices: Array) -> Sequence[Array] | None:
+            """Declare where the payoff is not smooth. Optional: it saves a search.
+
+            Takes the same arrays as a call. Returns one array for each kink or jump: a smooth
+            function of the prices that changes sign there and nowhere near, such as
+            ``x - y - 10``. An empty list declares a smooth payoff, and None declares nothing.
+            """
+            return None
+
+    def declared_convexity(self, assets: int) -> Sequence[Convexity] | None:
+        """Declare every way in which the payoff curves. Optional, and taken on trust.
+
+        If that proves one control optimal everywhere, `price` takes a few exact steps in place of
+        many short ones. An empty list declares a linear payoff, and None declares nothing.
         """
         return None
 
-    def _accepts(self, assets: int) -> bool:
-        try:
-            inspect.signature(self.__call__).bind(*range(assets))
-        except TypeError:
-            return False
-        return True
+    def linear_terms(self) -> Sequence[tuple[float, "Payoff"]]:
+        """Declare the payoff as a sum of (weight, payoff) pairs. By default it is one term.
 
-    def _terms(self) -> tuple[tuple[float, "Payoff"], ...]:
+        Each term is integrated alone, which is cheaper and more accurate where kinks cross.
+        """
         return ((1.0, self),)
 
-    def _bends(self, assets: int) -> list[Bend] | None:
-        """Return every way in which the payoff curves, or None if that is not known."""
-        return None
-
-    def _rounded_off(self) -> Array | None:
-        """Return fourth-order values at the nodes, for a payoff that lives on a mesh."""
-        return None
+    def accepts_assets(self, assets: int) -> bool:
+        """Whether the payoff is written on this many assets. By default its signature says."""
+        return takes(self.__call__, assets)
 
     def __add__(self, other: "Payoff | float") -> "Payoff":
         if isinstance(other, numbers.Real):
             return self if other == 0 else self + other * Cash()
         if not isinstance(other, Payoff):
             return NotImplemented
-        return Combination(self._terms() + other._terms())
+        return Combination([*self.linear_terms(), *other.linear_terms()])
 
     def __mul__(self, factor: float) -> "Payoff":
         if not isinstance(factor, numbers.Real):
             return NotImplemented
         scale = checks.finite("factor", factor)
-        return Combination([(scale * weight, payoff) for weight, payoff in self._terms()])
+        return Combination([(scale * weight, payoff) for weight, payoff in self.linear_terms()])
 
     def __truediv__(self, divisor: float) -> "Payoff":
         if checks.finite("divisor", divisor) == 0:
@@ -136,7 +138,7 @@ def as_kinks(declared: Any, shape: tuple[int, ...]) -> Any:
 
 def assets_of(payoff: Payoff) -> set[int]:
     """Return the numbers of assets that a payoff can be called with."""
-    return {assets for assets in (1, 2) if payoff._accepts(assets)}
+    return {assets for assets in (1, 2) if payoff.accepts_assets(assets)}
 
 
 @attrs.frozen
@@ -149,11 +151,11 @@ class Cash(Payoff):
     def kinks(self, *prices: Array) -> list[Array]:
         return []
 
-    def _bends(self, assets: int) -> list[Bend]:
+    def declared_convexity(self, assets: int) -> list[Convexity]:
         return []
 
 
-def _net_terms(terms: Any) -> tuple[tuple[float, Payoff], ...]:
+def _net_terms(terms: Sequence[tuple[float, Payoff]]) -> tuple[tuple[float, Payoff], ...]:
     """Flatten nested sums and add up the weights of equal payoffs."""
     if not checks.is_sequence(terms) or len(terms) == 0:
         checks.reject("terms", terms, "give a list of (weight, payoff) pairs")
@@ -162,7 +164,7 @@ def _net_terms(terms: Any) -> tuple[tuple[float, Payoff], ...]:
         if not checks.is_sequence(term) or len(term) != 2:
             checks.reject("terms", term, "give each term as a pair (weight, payoff)")
         outer = checks.finite("weight", term[0])
-        for inner, payoff in checks.instance("payoff", term[1], Payoff, "Call(100)")._terms():
+        for inner, payoff in checks.instance("payoff", term[1], Payoff, "Call(100)").linear_terms():
             key = identity_of(payoff)
             net[key] = (net.get(key, (0.0,))[0] + outer * inner, payoff)
     return tuple(net.values())
@@ -198,16 +200,16 @@ class Combination(Payoff):
             return None
         return [kink for kinks in declared for kink in kinks]
 
-    def _accepts(self, assets: int) -> bool:
-        return all(payoff._accepts(assets) for _, payoff in self.terms)
+    def accepts_assets(self, assets: int) -> bool:
+        return all(payoff.accepts_assets(assets) for _, payoff in self.terms)
 
-    def _terms(self) -> tuple[tuple[float, Payoff], ...]:
+    def linear_terms(self) -> tuple[tuple[float, Payoff], ...]:
         return self.terms
 
-    def _bends(self, assets: int) -> list[Bend] | None:
-        bends = []
+    def declared_convexity(self, assets: int) -> list[Convexity] | None:
+        found = []
         for weight, payoff in self.terms:
-            if (own := payoff._bends(assets) if weight else []) is None:
+            if (own := payoff.declared_convexity(assets) if weight else []) is None:
                 return None
-            bends += [Bend(np.sign(weight) * sign, directions) for sign, directions in own]
-        return bends
+            found += [Convexity(np.sign(weight) * each.sign, each.directions) for each in own]
+        return found

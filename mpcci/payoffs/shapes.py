@@ -1,24 +1,39 @@
 """The built-in payoffs: a one-asset shape, applied to an underlying."""
 
+import numbers
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.payoffs.payoff import Bend, Payoff
-from mpcci.payoffs.underlyings import Asset, Underlying
-
-_ONLY_ASSET = Asset(0)
-
-
-def _underlying(value: Any) -> Underlying | None:
-    return None if value is None else checks.instance("on", value, Underlying, "Maximum()")
+from mpcci.payoffs.convexity import Convexity
+from mpcci.payoffs.payoff import Cash, Payoff, is_built_in
+from mpcci.payoffs.underlyings import ONLY_ASSET, Underlying, optional_underlying
 
 
-class Shape(Payoff):
+def _strike(value: float) -> float:
+    return checks.finite("strike", value)
+
+
+def _low(value: float) -> float:
+    return checks.finite("low", value)
+
+
+def _high(value: float) -> float:
+    return checks.finite("high", value)
+
+
+def _not_a_third_strike(value: Underlying | None) -> Underlying | None:
+    if isinstance(value, numbers.Number):
+        remedy = "give only the two outer strikes; a butterfly's body lies midway between them"
+        checks.reject("on", value, f"this is not a strike but what the payoff is on; {remedy}")
+    return optional_underlying(value)
+
+
+class LevelPayoff(Payoff):
     """A function of one level, which an `Underlying` makes from the prices."""
 
     on: Underlying | None
@@ -35,37 +50,37 @@ class Shape(Payoff):
         return None
 
     def __call__(self, *prices: Array) -> Array:
-        if not Shape._accepts(self, len(prices)):
+        if not LevelPayoff.accepts_assets(self, len(prices)):
             remedy = "use on=Maximum(), Spread() or the like for two assets, and none for one"
             checks.reject("on", self.on, f"this does not fit {len(prices)} asset(s); {remedy}")
-        return self._pay((self.on or _ONLY_ASSET)(*prices))
+        return self._pay((self.on or ONLY_ASSET)(*prices))
 
-    def kinks(self, *prices: Array) -> list[Array] | None:
-        return (self.on or _ONLY_ASSET)._kinks(self._levels(), *prices)
+    def kinks(self, *prices: Array) -> Sequence[Array] | None:
+        return (self.on or ONLY_ASSET).kinks_at(self._levels(), *prices)
 
-    def _accepts(self, assets: int) -> bool:
-        return assets == 1 if self.on is None else self.on._accepts(assets)
+    def accepts_assets(self, assets: int) -> bool:
+        return assets == 1 if self.on is None else self.on.accepts_assets(assets)
 
-    def _bends(self, assets: int) -> list[Bend] | None:
+    def declared_convexity(self, assets: int) -> Sequence[Convexity] | None:
         if (slope := self._slope()) is None:
             return None
-        return (self.on or _ONLY_ASSET)._bends(self._levels()[0], slope, assets)
+        return (self.on or ONLY_ASSET).convexity_at(self._levels()[0], slope, assets)
 
 
 @attrs.frozen
-class _OneStrike(Shape):
-    strike: float = attrs.field(converter=lambda value: checks.finite("strike", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
+class _OneStrike(LevelPayoff):
+    strike: float = attrs.field(converter=_strike)
+    on: Underlying | None = attrs.field(default=None, converter=optional_underlying)
 
     def _levels(self) -> tuple[float, ...]:
         return (self.strike,)
 
 
 @attrs.frozen
-class _TwoStrikes(Shape):
-    low: float = attrs.field(converter=lambda value: checks.finite("low", value))
-    high: float = attrs.field(converter=lambda value: checks.finite("high", value))
-    on: Underlying | None = attrs.field(default=None, converter=_underlying)
+class _TwoStrikes(LevelPayoff):
+    low: float = attrs.field(converter=_low)
+    high: float = attrs.field(converter=_high)
+    on: Underlying | None = attrs.field(default=None, converter=_not_a_third_strike)
 
     def __attrs_post_init__(self) -> None:
         if self.low >= self.high:
@@ -161,3 +176,28 @@ class Butterfly(_TwoStrikes):
 
     def _levels(self) -> tuple[float, ...]:
         return (self.low, (self.low + self.high) / 2, self.high)
+
+
+def underlyings_of(payoff: Payoff) -> list[Underlying | None]:
+    """Return what each term of a payoff is written on, without repeats. None is for no `on`."""
+    found: list[Underlying | None] = []
+    for _, term in payoff.linear_terms():
+        on = getattr(term, "on", None)
+        on = on if isinstance(on, Underlying) else None
+        if not isinstance(term, Cash) and on not in found:
+            found.append(on)
+    return found
+
+
+def break_prices(payoff: Payoff) -> list[float] | None:
+    """Return, in order, where a built-in payoff on one asset kinks or jumps. None for any other."""
+    found: set[float] = set()
+    for _, term in payoff.linear_terms():
+        if type(term) is Cash:
+            continue
+        if not isinstance(term, LevelPayoff) or not is_built_in(term):
+            return None
+        if term.on not in (None, ONLY_ASSET):
+            return None
+        found.update(level for level in term._levels() if level > 0)
+    return sorted(found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.times import Until
 from mpcci.extras import require
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.plots.canvas import axes_for
@@ -31,7 +32,7 @@ def band(prices: PriceRange, ax: Any = None, *, asset: int = 0) -> Any:
     spots: list[Any] = list(upper.spot)
     spots[asset] = along = np.linspace(ends[:, 0].max(), ends[:, 1].min(), 301)
     points = [np.broadcast_to(spot, along.shape) for spot in spots]
-    low, high = (each.surface._quote(points, along.shape).price for each in prices)
+    low, high = (each.surface.quote(points, along.shape).price for each in prices)
     held = f", with {'yx'[asset]} at {upper.spot[1 - asset]:g}" if len(spots) == 2 else ""
     ax = axes_for(ax, xlabel=_PRICE_OF[asset] + held, ylabel="value", title="Arbitrage-free prices")
     ax.fill_between(along, low, high, alpha=0.15)
@@ -70,7 +71,7 @@ def exercise_region(solution: Solution, ax: Any = None, *, time: float = 0.0) ->
     ax = axes_for(ax, xlabel="years from today", ylabel=_PRICE_OF[0], title=title)
     regions = solution.exercise_regions
     # An American's regions are samples of one that is always there; a Bermudan's stand alone.
-    joined = any(rule.times is None for rule in solution.surface.conditions)
+    joined = any(isinstance(rule.times, Until) for rule in solution.surface.conditions)
     times = [each.time for each in regions]
     last_gap = times[-1] - times[-2] if times[1:] else 0.0
     ends = [*times[1:], times[-1] + last_gap]

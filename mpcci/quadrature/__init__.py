@@ -1,1 +1,6 @@
 """Quadratures: how the integral samples the payoff and the later values."""
+
+from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
+from mpcci.quadrature.rule import Quadrature, Trapezoid
+
+__all__ = ["CellAverage", "KinkAlignedSimpson", "Quadrature", "Trapezoid"]

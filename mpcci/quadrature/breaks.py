@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices, Mask
+from mpcci.arrays import Array, Indices
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.roughness import is_rough, noise_level
 
 Segments = Callable[[Indices, Array], Sequence[Array]]
 """Gives the prices at fractions of the way along numbered segments. The two broadcast."""
@@ -55,23 +56,6 @@ def declared_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:
         )
         new, f_new = guess, f_guess
     return Breaks(segment, roots)
-
-
-def is_rough(values: Sequence[Array] | Array, noise: Array) -> Mask:
-    """Whether five evenly spaced samples straddle a kink or jump.
-
-    A smooth function's third differences are far below its second. A kink's are not.
-    """
-    second = [values[k] - 2 * values[k + 1] + values[k + 2] for k in range(3)]
-    third = np.maximum(np.abs(second[1] - second[0]), np.abs(second[2] - second[1]))
-    size = np.minimum(np.minimum(np.abs(second[0]), np.abs(second[1])), np.abs(second[2]))
-    return third > 0.5 * size + noise + 1e-14 * np.abs(values[2])
-
-
-def noise_level(values: Array, prices: Sequence[Array]) -> Array:
-    """Return the rounding to expect in a payoff, which may cancel terms as large as the prices."""
-    total = sum(prices, np.zeros(()))
-    return 1e-13 * total * min(1.0, 1e3 * float(np.max(np.abs(values) / total)))
 
 
 def search_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:

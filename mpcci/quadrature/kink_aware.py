@@ -1,14 +1,18 @@
 """The two quadratures that integrate across a payoff's kinks and jumps."""
 
 import math
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.payoff import Payoff
+from mpcci.quadrature.exercise_gain import ExerciseGain
+from mpcci.quadrature.line_average import average_on_a_line
 from mpcci.quadrature.projection import Window, project
 from mpcci.quadrature.rule import Quadrature
 
@@ -39,9 +43,19 @@ class KinkAlignedSimpson(Quadrature):
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
         # Integrating along the curved edge of an exercise region would cost more than the steps.
-        if len(mesh.directions) == 2 and (rounded := payoff._rounded_off()) is not None:
+        has_edge = isinstance(payoff, ExerciseGain) and len(mesh.directions) == 2
+        if has_edge and (rounded := cast(ExerciseGain, payoff).rounded_off()) is not None:
             return rounded
         return project(payoff, mesh, time, [_CUBIC] * len(mesh.directions))
+
+
+def _along(value: Sequence[int] | None) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    if not checks.is_sequence(value) or len(value) not in (1, 2):
+        checks.reject("along", value, "give a step in cells for each asset, such as (1, 1)")
+    cells = tuple(checks.count("along", each, least=-3, most=3) for each in value)
+    return cells if cells >= (0,) * len(cells) else tuple(-each for each in cells)
 
 
 @attrs.frozen
@@ -52,13 +66,28 @@ class CellAverage(Quadrature):
     steady, so that prices extrapolate, except for a jump parallel to an axis, where it depends on
     the jump's place in its cell. It never leaves the payoff's range. Each cell is placed so that
     its mean price is its node's, which keeps a linear payoff exact. Pick it with `LatticeKernel`.
+
+    Parameters
+    ----------
+    along : sequence of int, optional
+        Average only along this step between nodes, such as ``(1, 1)``, or not at all if it is
+        zero. Give the direction of a kink that lies on nodes and that some control never
+        diffuses across, since the true value keeps such a kink.
     """
 
+    along: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=_along)
+
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
+        # A subclass written before there was a direction may not have set one.
+        if (along := getattr(self, "along", None)) is not None:
+            checks.per_axis("along", along, mesh.assets)
+            mesh = attrs.evolve(mesh, directions=(along,) if any(along) else ())
         windows = []
         for direction in mesh.directions:
             widths = [cells * h for cells, h in zip(direction, mesh.spacing, strict=True) if cells]
             width = sum(widths) / len(widths)
             start = -math.log(math.expm1(width) / width) / width if abs(width) > 1e-5 else -0.5
             windows.append(Window(start, nodes=(0,), shares=np.ones((1, 1)), gauss_points=3))
+        if mesh.assets == 1 and windows:
+            return average_on_a_line(payoff, mesh, time, windows[0])
         return project(payoff, mesh, time, windows)

@@ -4,6 +4,7 @@ A node's value is the payoff's integral against a piecewise polynomial window ar
 nodes whose window meets a kink need that; the others keep the payoff's own value.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from mpcci.arrays import Array, Indices, Mask
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.roughness import is_rough, noise_level
 from mpcci.quadrature import breaks
 from mpcci.quadrature.breaks import Breaks, Segments
 
@@ -34,13 +36,20 @@ class Window(NamedTuple):
     gauss_points: int
 
 
+@functools.cache
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """Return Gauss's points and weights on the interval from 0 to 1."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
 def project(payoff: Payoff, mesh: Mesh, time: float, windows: list[Window]) -> Array:
     """Return the node values, given a window for each of the mesh's directions."""
     values = evaluate(payoff, mesh.prices(time)).copy()
     if mesh.directions:
         cells = _Cells(mesh, time, windows)
         # Term by term, so that the cost of a book grows with its kinks and not with their square.
-        for weight, term in payoff._terms():
+        for weight, term in payoff.linear_terms():
             if weight:
                 nodes, change = cells.corrections(term)
                 values[nodes] += weight * change
@@ -58,8 +67,7 @@ class _Cells:
         self.strides = self.directions @ (self.shape[-1], 1)[-mesh.assets :]
         self.neighbours = np.array(list(itertools.product(*(w.nodes for w in windows))))
         self.neighbours = self.neighbours @ self.strides
-        points, weights = np.polynomial.legendre.leggauss(windows[0].gauss_points)
-        self.points, self.weights = (points + 1) / 2, weights / 2
+        self.points, self.weights = gauss_rule(windows[0].gauss_points)
 
     def corrections(self, payoff: Payoff) -> tuple[tuple[Indices, ...], Array]:
         """Return the nodes near a kink, and what their integrals add to the payoff's values."""
@@ -104,7 +112,7 @@ class _Cells:
         crossed = np.zeros(math.prod(self.shape), dtype=bool)
         for kink in declared_kinks(payoff, self._lattice()) or ():
             above = (kink > 0).ravel()
-            for far in corners @ self.strides:
+            for far in (corners @ self.strides).tolist():
                 crossed[:-far] |= above[:-far] != above[far:]
         return crossed
 
@@ -114,7 +122,7 @@ class _Cells:
         for level, direction in enumerate(self.directions):
             fractions = np.linspace(-0.25, 1.25, 5)
             values = [evaluate(payoff, self._lattice(t * direction)) for t in fractions]
-            edges = breaks.is_rough(values, breaks.noise_level(values[2], self._lattice())).ravel()
+            edges = is_rough(values, noise_level(values[2], self._lattice())).ravel()
             flagged |= edges
             for across in np.delete(self.strides, level):
                 flagged[:-across] |= edges[across:]
@@ -148,7 +156,7 @@ class _Cells:
         edges = np.hstack([origins, *(origins + end[:, None] for end in inner)])
         find = breaks.declared_breaks if declared else breaks.search_breaks
         found = find(payoff, self._segments(edges, direction), edges.shape[1])
-        owner, start, width = _pieces(Breaks(found.segment % count, found.fraction), count)
+        owner, start, width = pieces(Breaks(found.segment % count, found.fraction), count)
         fractions = start + width * self.points[:, None]
         points = origins[:, None, owner] + direction[:, None, None] * fractions
         values = self._split(payoff, points.reshape(len(origins), -1), level + 1, declared)
@@ -163,7 +171,7 @@ class _Cells:
         )
 
 
-def _pieces(found: Breaks, count: int) -> tuple[Indices, Array, Array]:
+def pieces(found: Breaks, count: int) -> tuple[Indices, Array, Array]:
     """Return the segment, start and width of each piece between breaks, in order."""
     owner = np.concatenate([np.arange(count), found.segment])
     start = np.concatenate([np.zeros(count), np.clip(found.fraction, 0, 1)])

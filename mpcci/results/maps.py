@@ -1,5 +1,6 @@
 """Decisions over the interior at one time: the optimal control, and whether to exercise."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -24,13 +25,15 @@ class ControlMap:
     controls : tuple of Control
         The controls that were tried. Where several tie, the earliest is reported.
     index : ndarray of int
-        The optimal one at each node.
+        The optimal one at each node, while nothing has changed the contract's state.
     """
 
     time: float
     axes: tuple[Array, ...]
     controls: tuple[Control, ...]
     index: Indices
+    # The same for each of the contract's numbered states.
+    by_state: Mapping[int, Indices] = attrs.Factory(dict)
 
     @property
     def vol_x(self) -> Array:

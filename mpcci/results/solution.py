@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.option import Contract
+from mpcci.contracts.contract import Contract, maturity_of
 from mpcci.errors import InputError
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound
@@ -63,7 +63,7 @@ class Solution:
         The tolerance that was asked for, or its default.
     bound : {"lower", "upper"}
     spot : tuple of float
-    option : Option or Portfolio
+    option : Contract
     model : UncertainVolatility
         The question that was asked.
     pricer : Pricer
@@ -98,7 +98,7 @@ class Solution:
 
     @functools.cached_property
     def _greeks(self) -> Quote:
-        return self.surface._checked_quote([np.array([price]) for price in self.spot], ())
+        return self.surface.quote(at_the_spot(self.spot), (), warn=True)
 
     @property
     def delta(self) -> Any:
@@ -131,14 +131,14 @@ class Solution:
 
     def exercise_region(self, time: float = 0.0) -> ExerciseRegion:
         """Return the exercise region at the kept time nearest to `time`."""
-        time = checks.non_negative("time", time)
+        time = checks.years("time", time)
         if not self.exercise_regions:
             raise InputError(
                 "This contract has no early exercise, so no exercise region; give the option "
                 "exercise=American() or Bermudan(times)."
             )
-        if self.option is not None and time > self.option.maturity:
-            remedy = f"this is past the maturity; give 0 to {self.option.maturity:g} years"
+        if self.option is not None and time > (maturity := maturity_of(self.option)):
+            remedy = f"this is past the maturity; give 0 to {maturity:g} years"
             checks.reject("time", time, remedy)
         return min(self.exercise_regions, key=lambda region: abs(region.time - time))
 
@@ -172,9 +172,9 @@ class PriceRange(NamedTuple):
         return f"{self.lower}\n\n{self.upper}"
 
 
-def quote_at(surface: Surface, spot: tuple[float, ...]) -> Quote:
-    """Return the quote at a solve's own spot, about which the guard has already warned."""
-    return surface._quote([np.array([price]) for price in spot], ())
+def at_the_spot(spot: tuple[float, ...]) -> list[Array]:
+    """Return a spot as the points that a `Surface` takes."""
+    return [np.array([price]) for price in spot]
 
 
 def _numbers(value: Any) -> str:

@@ -7,19 +7,20 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy
 
 from mpcci.arrays import Array, Mask
-from mpcci.contracts.conditions import Condition
+from mpcci.contracts.conditions import StepCondition
 from mpcci.errors import warn_accuracy
 from mpcci.models.control import diffuses_everywhere
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.results.branches import follow
 from mpcci.results.equation import Equation
-from mpcci.results.interpolation import Jet, interpolate, position, roughness, spacing_of
+from mpcci.results.interpolation import Jet, linear, position, roughness, spacing_of, values_at
+from mpcci.results.payoff_jet import payoff_jet
 from mpcci.results.points import read_points
+from mpcci.results.walls import interpolate_beside, is_beside
 
-_BUMP = 1e-4
 # A switch of control, or the edge of exercise, looks like a slight kink and does little harm.
 _ROUGH, _ROUGH_IF_DEGENERATE = 0.1, 1e-4
 # Between nodes closer than this, in log price, rounding swamps gamma.
@@ -57,47 +58,44 @@ class Surface:
         Years from today.
     axes : tuple of ndarray
         The nodes' prices along each axis.
-    holding : ndarray
-        The value at each node of what comes after `time`: without a cash flow or exercise then.
     trusted : ndarray
         For each asset, the lowest and highest price that the boundary does not disturb.
     """
 
     time: float
     axes: tuple[Array, ...]
-    holding: Array
+    # The continuation value in each of `states`, and the state that the contract is in.
+    stack: Array
+    states: tuple[int, ...]
+    state: Any
     # Applied at each point, not interpolated, since they leave kinks.
-    conditions: tuple[Condition, ...]
+    conditions: tuple[StepCondition, ...]
     equation: Equation
     trusted: Array
     limits: tuple[float, float] = (-math.inf, math.inf)
-    # Theta at the nodes, for a kernel that the equation does not describe.
-    decay: Array | None = None
-    # Theta at the nodes beside an American's exercise region, and NaN at the others.
-    edge_decay: Array | None = None
-    # The exercise region, when `holding` was extrapolated and no longer tells it.
+    # For each state: theta at the nodes, for a kernel that the equation does not describe;
+    theta: Array | None = None
+    # theta beside an American's exercise region, and NaN at the other nodes;
+    edge_theta: Array | None = None
+    # and the nodes that interpolation must not read across.
+    walls: Mask | None = None
+    # The exercise region, when `stack` was extrapolated and no longer tells it.
     region: Mask | None = None
 
-    @functools.cached_property
+    @property
+    def holding(self) -> Array:
+        """The continuation value at each node: that of what comes after `time`."""
+        return self.stack[self.states.index(self.state) if self.state in self.states else 0]
+
+    @property
     def values(self) -> Array:
         """The value at each node, with x along the first axis."""
-        values = np.clip(self.holding, *self.limits)
-        for rule in self.conditions:
-            amounts = evaluate(rule.payoff, np.ix_(*self.axes))
-            rule.apply(values, amounts)
-            if rule.holder and self.region is not None:
-                values[self.region] = amounts[self.region]
-        return values
+        return self._at_nodes[0]
 
-    @functools.cached_property
+    @property
     def exercised(self) -> Mask:
-        """True at the nodes where exercise at `time` is strictly better than holding on."""
-        if self.region is not None:
-            return self.region
-        if not any(rule.holder for rule in self.conditions):
-            return np.zeros(self.holding.shape, dtype=bool)
-        gain = np.abs(self.values - np.clip(self.holding, *self.limits))
-        return (gain > 1e-11 * np.abs(self.values)) & (self.values != 0)
+        """True at the nodes where exercise at `time` is strictly better than continuing."""
+        return self._at_nodes[1] if self.region is None else self.region
 
     def at(self, *spot: Any) -> Quote:
         """Return the price and Greeks at other spots: ``at(x)`` or ``at(x, y)``, arrays too.
@@ -113,59 +111,107 @@ class Surface:
                     f"{low:.6g} to {high:.6g}; price again with a larger span or half_width."
                 )
                 break
-        return self._checked_quote(prices, shape)
+        return self.quote(prices, shape, warn=True)
 
-    def _checked_quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
-        too_close = min(map(spacing_of, self.axes)) < _CLOSEST_NODES
-        if (rough := self._is_rough(prices) | too_close).any():
+    def in_state(self, state: Any) -> "Surface":
+        """Return the surface of a contract that comes to this time in another state."""
+        return attrs.evolve(self, state=state, region=None)
+
+    def prices_at(self, prices: list[Array]) -> Array:
+        """Return the value at points given as a flat array for each asset, with no checks."""
+        after = [
+            values_at(self.axes, values, prices)
+            if self.walls is None
+            else interpolate_beside(self.axes, values, self.walls[row], prices).value
+            for row, values in enumerate(self.stack)
+        ]
+        if not self.conditions and self.limits == (-math.inf, math.inf):
+            return after[0]
+        columns = [np.clip(values, *self.limits)[:, None] for values in after]
+        return self._follow(columns, prices, self._surrounded(prices))[0][:, 0]
+
+    def quote(self, prices: list[Array], shape: tuple[int, ...], warn: bool = False) -> Quote:
+        """Return the quote at such points, in this shape. With `warn`, doubtful Greeks warn."""
+        after = [self._continuation(row, prices, warn) for row in range(len(self.stack))]
+
+        def paid(payoff: Payoff) -> Array:
+            jet, on_a_kink = payoff_jet(payoff, prices)
+            return _columns(jet, np.zeros(len(on_a_kink)), on_a_kink)
+
+        columns = self._follow(after, prices, self._surrounded(prices), paid)[0]
+        if warn and (rough := columns[:, -1] > 0).any():
             where = ", ".join(f"{price[rough][0]:.6g}" for price in prices)
             warn_accuracy(
                 f"The grid does not resolve the value around the spot ({where}), so the Greeks "
                 "there, and a price read between nodes, are unreliable. At a kink that no "
                 "volatility smooths they do not exist; near one, use a smaller tol or a finer grid."
             )
-        return self._quote(prices, shape)
-
-    def _is_rough(self, prices: list[Array]) -> Mask:
-        limit = _ROUGH if diffuses_everywhere(self.equation.covariances) else _ROUGH_IF_DEGENERATE
-        return (roughness(self.axes, self.holding, prices) > limit) & ~self._surrounded(prices)
-
-    def _quote(self, prices: list[Array], shape: tuple[int, ...]) -> Quote:
-        jet, theta = self._holding_on(prices)
-        for rule in self.conditions:
-            paid = _payoff_jet(rule.payoff, prices)
-            if not rule.holder:
-                jet = Jet(*map(np.add, jet, paid))
-                continue
-            best = jet.value.copy()
-            rule.apply(best, paid.value)
-            taken = (best != jet.value) | self._surrounded(prices)
-            theta[taken] = 0.0
-            for own, new in zip(jet, paid, strict=True):
-                own[taken] = new[taken]
-        each = (2,) if len(prices) == 2 else ()
+        assets = len(prices)
+        each = (2,) if assets == 2 else ()
         shapes = (shape, shape + each, shape + 2 * each, shape)
-        parts = (part.reshape(to) + 0.0 for part, to in zip((*jet, theta), shapes, strict=True))
-        return Quote(*(part if part.ndim else float(part) for part in parts))
+        parts = (
+            columns[:, 0],
+            columns[:, 1 : 1 + assets],
+            columns[:, 1 + assets : -2],
+            columns[:, -2],
+        )
+        shaped = (part.reshape(to) + 0.0 for part, to in zip(parts, shapes, strict=True))
+        return Quote(*(part if part.ndim else float(part) for part in shaped))
 
-    def _holding_on(self, prices: list[Array]) -> tuple[Jet, Array]:
-        """Return the jet and the theta of what comes after this time."""
-        jet, points = interpolate(self.axes, self.holding, prices), np.column_stack(prices)
+    def is_rough(self, prices: list[Array]) -> Mask:
+        """Whether the grid leaves a kink of the continuation value unresolved at each point."""
+        after = [self._is_rough(row, prices) for row in range(len(self.stack))]
+        if not self.conditions or not np.any(after):
+            return after[0]
+        values = (values_at(self.axes, own, prices) for own in self.stack)
+        columns = [np.column_stack(pair) for pair in zip(values, after, strict=True)]
+
+        def paid(payoff: Payoff) -> Array:
+            return np.outer(evaluate(payoff, prices), (1, 0))
+
+        return self._follow(columns, prices, self._surrounded(prices), paid)[0][:, 1] > 0
+
+    @functools.cached_property
+    def _at_nodes(self) -> tuple[Array, Mask]:
+        after = [np.clip(values, *self.limits)[..., None] for values in self.stack]
+        values, exercised = self._follow(after, np.ix_(*self.axes), self.region)
+        return values[..., 0], exercised
+
+    def _follow(
+        self, after: list[Array], prices: Any, known: Mask | None, paid: Any = None
+    ) -> tuple[Array, Mask]:
+        by_state = dict(zip(self.states or (-1,), after, strict=True))
+        paid = paid or (lambda payoff: evaluate(payoff, prices)[..., None])
+        return follow(self.conditions, by_state, self.state, prices, paid, known)
+
+    def _is_rough(self, row: int, prices: list[Array]) -> Mask:
+        limit = _ROUGH if diffuses_everywhere(self.equation.covariances) else _ROUGH_IF_DEGENERATE
+        rough = roughness(self.axes, self.stack[row], prices) > limit
+        return (
+            rough if self.walls is None else rough & ~is_beside(self.axes, self.walls[row], prices)
+        )
+
+    def _continuation(self, row: int, prices: list[Array], warn: bool) -> Array:
+        """Return the columns of one state's continuation value."""
+        walls, points = None if self.walls is None else self.walls[row], np.column_stack(prices)
+        jet = interpolate_beside(self.axes, self.stack[row], walls, prices)
         jet = jet._replace(value=np.clip(jet.value, *self.limits))
-        if self.decay is None:
+        if self.theta is None:
             theta = self.equation.theta(points, jet)
         else:
-            theta = interpolate(self.axes, self.decay, prices).value
-        if self.edge_decay is None:
-            return jet, theta
-        places = [position(axis, price) for axis, price in zip(self.axes, prices, strict=True)]
-        measured = scipy.ndimage.map_coordinates(self.edge_decay, places, order=1, mode="nearest")
-        if self.decay is None:
-            jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
-        return jet, np.where(np.isnan(measured), theta, measured)
+            theta = interpolate_beside(self.axes, self.theta[row], walls, prices).value
+        if self.edge_theta is not None:
+            measured = linear(self.axes, self.edge_theta[row], prices)
+            if self.theta is None:
+                jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
+            theta = np.where(np.isnan(measured), theta, measured)
+        rough = np.full(len(points), warn and min(map(spacing_of, self.axes)) < _CLOSEST_NODES)
+        return _columns(jet, theta, rough | self._is_rough(row, prices) if warn else rough)
 
-    def _surrounded(self, prices: list[Array]) -> Mask:
+    def _surrounded(self, prices: list[Array]) -> Mask | None:
         """Return whether every node around each point is in the exercise region."""
+        if all(each.is_certain for each in self.conditions):
+            return None
         sides = []
         for axis, price in zip(self.axes, prices, strict=True):
             place = np.clip(position(axis, price), 0, len(axis) - 1)
@@ -177,14 +223,8 @@ class Surface:
         return f"<Surface at time {self.time:g}, shape {self.holding.shape}, prices {spans}>"
 
 
-def _payoff_jet(payoff: Payoff, prices: list[Array]) -> Jet:
-    """Return a payoff's jet by central differences."""
-    points, unit = np.array(prices), np.eye(len(prices))
-    bumps = _BUMP * points.T
-
-    def at(move: Array) -> Array:
-        return evaluate(payoff, list(points * (1 + _BUMP * move[:, None])))
-
-    delta = np.array([at(a) - at(-a) for a in unit]).T / (2 * bumps)
-    gamma = np.array([[at(a + b) - at(a - b) - at(b - a) + at(-a - b) for a in unit] for b in unit])
-    return Jet(at(0 * unit[0]), delta, gamma.T / (4 * bumps[:, :, None] * bumps[:, None, :]))
+def _columns(jet: Jet, theta: Array, rough: Mask) -> Array:
+    """Return a row for each point: its value, its Greeks, and whether those are doubtful."""
+    return np.column_stack(
+        [jet.value, jet.delta, jet.gamma.reshape(len(theta), jet.delta.shape[1] ** 2), theta, rough]
+    )

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpcci.arrays import Array
 from mpcci.models.control import Control
-from mpcci.solver.plan import Plan
+from mpcci.solver.plan import Plan, by_control
 from mpcci.solver.sampling import payouts
 
 _MASS_TOLERANCE = 1e-4
@@ -48,31 +49,42 @@ def worst_defect(plan: Plan, floor: float) -> Defect:
     return max(defects(plan, floor), key=lambda defect: (defect.loses_mass, defect.severity))
 
 
-def defects(plan: Plan, floor: float) -> list[Defect]:
-    return [_defect(plan, index, floor) for index in range(len(plan.controls))]
-
-
-def _defect(plan: Plan, index: int, floor: float) -> Defect:
-    control, spacing = plan.controls[index], np.array(plan.mesh.spacing)
-    log_mass, drift, excess = 0.0, np.zeros_like(spacing), np.zeros_like(control.covariance)
-    for period in plan.periods:
-        mass, moments, target, _ = plan.decompositions[period.duration].summaries[index]
-        log_mass += period.steps * np.log(max(mass, 1e-300))
-        if target is not None and mass > 0:
-            yearly = period.steps / plan.problem.maturity
-            drift += yearly * (moments.mean - target.mean) * spacing
-            excess += yearly * (moments.covariance - target.covariance) * np.outer(spacing, spacing)
-    tolerance = max(_ONE_STEP_TOLERANCE / max(plan.steps, 1), _COMPOUNDED_TOLERANCE)
-    defect = Defect(control, float(log_mass), 0.0, floor, tolerance)
-    variances = np.linalg.eigvalsh(control.covariance)
-    negligible = 1e-7 * variances[0] + 1e-12 * variances[-1]
+def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defect]:
+    """Return each control's defect, or only the part that carrying its drift caused."""
+    cell, maturity = np.array(plan.mesh.spacing), plan.problem.maturity
+    counts = [segment.steps.number for segment in plan.segments]
+    parts = []
+    for segment in plan.segments:
+        own = segment.decomposition
+        mass, moments, (mean, covariance) = own.summary
+        aim = own.stencils.aim if of_drift_alone and own.stencils else covariance
+        gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - aim)
+        parts.append(
+            (np.log(np.maximum(mass, 1e-300)), *gaps, own.regime.covariances * own.regime.duration)
+        )
+    log_mass, drift, excess, covariances = (
+        by_control(counts, each) for each in zip(*parts, strict=True)
+    )
+    drift, excess = drift * cell / maturity, excess * np.outer(cell, cell) / maturity
+    covariances = covariances / maturity
+    variances = np.linalg.eigvalsh(covariances)
+    negligible = 1e-7 * variances[:, 0] + 1e-12 * variances[:, -1]
     # A drift within the mesh's own second-order error is how a kernel keeps forwards exact.
-    drift[np.abs(drift) <= negligible + spacing**2 * variances[-1]] = 0
-    if defect.loses_mass or (np.abs(excess).max() <= negligible and not drift.any()):
-        return defect
-    exact = payouts(plan.problem, control.covariance)
-    missed = payouts(plan.problem, control.covariance + excess, drift + excess.diagonal() / 2)
+    drift[np.abs(drift) <= negligible[:, None] + cell**2 * variances[:, -1:]] = 0
+    is_off = (np.abs(excess).max(axis=(1, 2)) > negligible) | drift.any(axis=1)
+    tolerance = max(_ONE_STEP_TOLERANCE / max(plan.steps, 1), _COMPOUNDED_TOLERANCE)
+    controls, found = max((segment.controls for segment in plan.segments), key=len), []
+    for k, control in enumerate(controls):
+        found.append(Defect(control, float(log_mass[k]), 0.0, floor, tolerance))
+        if is_off[k] and not found[-1].loses_mass:
+            found[-1] = _priced(found[-1], plan, covariances[k], excess[k], drift[k])
+    return found
+
+
+def _priced(defect: Defect, plan: Plan, covariance: Array, excess: Array, drift: Array) -> Defect:
+    exact = payouts(plan.problem, covariance)
+    missed = payouts(plan.problem, covariance + excess, drift + excess.diagonal() / 2)
     return defect._replace(
         price_error=abs(float(np.mean(missed - exact))),
-        price_size=max(float(np.abs(exact).mean()), floor),
+        price_size=max(float(np.abs(exact).mean()), defect.price_size),
     )

@@ -1,46 +1,121 @@
-"""A contract's conditions, laid on a mesh."""
+"""A timetable's step conditions, applied on a mesh."""
 
+from collections.abc import Sequence
+
+import attrs
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.calendar import Calendar
+from mpcci.contracts.regions import Region
+from mpcci.contracts.timetable import Date
 from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
-from mpcci.payoffs.evaluation import evaluate
-from mpcci.payoffs.payoff import Payoff
-from mpcci.problem import Problem
+from mpcci.payoffs.payoff import Cash, Payoff
+from mpcci.quadrature.exercise_gain import ExerciseGain
+from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature
-from mpcci.solver.exercise_gain import ExerciseGain
+from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.watching import lay_rules
+from mpcci.steppers.rules import SegmentRules
+
+# A plan keeps the samples of its payoffs up to this many values.
+_KEPT_VALUES = 4e6
 
 
 class Events:
     """Applies the conditions to the values of the position that the loop maximises."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, quadrature: Quadrature) -> None:
-        position = tuple(rule.scaled(problem.sign) for rule in problem.conditions)
-        self.calendar = Calendar(position, problem.dates())
-        self.mesh, self.quadrature, self.maturity = mesh, quadrature, problem.maturity
-        self.moves = any(mesh.drift)
-        self.exercise_values: Array | None = None
+    def __init__(self, plan: Plan, quadrature: Quadrature, sign: float) -> None:
+        self.plan, self.quadrature, self.sign = plan, quadrature, sign
+        self._laid: tuple[object, SegmentRules] | None = None
 
-    def apply(self, values: Array, time: float) -> None:
-        """Update the values in place. Today's conditions wait for the `Surface` to apply them."""
-        for rule in self.calendar.due(time) if time else ():
-            if not rule.holder:
-                rule.apply(values, self._sample(rule.payoff, time))
-            elif rule.times is not None:
-                values += self._sample(ExerciseGain(rule, values, self.mesh, time), time)
-            elif time < self.maturity:
-                # Exercise at every step never lets a kink grow, so the nodes' own values do.
-                if self.moves or self.exercise_values is None:
-                    self.exercise_values = evaluate(rule.payoff, self.mesh.prices(time))
-                rule.apply(values, self.exercise_values)
+    def enter(self, segment: Segment, stack: Array | None) -> Array:
+        """Return the stack at a segment's end, given the one just after, or None at maturity."""
+        stack = None if stack is None else segment.mesh.crop(stack)
+        if stack is not None and segment.steps.end < segment.next_date.time:
+            return stack
+        date = segment.next_date
+        if stack is not None and not date.conditions and not date.dividends:
+            return stack[[date.states.index(state) for state in segment.date.states]]
+        values = dict(zip(date.states, () if stack is None else stack, strict=False))
+        nodes, nothing = _Nodes(self, segment.mesh, date), np.zeros(segment.mesh.shape)
+        for condition in reversed(date.on_nodes()):
+            following = values.get(condition.to, nothing)
+            staying = values.get(condition.state, following)
+            values[condition.state] = condition.apply(staying, following, nodes)
+        return np.array([values.get(state, nothing) for state in segment.date.states] or [nothing])
 
-    def _sample(self, payoff: Payoff, time: float) -> Array:
-        amounts = self.quadrature.sample(payoff, self.mesh, time)
-        if np.shape(amounts) != self.mesh.shape or not np.isfinite(amounts).all():
+    def rules(self, segment: Segment, time: float) -> SegmentRules:
+        """Return a segment's barriers and rights, on its nodes as they lie at `time`."""
+        mesh, own = segment.mesh, segment.decomposition
+        if not segment.date.watched:
+            return SegmentRules.plain(mesh, own.discount)
+        key = (id(segment.date.watched), mesh, own.reach, time if any(mesh.drift) else None)
+        if self._laid is None or self._laid[0] != key:
+            self._laid = key, lay_rules(segment.date, mesh, time, self.sign, own.reach)
+        if self._laid[1].discount != own.discount:
+            self._laid = key, attrs.evolve(self._laid[1], discount=own.discount)
+        return self._laid[1]
+
+    def settle(self, segment: Segment, stack: Array, time: float) -> None:
+        """Apply a segment's barriers and rights in place, at one of its times."""
+        watched = segment.date.watched
+        # At maturity a lone right is the payment itself, which the quadrature has sampled better.
+        is_paid = time == self.plan.problem.maturity and len(watched) == 1 and not watched[0].region
+        if watched and not is_paid:
+            self.rules(segment, time).settle(stack)
+
+
+class _Nodes:
+    """A mesh on one date, as a step condition sees it."""
+
+    def __init__(self, events: Events, mesh: Mesh, date: Date) -> None:
+        self.quadrature, self.sign, self.samples = (
+            events.quadrature,
+            events.sign,
+            events.plan.samples,
+        )
+        self.mesh, self.time = mesh, date.time
+        self.is_ours = checks.is_ours(type(self.quadrature))
+
+    @property
+    def prices(self) -> Sequence[Array]:
+        return self.mesh.prices(self.time)
+
+    def amounts(self, payoff: Payoff | None) -> Array | float:
+        if payoff is None:
+            return 0.0
+        terms = payoff.linear_terms()
+        if self.is_ours and all(type(term) is Cash for _, term in terms):
+            return self.sign * sum(weight for weight, _ in terms)
+        return self.sign * self._kept(self.quadrature, payoff)
+
+    def share(self, region: Region) -> Array:
+        # Reading a jump off the nodes would be first order, so any other rule averages it.
+        is_aware = isinstance(self.quadrature, CellAverage | KinkAlignedSimpson)
+        return self._kept(self.quadrature if is_aware else CellAverage(), region.indicator)
+
+    def gain(self, payoff: Payoff | None, given_up: Array, holder: int) -> Array:
+        paid = self.sign * (Cash() * 0 if payoff is None else payoff)
+        gain = ExerciseGain(paid, holder * self.sign, given_up, self.mesh, self.time)
+        return self._sample(self.quadrature, gain)
+
+    def _kept(self, quadrature: Quadrature, payoff: Payoff) -> Array:
+        is_timeless = self.is_ours and not any(self.mesh.drift)
+        key = (id(payoff), self.mesh, None if is_timeless else self.time)
+        if key not in self.samples:
+            amounts = self._sample(quadrature, payoff)
+            if len(self.samples) > 8 and len(self.samples) * amounts.size > _KEPT_VALUES:
+                self.samples.clear()
+            self.samples[key] = payoff, amounts  # holding the payoff keeps its id its own
+        return self.samples[key][1]
+
+    def _sample(self, quadrature: Quadrature, payoff: Payoff) -> Array:
+        amounts = np.asarray(quadrature.sample(payoff, self.mesh, self.time))
+        if amounts.shape != self.mesh.shape or not np.isfinite(amounts).all():
             raise InputError(
-                f"quadrature={type(self.quadrature).__name__} returned the shape "
-                f"{np.shape(amounts)}, or NaN; return finite values of shape {self.mesh.shape}."
+                f"quadrature={type(quadrature).__name__} returned the shape "
+                f"{amounts.shape}, or NaN; return finite values of shape {self.mesh.shape}."
             )
         return amounts

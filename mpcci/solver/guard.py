@@ -1,5 +1,6 @@
 """Checks, before the first step, that the chosen numerics can give a right price."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -8,11 +9,12 @@ import numpy as np
 from mpcci.errors import InputError, MpcciError, ResolutionError, warn_accuracy
 from mpcci.grids.grid import Grid
 from mpcci.machine import require_memory
-from mpcci.models.control import Control
+from mpcci.models.control_sets import ControlSet, FixedControls
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.quadrature.rule import Quadrature
+from mpcci.solver.barrier_guard import check_barriers
 from mpcci.solver.defects import worst_defect
-from mpcci.solver.plan import BYTES_A_NODE, Plan
+from mpcci.solver.plan import Plan, bytes_a_node
 from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stepper import Stepper
 
@@ -24,20 +26,28 @@ _SMALLEST_SHARE = 0.01
 _AUTOMATIC = "mpcci.price, or a file without [pricer], chooses numerics that work by itself."
 
 
-def check(plan: Plan, grid: Grid, steps: int, quadrature: Quadrature, stepper: Stepper) -> None:
+def check(
+    plan: Plan,
+    grid: Grid,
+    steps: int,
+    controls: ControlSet,
+    quadrature: Quadrature,
+    stepper: Stepper,
+) -> None:
     """Raise if the price would be wrong, and warn if it may be poor."""
-    if not plan.periods:
+    if not plan.segments:
         return
     size = typical_payout(plan.problem)
-    _check_sampling(plan, grid, steps, _SMALLEST_SHARE * size)
-    _check_overshoot(plan, quadrature)
+    _check_sampling(plan, grid, steps, controls, _SMALLEST_SHARE * size)
+    check_barriers(plan)
+    check_overshoot(plan, quadrature)
     if (noise := rounding_error(plan, stepper)) > _ROUNDING_TOLERANCE * size:
         raise ResolutionError(
             f"The payoff grows so large on this grid that {type(stepper).__name__}'s rounding, "
             f"about {noise:.1g}, would show in a price of about {size:.3g}. Use StencilStepper, "
             f"whose rounding is local, or a smaller half_width. {_AUTOMATIC}"
         )
-    margin, half_width = plan.margin(), plan.half_width()
+    margin, half_width = plan.margin, plan.half_width
     if (margin > half_width).any():
         warn_accuracy(
             f"The interior is too narrow for this maturity, so the boundary affects the price: "
@@ -47,10 +57,16 @@ def check(plan: Plan, grid: Grid, steps: int, quadrature: Quadrature, stepper: S
 
 
 def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
-    needed = BYTES_A_NODE * math.prod(plan.mesh.shape) + stepper.memory(plan.mesh)
+    needed = bytes_a_node(plan.problem.states) * math.prod(plan.mesh.shape) + stepper.memory(
+        plan.mesh
+    )
     what, remedy = f"intervals={plan.mesh.intervals}", "use fewer intervals"
     if keep_controls:
-        each = math.prod(plan.mesh.interior_shape) * np.min_scalar_type(len(plan.controls)).itemsize
+        each = (
+            math.prod(plan.mesh.interior_shape)
+            * np.min_scalar_type(len(plan.today.controls)).itemsize
+        )
+        each *= plan.problem.states
         needed += plan.steps * (each + 8.0 * sum(plan.mesh.shape) + 1000)
         what += f" with the controls of {plan.steps:,} steps"
         remedy += " or steps, or keep_controls=False"
@@ -60,14 +76,16 @@ def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
 def rounding_error(plan: Plan, stepper: Stepper) -> float:
     """Return the error that the stepper's rounding may leave in the price."""
     largest = 0.0
-    for time, payoff in plan.problem.flows() if stepper.rounding else ():
+    for time, payoff, _ in plan.problem.flows if stepper.rounding else ():
         axes = [np.append(axis[:: len(axis) // 16 + 1], axis[-1]) for axis in plan.mesh.axes(time)]
-        discount = math.exp(-plan.problem.model.rate * time)
+        discount = plan.problem.model.discount(time)
         largest += discount * float(np.abs(evaluate(payoff, np.ix_(*axes))).max())
     return stepper.rounding * largest * math.sqrt(plan.steps)
 
 
-def _check_sampling(plan: Plan, grid: Grid, steps: int, floor: float) -> None:
+def _check_sampling(
+    plan: Plan, grid: Grid, steps: int, control_set: ControlSet, floor: float
+) -> None:
     defect = worst_defect(plan, floor)
     if defect.severity <= 1:
         return
@@ -77,7 +95,7 @@ def _check_sampling(plan: Plan, grid: Grid, steps: int, floor: float) -> None:
         return
 
     def first_that_works(options: Iterable[tuple[Grid, int]]) -> tuple[Grid, int] | None:
-        def works(option: tuple[Grid, int], controls: tuple[Control, ...]) -> bool:
+        def works(option: tuple[Grid, int], controls: ControlSet) -> bool:
             try:
                 trial = Plan.of(plan.problem, *option, controls, plan.kernel)
             except MpcciError:
@@ -85,9 +103,12 @@ def _check_sampling(plan: Plan, grid: Grid, steps: int, floor: float) -> None:
             return worst_defect(trial, floor).severity <= 1
 
         # The control that failed, with the widest so that a self-sizing grid stays the same.
-        widest = (max(plan.controls, key=lambda c: c.vols[k]) for k in range(plan.mesh.assets))
-        few = (defect.control, *widest)
-        return next((o for o in options if works(o, few) and works(o, plan.controls)), None)
+        listed = plan.today.controls
+        widest = (max(listed, key=lambda c: c.vols[k]) for k in range(plan.mesh.assets))
+        few = (
+            FixedControls((defect.control, *widest)) if plan.problem.model.is_flat else control_set
+        )
+        return next((o for o in options if works(o, few) and works(o, control_set)), None)
 
     nodes, assets = math.prod(plan.mesh.intervals), plan.mesh.assets
     factors = [factor for factor in _REFINEMENTS if nodes * factor**assets <= _MOST_ADVISED_NODES]
@@ -101,11 +122,11 @@ def _check_sampling(plan: Plan, grid: Grid, steps: int, floor: float) -> None:
     raise ResolutionError(f"{complaint} {remedy} LatticeKernel. {_AUTOMATIC}")
 
 
-def _check_overshoot(plan: Plan, quadrature: Quadrature) -> None:
-    if not quadrature.signed or len(plan.controls) == 1 or plan.steps == 1:
+def check_overshoot(plan: Plan, quadrature: Quadrature) -> None:
+    if not quadrature.signed or plan.steps == 1:
         return
-    for axis in range(plan.mesh.assets):
-        vols = [control.vols[axis] for control in plan.controls]
+    for segment, axis in itertools.product(plan.segments, range(plan.mesh.assets)):
+        vols = [control.vols[axis] for control in segment.controls]
         if min(vols) == 0 < max(vols):
             raise InputError(
                 f"quadrature={type(quadrature).__name__} overshoots near a kink, and a volatility "

@@ -1,16 +1,19 @@
-"""A boundary condition's rule, laid on a mesh."""
+"""A boundary condition's rule for each state, laid on a mesh."""
 
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.boundary.condition import BoundaryCondition, Exterior
+from mpcci.boundary.condition import BoundaryCondition, BoundaryRule, Exterior
 from mpcci.errors import InputError, ResolutionError
-from mpcci.grids.mesh import Mesh
-from mpcci.problem import Problem
+from mpcci.solver.plan import Plan, Segment
 from mpcci.timeline import Step
+
+Marginal = Iterator[tuple[Array, Array]]
+"""A one-asset solve: for each step, the stacks at its end and at its start."""
 
 
 class Halo:
@@ -19,28 +22,69 @@ class Halo:
     def __init__(
         self,
         boundary: BoundaryCondition,
-        problem: Problem,
-        mesh: Mesh,
-        solve_along: Callable[[int, float], Iterator[tuple[Array, Array]]],
+        plan: Plan,
+        sign: float,
+        march: Callable[[Plan], Marginal],
     ) -> None:
-        self.name, self.flipped = type(boundary).__name__, problem.sign < 0
-        self.nodes = mesh.exterior()
-        places = np.unravel_index(self.nodes, mesh.shape)
-        self.rule = boundary.prepare(Exterior(mesh, problem.model, places, solve_along))
+        self.boundary, self.plan, self.sign, self.march = boundary, plan, sign, march
+        self.segment: Segment | None = None
+        self.rules: dict[int, BoundaryRule] = {}
+        self.steps_done = 0
+        # Each one-asset solve, with the steps that it has taken and its last two stacks.
+        self.marginals: dict[tuple[int, float], tuple[Marginal, list[int], list[Array]]] = {}
 
-    def fill(self, later: Array, earlier: Array, step: Step) -> None:
-        known = later.take(self.nodes)
-        values = np.asarray(self.rule(-known if self.flipped else known, step))
-        if values.shape != known.shape:
+    def fill(self, segment: Segment, later: Array, earlier: Array, step: Step) -> None:
+        last, self.segment = self.segment, segment
+        if last is None or last.mesh is not segment.mesh or last.model is not segment.model:
+            self.nodes, self.rules = segment.mesh.exterior(), {}
+        for row, state in enumerate(segment.date.states or (0,)):
+            if state not in self.rules:
+                self.rules[state] = self._prepare(segment, state)
+            known = self.sign * later[row].take(self.nodes)
+            values = self._checked(self.rules[state](known, step), known.shape, step)
+            earlier[row].ravel()[self.nodes] = self.sign * values
+        self.steps_done += 1
+
+    def _prepare(self, segment: Segment, state: int) -> BoundaryRule:
+        def solve_along(axis: int, other_price: float) -> Iterator[tuple[Array, Array]]:
+            if any(each.mesh is not self.plan.mesh for each in self.plan.segments):
+                remedy = (
+                    "this boundary condition needs the same nodes at every step; use taper=False"
+                )
+                checks.reject("taper", True, remedy)
+            return self._follow(axis, other_price, state)
+
+        places = np.unravel_index(self.nodes, segment.mesh.shape)
+        return self.boundary.prepare(Exterior(segment.mesh, segment.model, places, solve_along))
+
+    def _follow(self, axis: int, other_price: float, state: int) -> Iterator[tuple[Array, Array]]:
+        """Yield one state of a one-asset solve, from the step that the loop has reached."""
+        if (axis, other_price) not in self.marginals:
+            self.marginals[axis, other_price] = (
+                self.march(self.plan.along(axis, other_price)),
+                [0],
+                [],
+            )
+        solve, taken, stacks = self.marginals[axis, other_price]
+        wanted = 0
+        while (wanted := max(wanted, self.steps_done) + 1) <= self.plan.steps:
+            for _ in range(wanted - taken[0]):
+                stacks[:], taken[0] = next(solve), taken[0] + 1
+            row = (self.segment or self.plan.segments[0]).date.states.index(state)
+            yield self.sign * stacks[0][row], self.sign * stacks[1][row]
+
+    def _checked(self, result: Array, shape: tuple[int, ...], step: Step) -> Array:
+        values, name = np.asarray(result), type(self.boundary).__name__
+        if values.shape != shape:
             raise InputError(
-                f"boundary={self.name} returned the shape {values.shape}; return one value for "
-                f"each exterior node, in the shape {known.shape}."
+                f"boundary={name} returned the shape {values.shape}; return one value for "
+                f"each exterior node, in the shape {shape}."
             )
         # Checked at every step, since a compiled maximum may swallow a NaN. Not with a dot
         # product: that wakes the threads of BLAS, which then spin on the stepper's cores.
         if not math.isfinite(np.add.reduce(values)):
             raise ResolutionError(
-                f"boundary={self.name} returned NaN or infinity at {step.start:g} years; it must "
+                f"boundary={name} returned NaN or infinity at {step.start:g} years; it must "
                 "return finite values."
             )
-        earlier.ravel()[self.nodes] = -values if self.flipped else values
+        return values

@@ -1,131 +1,192 @@
-"""Everything about a solve that is settled before its first step."""
+"""Everything about a solve that is settled before its first step. Both bounds share it."""
 
 import functools
+import itertools
 import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.timetable import Date
 from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
-from mpcci.kernels.kernel import Kernel, Transition
+from mpcci.kernels.decomposition import Decomposition, Regime, decompose
+from mpcci.kernels.kernel import Kernel
 from mpcci.machine import require_memory
 from mpcci.models.control import Control, covariances_of
+from mpcci.models.control_sets import ControlSet, checked_controls
+from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
-from mpcci.solver.decomposition import Decomposition
-from mpcci.timeline import Period, periods
+from mpcci.timeline import Steps
 
-# Twelve arrays of the mesh's size are alive at once: values, prices, and a payoff's temporaries.
-BYTES_A_NODE = 12 * 8.0
-_KEPT_WEIGHTS_BYTES = 3e8
+# Arrays of the mesh's size that are alive at once: prices and a payoff's temporaries, and for each
+# state its values before and after a step or a date.
+_ARRAYS, _ARRAYS_A_STATE = 6, 6
 # This far from the boundary, its error is about 1e-5 of the payoff's size.
 SAFE_DEVIATIONS = 3.3
+# Each narrowing of a tapered grid costs a set-up, so only a long solve has many.
 _FEW_STAGES, _MANY_STAGES, _LONG_SOLVE = 4, 10, 900
+
+
+def bytes_a_node(states: int = 1) -> float:
+    return 8.0 * (_ARRAYS + _ARRAYS_A_STATE * states)
+
+
+class Segment(NamedTuple):
+    """Equal steps with no date among them, under one flat model, on one mesh."""
+
+    steps: Steps
+    # The dates on either side. A grid that tapers may cut the time between them further.
+    date: Date
+    next_date: Date
+    mesh: Mesh
+    decomposition: Decomposition
+
+    @property
+    def model(self) -> UncertainVolatility:
+        return self.decomposition.regime.model
+
+    @property
+    def controls(self) -> tuple[Control, ...]:
+        return self.decomposition.regime.controls
 
 
 @attrs.frozen(eq=False, slots=False)
 class Plan:
-    """A problem with its mesh, its steps, its controls and their weights."""
+    """A problem with its mesh, and its segments from maturity to today."""
 
     problem: Problem
     mesh: Mesh
-    periods: tuple[Period, ...]
-    controls: tuple[Control, ...]
+    segments: tuple[Segment, ...]
     kernel: Kernel
-    decompositions: dict[float, Decomposition]
-    taper: bool = False
+    # Today's model and controls.
+    today: Regime
+    # Payoffs at the nodes, kept for later dates and for the other bound.
+    samples: dict[Any, Any] = attrs.Factory(dict)
 
     @classmethod
     def of(
-        cls, problem: Problem, grid: Grid, steps: int, controls: tuple[Control, ...], kernel: Kernel
+        cls, problem: Problem, grid: Grid, steps: int, controls: ControlSet, kernel: Kernel
     ) -> "Plan":
-        mesh = grid.lay(
-            problem.spot, problem.maturity, problem.model.carry, covariances_of(controls)
+        spans, regimes = list[Steps](), list[Regime]()
+        for date, following in itertools.pairwise(problem.dates):
+            spans.append(Steps.between(date.time, following.time, problem.maturity / steps))
+            model = problem.model.at((date.time + following.time) / 2)
+            regimes.append(_regime(controls, model, spans[-1].duration, regimes[-1:]))
+        today = regimes[0] if regimes else _regime(controls, problem.model.at(0.0), 0.0, [])
+        shares = [(span.end - span.start) / problem.maturity for span in spans] or [1.0]
+        typical = by_control(shares, [each.covariances for each in regimes or [today]])
+        mesh = grid.lay(problem.spot, problem.maturity, problem.excursion, typical)
+        needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
+        require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
+        decompositions = _decompositions(kernel, regimes, mesh)
+        mesh = mesh.with_halo(
+            tuple(map(max, mesh.halo, mesh.halo, *(d.reach for d in decompositions)))
         )
-        require_memory(
-            BYTES_A_NODE * math.prod(mesh.shape),
-            f"intervals={grid.intervals}",
-            "use fewer intervals",
-        )
-        plan = cls._on(mesh, problem, periods(problem.dates(), steps), controls, kernel)
-        reaches = [mesh.halo, *(each.reach for each in plan.decompositions.values())]
-        mesh = mesh.with_halo(tuple(np.max(reaches, axis=0).tolist()))
-        return attrs.evolve(plan, mesh=mesh, taper=grid.taper)
-
-    @classmethod
-    def _on(
-        cls,
-        mesh: Mesh,
-        problem: Problem,
-        schedule: tuple[Period, ...],
-        controls: tuple[Control, ...],
-        kernel: Kernel,
-    ) -> "Plan":
-        durations = {period.duration for period in schedule}
-        decompositions = {
-            duration: Decomposition(
-                kernel,
-                [Transition(control, duration, problem.model, mesh) for control in controls],
-                room=_KEPT_WEIGHTS_BYTES / len(durations),
-            )
-            for duration in durations
-        }
-        return cls(problem, mesh, schedule, controls, kernel, decompositions)
+        parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
+        segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
+        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today)
+        return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":
         """Return the plan in one asset alone, on the same nodes and steps."""
-        if self.taper:
-            remedy = "this boundary condition needs the same nodes at every step; use taper=False"
-            checks.reject("taper", True, remedy)
-        controls = tuple(dict.fromkeys(Control(control.vols[axis]) for control in self.controls))
-        problem = self.problem.marginal(axis, other_price)
-        return self._on(self.mesh.along(axis), problem, self.periods, controls, self.kernel)
-
-    def stretched(self, duration: float) -> Decomposition:
-        """Return the weights of a step of another length."""
-        schedule = periods((0.0, duration), 1)
-        plan = self._on(self.mesh, self.problem, schedule, self.controls, self.kernel)
-        return plan.decompositions[schedule[0].duration]
+        problem, mesh, regimes = self.problem.marginal(axis, other_price), self.mesh.along(axis), []
+        for segment in self.segments:
+            own = tuple(dict.fromkeys(Control(each.vols[axis]) for each in segment.controls))
+            model = segment.model.marginal(axis)
+            regimes.append(Regime(model, own, covariances_of(own), segment.steps.duration))
+        decompositions = _decompositions(self.kernel, regimes, mesh)
+        dates = zip(problem.dates[-2::-1], problem.dates[::-1], strict=False)
+        parts = zip(self.segments, dates, decompositions, strict=True)
+        segments = tuple(Segment(old.steps, *pair, mesh, own) for old, pair, own in parts)
+        return Plan(problem, mesh, segments, self.kernel, regimes[-1])
 
     @functools.cached_property
-    def stages(self) -> list[tuple[Mesh, tuple[Period, ...]]]:
-        """The meshes from maturity to today, each with its periods. One, unless the grid tapers."""
-        if not self.taper or not self.periods:
-            return [(self.mesh, self.periods)]
-        stages, left, margin = [], self.periods, self.margin()
-        count = _MANY_STAGES if self.steps > _LONG_SOLVE else _FEW_STAGES  # each costs a set-up
-        for stage in range(count, 0, -1):
-            # The margin that a time needs grows with its square root.
-            mesh = self.mesh.narrowed(self.half_width() - margin * (1 - stage / count))
-            start = self.problem.maturity * ((stage - 1) / count) ** 2
-            parts = [period.split(start) for period in left]
-            if own := tuple(late for late, _ in parts if late.steps):
-                stages.append((mesh, own))
-            left = tuple(early for _, early in parts if early.steps)
-        return stages
-
-    def mesh_at(self, time: float) -> Mesh:
-        """Return the mesh of the step that starts at `time`."""
-        return next(mesh for mesh, own in self.stages if not own or own[-1].start <= time)
-
-    @property
     def steps(self) -> int:
-        return sum(period.steps for period in self.periods)
+        return sum(segment.steps.number for segment in self.segments)
 
+    @functools.cached_property
     def margin(self) -> Array:
-        """Return how near the boundary, in log price, a value is affected by it.
+        """How near the boundary, in log price, a value is affected by it.
 
         This reads the weights, not the model, so that it holds for a kernel with jumps too.
         """
-        spacing = np.array(self.mesh.spacing)
-        mean, variance = np.zeros((2, len(self.controls), self.mesh.assets))
-        for period in self.periods:
-            moments = [each.moments for each in self.decompositions[period.duration].summaries]
-            mean += period.steps * spacing * [each.mean for each in moments]
-            variance += period.steps * spacing**2 * [each.covariance.diagonal() for each in moments]
-        return travel(mean + variance / 2, variance, SAFE_DEVIATIONS).max(axis=0)
+        if not self.segments:
+            return np.zeros(self.mesh.assets)
+        cell, counts = np.array(self.mesh.spacing), [s.steps.number for s in self.segments]
+        moments = [segment.decomposition.summary.moments for segment in self.segments]
+        mean = cell * by_control(counts, [each.mean for each in moments])
+        variance = cell**2 * by_control(counts, [each.covariance for each in moments]).diagonal(
+            0, 1, 2
+        )
+        reach = travel(mean + variance / 2, np.maximum(variance, 0), SAFE_DEVIATIONS)
+        return reach.max(axis=0) + self.problem.dividend_reach
 
+    @property
     def half_width(self) -> Array:
         return np.multiply(self.mesh.spacing, self.mesh.intervals) / 2
+
+    def _tapered(self) -> Iterator[Segment]:
+        """Yield the segments, cut where the mesh narrows."""
+        count = _MANY_STAGES if self.steps > _LONG_SOLVE else _FEW_STAGES
+        left, shrinking = list(self.segments), self.margin - self.problem.dividend_reach
+        times = [segment.steps.end for segment in left] + [0.0]
+        gathered = np.array([self.problem.model.highest_variance(time) for time in times])
+        # The margin that a time needs grows with the root of the variance gathered by then.
+        shares = (gathered / np.maximum(gathered[0], 1e-300)).max(axis=1)
+        for stage in range(count, 0, -1):
+            mesh = self.mesh.narrowed(self.half_width - shrinking * (1 - stage / count))
+            start = np.interp(((stage - 1) / count) ** 2, shares[::-1], times[::-1]) * (stage > 1)
+            while left and left[0].steps.end > start:
+                segment = left.pop(0)
+                steps = segment.steps
+                late, early = steps.split(math.floor((start - steps.start) / steps.duration))
+                if late.number:
+                    yield segment._replace(steps=late, mesh=mesh)
+                if early.number:
+                    left.insert(0, segment._replace(steps=early))
+                    break
+
+
+def by_control(weights: Sequence[float], each: Sequence[Array]) -> Array:
+    """Return a weighted sum over segments of something with a row for each control.
+
+    Under curves the controls change, so they are matched by their place in the list.
+    """
+    if all(rows is each[0] for rows in each):
+        return math.fsum(weights) * each[0]
+    count = max(map(len, each))
+    matched = [
+        rows
+        if len(rows) == count
+        else rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
+        for rows in each
+    ]
+    return np.tensordot(weights, matched, axes=1)
+
+
+def _regime(
+    control_set: ControlSet, model: UncertainVolatility, duration: float, last: list[Regime]
+) -> Regime:
+    if last and last[0].model is model:
+        return last[0]._replace(duration=duration)
+    listed = _controls if checks.is_ours(type(control_set)) else _controls.__wrapped__
+    return Regime(model, *listed(control_set, model), duration)
+
+
+@functools.lru_cache(maxsize=512)
+def _controls(control_set: Any, model: UncertainVolatility) -> tuple[tuple[Control, ...], Array]:
+    controls = checked_controls(control_set, model)
+    return controls, covariances_of(controls)
+
+
+def _decompositions(kernel: Kernel, regimes: list[Regime], mesh: Mesh) -> list[Decomposition]:
+    """Return each regime's weights, computed once for those that are alike."""
+    keys = [(id(regime.controls), id(regime.model), regime.duration) for regime in regimes]
+    distinct = dict(zip(keys, regimes, strict=True))
+    found = dict(zip(distinct, decompose(kernel, list(distinct.values()), mesh), strict=True))
+    return [found[key] for key in keys]

@@ -1,109 +1,133 @@
-"""What a solve keeps from its steps."""
+"""What a solve keeps from its steps, and so where the loop must pause."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
-import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.contracts.calendar import Calendar
-from mpcci.errors import ResolutionError
-from mpcci.models.control import covariances_of
-from mpcci.payoffs.evaluation import evaluate
 from mpcci.progress import Report
-from mpcci.results.equation import Equation
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.surface import Surface
-from mpcci.solver.plan import Plan
+from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.surfaces import surface_of
+from mpcci.timeline import Steps
 
 # The most times at which the exercise region is kept, so that memory does not grow with steps.
 _MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, {1: 64, 2: 16}
-_REPORTS = 1000
+# Up to this many values wait before their regions are worked out, which most solves never need.
+_WAITING_VALUES = 2e6
+_REPORTS = 100
+# One call to the stepper is about a fifth of a second at most, so that Ctrl-C is heard.
+_INTEGRALS_A_CALL = 1e9
 
 
 class Recorder:
-    """Watches the loop, and keeps today's surface, the controls and the exercise regions."""
+    """Watches the loop, and keeps today's values, the controls and the exercise regions."""
 
     def __init__(
         self,
         plan: Plan,
+        sign: float,
         keep_controls: bool = False,
         on_step: Callable[[Surface], object] | None = None,
         report: Report | None = None,
+        every_step: bool = False,
     ) -> None:
-        self.plan, self.keep_controls = plan, keep_controls
+        self.plan, self.sign, self.keep_controls = plan, sign, keep_controls
         self.on_step, self.report = on_step, report
-        problem = plan.problem
-        self.calendar = Calendar(problem.conditions, problem.dates())
-        self.equation = Equation(
-            problem.model.rate, problem.model.carry, covariances_of(plan.controls), problem.sign
+        self.every_step = every_step or keep_controls or on_step is not None
+        self.choices: list[tuple[float, Segment, Indices]] = []
+        self.done, self.chances = 0, 0
+        # The values at the end and at the start of the last step taken.
+        self.later: Array = np.zeros((1, *plan.mesh.shape))
+        self.stack: Array = self.later
+        self._regions: list[ExerciseRegion] = []
+        self._waiting: list[tuple[float, Segment, Array]] = []
+        rights = [each for each in plan.problem.conditions if each.holder]
+        self.is_american = any(each.holder for each in plan.problem.watched)
+        dated = sorted({t for each in rights if isinstance(each.times, tuple) for t in each.times})
+        self.has_rights, self.first_chance = (
+            bool(rights),
+            0.0 if self.is_american else min(dated, default=0.0),
         )
-        self.policy: list[ControlMap] = []
-        self.regions: list[ExerciseRegion] = []
-        self.total, self.done, self.chances = plan.steps, 0, 0
-        rights = [rule for rule in problem.conditions if rule.holder]
-        self.has_rights = bool(rights)
-        if rights and rights[0].times is not None:
-            self.region_stride = math.ceil(len(rights[0].times) / _MOST_DATED_REGIONS)
-        else:
-            self.region_stride = math.ceil(self.total / _MOST_AMERICAN_REGIONS[problem.assets])
-        self.first_chance = min((min(rule.times or (0.0,)) for rule in rights), default=0.0)
-        # A single step reads the payoff itself out to the domain's end, not a boundary condition.
-        reach = plan.half_width() * (2 if self.total == 1 else 1) - plan.margin()
-        self.trusted_reach = np.maximum(reach, 0)
+        self.region_stride = math.ceil(plan.steps / _MOST_AMERICAN_REGIONS[plan.problem.assets])
+        self.date_stride = math.ceil(len(dated) / _MOST_DATED_REGIONS) or 1
 
-    def choice_for(self, start: float) -> Indices | None:
+    def pauses(self, segment: Segment) -> Iterator[Steps]:
+        """Yield a segment's steps in runs, latest first. Today's step comes alone."""
+        integrals = math.prod(segment.mesh.shape) * len(segment.controls) * len(segment.date.states)
+        longest = 1 if self.every_step else max(int(_INTEGRALS_A_CALL / max(integrals, 1)), 1)
+        if self.report:
+            longest = min(longest, self.plan.steps // _REPORTS + 1)
+        left = segment.steps
+        while left.number:
+            run = min(longest, left.number - (left.start == 0 and left.number > 1))
+            if self.is_american:
+                run = min(run, self.region_stride - self.done % self.region_stride)
+            steps, left = left.split(left.number - run)
+            yield steps
+
+    def choice_for(self, segment: Segment, steps: Steps) -> Indices | None:
         """Return the array for a step's optimal controls, or None if they are not wanted."""
-        if start and not self.keep_controls:
+        if steps.start and not self.keep_controls:
             return None
-        mesh, controls = self.plan.mesh_at(start), self.plan.controls
-        index = np.zeros(mesh.interior_shape, dtype=np.min_scalar_type(len(controls)))
-        self.policy.append(ControlMap(start, mesh.interior_axes(start), controls, index))
-        return index if len(controls) > 1 else None
+        shape = (len(segment.date.states) or 1, *segment.mesh.interior_shape)
+        index = np.zeros(shape, dtype=np.min_scalar_type(len(segment.controls)))
+        self.choices.append((steps.start, segment, index))
+        return index if len(segment.controls) > 1 else None
 
-    def saw(self, time: float, values: Array) -> None:
-        """Take note of the values at the start of a step, before the conditions due there."""
-        self.done += 1
-        if self.has_rights and any(rule.holder for rule in self.calendar.due(time)):
-            self.chances += 1
-            if self.chances % self.region_stride == 0 or time <= self.first_chance:
-                surface = self.surface(time, values)
-                self.regions.append(ExerciseRegion(time, surface.axes, surface.exercised))
+    def saw(self, segment: Segment, steps: Steps, later: Array, stack: Array) -> None:
+        """Take note of the values at the start of a run, before the conditions due there."""
+        self.done, self.later, self.stack = self.done + steps.number, later, stack
+        if self.has_rights and self._keeps_region(segment, steps.start):
+            self._waiting.append((steps.start, segment, stack.copy()))
+            if len(self._waiting) * stack.size > _WAITING_VALUES:
+                self.regions()
         if self.on_step:
-            self.on_step(self.surface(time, values))
-        if self.report and (self.total - self.done) % (self.total // _REPORTS + 1) == 0:
-            self.report(self.done, self.total)
+            self.on_step(surface_of(self.plan, self.sign, segment, steps.start, stack))
+        if self.report:
+            self.report(self.done, self.plan.steps)
 
-    def surface(self, time: float, values: Array) -> Surface:
-        mesh = self.plan.mesh_at(time)
-        if not np.isfinite(values).all():
-            raise ResolutionError(
-                "The solve produced NaN or infinity. Check what the stepper returns, and that the "
-                "payoff is not so large that it overflows."
+    def today(self, is_bare: bool = False) -> Surface:
+        """Return today's surface. A bare one serves only to read prices near the spot."""
+        last = self.plan.segments[-1] if self.plan.segments else None
+        return surface_of(self.plan, self.sign, last, 0.0, self.stack, is_bare)
+
+    def policy(self) -> tuple[ControlMap, ...]:
+        """Return the optimal controls that were kept, from today on."""
+        if not self.choices:
+            mesh = self.plan.mesh
+            nowhere = np.zeros(mesh.interior_shape, dtype=np.uint8)
+            return (ControlMap(0.0, mesh.interior_axes(), self.plan.today.controls, nowhere),)
+        return tuple(
+            ControlMap(
+                time,
+                segment.mesh.interior_axes(time),
+                segment.controls,
+                index[0],
+                dict(zip(segment.date.states, index, strict=False)),
             )
-        middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
-        trusted = middle[:, None] * np.exp(np.outer(self.trusted_reach, (-1, 1)))
-        axes = mesh.interior_axes(time)
-        return Surface(
-            time=time,
-            axes=axes,
-            holding=self.plan.problem.sign * values[mesh.interior],
-            conditions=self.calendar.due(time),
-            equation=self.equation,
-            trusted=np.clip(trusted, [axis[:1] for axis in axes], [axis[-1:] for axis in axes]),
+            for time, segment, index in reversed(self.choices)
         )
 
-    def today(self, values: Array) -> Surface:
-        """Return today's surface, kept from straying below 0 if nothing negative feeds it."""
-        surface, mesh = self.surface(0.0, values), self.plan.mesh_at(0.0)
-        outside = self.plan.problem.sign * values.take(mesh.exterior())
-        slack = 0.1 * np.abs(outside).max()  # a projected kink overshoots a little
-        low, high = outside.min() >= -slack, outside.max() <= slack
-        for time, payoff in self.plan.problem.flows():
-            if not (low or high):
-                break
-            paid = evaluate(payoff, self.plan.mesh.prices(time))
-            low, high = low and paid.min() >= 0, high and paid.max() <= 0
-        limits = (0.0 if low and not high else -math.inf, 0.0 if high and not low else math.inf)
-        return attrs.evolve(surface, limits=limits)
+    def regions(self) -> tuple[ExerciseRegion, ...]:
+        """Return the exercise regions, in order of time."""
+        for time, segment, stack in self._waiting:
+            surface = surface_of(self.plan, self.sign, segment, time, stack, is_bare=True)
+            deciding = next(each.state for each in surface.conditions if each.holder)
+            is_later = not any(
+                each.holder and each.state == surface.state for each in surface.conditions
+            )
+            surface = surface.in_state(deciding) if is_later else surface
+            self._regions.append(ExerciseRegion(time, surface.axes, surface.exercised))
+        self._waiting.clear()
+        return tuple(reversed(self._regions))
+
+    def _keeps_region(self, segment: Segment, time: float) -> bool:
+        if any(each.holder for each in segment.date.watched):
+            return self.done % self.region_stride == 0 or time == 0
+        if time > segment.date.time or not any(each.holder for each in segment.date.conditions):
+            return False
+        self.chances += 1
+        return self.chances % self.date_stride == 0 or time <= self.first_chance

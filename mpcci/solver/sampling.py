@@ -2,9 +2,9 @@
 
 import functools
 import math
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from mpcci.arrays import Array
 from mpcci.payoffs.evaluation import evaluate
@@ -19,7 +19,8 @@ _LEAST_DEVIATION = 0.01
 def _normal_points(assets: int) -> Array:
     """Return fixed standard normal points, mirrored in the last coordinate."""
     index = np.arange(_POINTS)
-    points = ndtri((np.stack([index, index * _STRIDE % _POINTS]) + 0.5) / _POINTS)[:assets]
+    quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / _POINTS) for k in range(_POINTS)])
+    points = quantiles[np.stack([index, index * _STRIDE % _POINTS])][:assets]
     return np.hstack([points, points * np.array([[1.0], [-1.0]])[-assets:]])
 
 
@@ -35,12 +36,12 @@ def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> 
         root[1, 0] = covariance[0, 1] / root[0, 0]
         root[1, 1] = math.sqrt(max(covariance[1, 1] - root[1, 0] ** 2, 0))
     shocks = root @ _normal_points(problem.assets)
-    growth = problem.model.carry + drift - covariance.diagonal() / 2
+    growth = drift - covariance.diagonal() / 2
     total = np.zeros(shocks.shape[1])
-    for time, payoff in problem.flows():
+    for time, payoff, chance in problem.flows:
         moves = np.clip(growth[:, None] * time + math.sqrt(time) * shocks, -300, 300)
-        prices = np.array(problem.spot)[:, None] * np.exp(moves)
-        total += math.exp(-problem.model.rate * time) * evaluate(payoff, list(prices))
+        prices = problem.forward(time)[:, None] * np.exp(moves)
+        total += chance * problem.model.discount(time) * evaluate(payoff, list(prices))
     return total
 
 
@@ -48,14 +49,14 @@ def typical_payout(problem: Problem) -> float:
     """Return the median size of what the contract pays, when it pays, in today's money."""
     if problem.maturity == 0:
         return max(problem.spot)
-    highest = np.array([high for _, high in problem.model.vols])
-    deviation = np.maximum(highest * math.sqrt(problem.maturity), _LEAST_DEVIATION)
+    deviation = np.maximum(problem.deviation, _LEAST_DEVIATION)
     for widening in (1, 4, 16, 64):
         variance = np.minimum(widening * deviation, 1) ** 2
         variance /= problem.maturity
         # Around the forward, and within a few times it, however wild the prices.
-        sizes = np.abs(payouts(problem, np.diag(variance), drift=variance / 2))
-        paid = sizes[sizes > 1e-9 * np.quantile(sizes, 0.999)]
-        if len(paid) and np.median(paid) > 1e-13 * max(problem.spot):
-            return float(np.median(paid))
-    return float(np.median(paid)) if len(paid) else _LEAST_DEVIATION * max(problem.spot)
+        sizes = np.sort(np.abs(payouts(problem, np.diag(variance), drift=variance / 2)))
+        paid = sizes[sizes > 1e-9 * sizes[-len(sizes) // 1000]]
+        median = float(paid[len(paid) // 2] + paid[(len(paid) - 1) // 2]) / 2 if len(paid) else 0.0
+        if median > 1e-13 * max(problem.spot):
+            return median
+    return median or _LEAST_DEVIATION * max(problem.spot)

@@ -2,14 +2,15 @@
 
 import attrs
 import numpy as np
-import scipy
 
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Mask
+from mpcci.kernels.decomposition import Discounted, decompose
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan
 from mpcci.steppers.stepper import Stepper
 
+# The last step is taken again, shorter by this share. Less would drown in rounding.
 _SHORTENING = 1e-4
 # Interpolation, and a coarser level in an extrapolation, carry the edge's effect this many cells.
 _EDGE_CELLS = 8
@@ -19,10 +20,10 @@ def with_theta(
     surface: Surface, plan: Plan, quadrature: Quadrature, stepper: Stepper, later: Array
 ) -> Surface:
     """Return today's surface with whatever theta must be measured. `later` is a step ahead."""
-    if plan.periods and not plan.decompositions[plan.periods[-1].duration].is_diffusion():
-        surface = attrs.evolve(surface, decay=_of_kernel(surface, plan, quadrature, stepper, later))
-    if plan.problem.is_american and plan.steps > 1 and surface.exercised.any():
-        surface = attrs.evolve(surface, edge_decay=_beside_exercise(surface, plan, later))
+    if plan.segments and not plan.segments[-1].decomposition.is_diffusion:
+        surface = attrs.evolve(surface, theta=_of_kernel(surface, plan, quadrature, stepper, later))
+    if plan.steps > 1 and any(each.region is None for each in plan.problem.dates[0].watched):
+        surface = attrs.evolve(surface, edge_theta=_beside_exercise(surface, plan, later))
     return surface
 
 
@@ -30,32 +31,51 @@ def _of_kernel(
     surface: Surface, plan: Plan, quadrature: Quadrature, stepper: Stepper, later: Array
 ) -> Array:
     """Take the last step again from a moment later, for a kernel with jumps or the like."""
-    mesh, duration = plan.mesh_at(0.0), plan.periods[-1].duration
-    moment = _SHORTENING * duration
-    factors = quadrature.node_weights(mesh)
-    soon = np.empty(mesh.shape)
-    advance = stepper.prepare(plan.stretched(duration - moment).discounted(), mesh)
-    advance(later if factors is None else factors * later, soon, None)
-    return _rate(surface.holding, soon, moment, plan)
+    last, duration = plan.segments[-1], plan.today.duration
+    moment, factors = _SHORTENING * duration, quadrature.node_weights(last.mesh)
+    shorter = plan.today._replace(duration=duration - moment)
+    advance = stepper.prepare(Discounted(*decompose(plan.kernel, [shorter], plan.mesh)), last.mesh)
+    soon = np.empty(later.shape)
+    for values, out in zip(later, soon, strict=True):
+        advance(values if factors is None else factors * values, out, None)
+    return _rate(surface.stack, soon, moment, plan, surface.equation.sign)
 
 
-def _beside_exercise(surface: Surface, plan: Plan, later: Array) -> Array:
+def _beside_exercise(surface: Surface, plan: Plan, later: Array) -> Array | None:
     """Return the change over the last step near the exercise region, and NaN elsewhere.
 
     Gamma jumps at the region's edge, and the equation would magnify its error there.
     """
-    decay = _rate(surface.values, later, plan.periods[-1].duration, plan)
-    holder = plan.problem.holder
-    decay = holder * np.minimum(holder * decay, 0)  # less time to choose is never worth more
-    decay[surface.exercised] = 0.0
-    near = scipy.ndimage.maximum_filter(surface.exercised, 2 * _EDGE_CELLS + 1)
-    return np.where(near, decay, np.nan)
+    watched = plan.problem.dates[0].watched
+    each = [attrs.evolve(surface, state=state, conditions=watched) for state in surface.states]
+    exercised = np.array([own.exercised for own in each])
+    if not exercised.any():
+        return None
+    now = np.array([own.values for own in each])
+    theta = _rate(now, later, plan.today.duration, plan, surface.equation.sign)
+    if len(plan.problem.dates) == 2 and len(watched) == 1:
+        holder = watched[0].holder
+        theta = holder * np.minimum(holder * theta, 0)  # less time to choose is never worth more
+    if len(each) == 1:
+        theta[exercised] = 0.0
+    near = _widened(exercised, _EDGE_CELLS)
+    return np.where(near if surface.walls is None else near & ~surface.walls, theta, np.nan)
 
 
-def _rate(now: Array, soon: Array, wait: float, plan: Plan) -> Array:
+def _widened(masks: Mask, cells: int) -> Mask:
+    for axis in range(1, masks.ndim):
+        lines = np.moveaxis(masks, axis, 0).copy()
+        for _ in range(cells):
+            lines[1:] |= lines[:-1].copy()
+            lines[:-1] |= lines[1:].copy()
+        masks = np.moveaxis(lines, 0, axis)
+    return masks
+
+
+def _rate(now: Array, soon: Array, wait: float, plan: Plan, sign: float) -> Array:
     """Return the change a year at fixed prices, given the loop's values after `wait` years."""
-    mesh = plan.mesh_at(0.0)
-    rate = (plan.problem.sign * soon[mesh.interior] - now) / wait
+    mesh = plan.segments[-1].mesh
+    rate = (sign * soon[:, *mesh.interior] - now) / wait
     for axis, (drift, spacing) in enumerate(zip(mesh.drift, mesh.spacing, strict=True)):
-        rate -= drift * np.gradient(now, spacing, axis=axis)  # the nodes moved too
+        rate -= drift * np.gradient(now, spacing, axis=axis + 1)  # the nodes moved too
     return rate

@@ -1,23 +1,31 @@
 """Direct application of compact kernels."""
 
 import functools
-import logging
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array, Indices
 from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
+from mpcci.kernels.decomposition import Discounted
 from mpcci.machine import check_threads, thread_count
-from mpcci.steppers.stepper import TIE, Advance, Stepper, keep_best, window
-from mpcci.steppers.taps import Sweep, SweepMaker, Taps
+from mpcci.steppers.rules import SegmentRules, runs_of
+from mpcci.steppers.stepper import Advance, March, Stepper, window
+from mpcci.steppers.taps import Taps, tabulate, taps_of
+from mpcci.steppers.uncompiled import NumpySegment
 
 MOST_PRODUCTS_A_STEP = 1e11
 MOST_WEIGHTS = 5e6
-_BLOCK_VALUES = 2**17
+
+
+def _mixed_precision(value: bool) -> bool:
+    return checks.flag("mixed_precision", value)
 
 
 @attrs.frozen
@@ -35,35 +43,55 @@ class StencilStepper(Stepper):
     ----------
     threads : int, optional
         By default the ``MPCCI_THREADS`` environment variable, or else every core.
+    mixed_precision : bool, default False
+        Weigh the differences between nodes in single precision, which is nearly twice as fast for
+        two assets. Values stay in double precision. The price moves by up to about 1e-7 of the
+        payoff's size, times the root of the number of steps.
     """
 
     threads: int | None = attrs.field(default=None, converter=check_threads)
+    mixed_precision: bool = attrs.field(default=False, kw_only=True, converter=_mixed_precision)
 
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
-        halo = np.maximum(mesh.halo, [size // 2 for size in kernels[0].shape])
+        halo = np.maximum(mesh.halo, _reach(kernels))
         wide = attrs.evolve(mesh, halo=tuple(halo.tolist()))
-        taps, weights = [], 0
-        for kernel in kernels:
-            taps.append(Taps.of(kernel, wide.shape[-1]))
-            weights += len(taps[-1].offsets)
-            _refuse_wide(weights, mesh)
-        # One long run, straight through the halo between the rows, vectorises best.
-        first = int(np.ravel_multi_index(wide.halo, wide.shape))
-        nodes = range(first, math.prod(wide.shape) - first)
-        sweep = _sweep_maker()(taps, nodes, thread_count(self.threads))
-        fits = wide == mesh
+        march = self._march(kernels, SegmentRules.plain(wide, 1.0))
 
         def advance(later: Array, earlier: Array, choice: Indices | None) -> None:
-            if fits and choice is None:
-                return sweep(later.ravel(), earlier.ravel(), None)
-            source = window(later, (mesh.halo - halo).tolist(), wide.shape).ravel()
-            best, chosen = np.empty(wide.shape), np.zeros(wide.shape, dtype=np.int32)
-            sweep(source, best.ravel(), None if choice is None else chosen.ravel())
-            earlier[mesh.interior] = best[wide.interior]
-            if choice is not None:
-                choice[...] = chosen[wide.interior]
+            source = np.ascontiguousarray(window(later, (mesh.halo - halo).tolist(), wide.shape))
+            best = march(source[None], 1, None if choice is None else choice[None])
+            earlier[mesh.interior] = best[0][wide.interior]
 
         return advance
+
+    def prepare_segment(self, kernels: Sequence[Array], rules: SegmentRules) -> March | None:
+        fits = all(map(int.__le__, _reach(kernels), rules.mesh.halo))
+        return self._march(kernels, rules) if fits else None
+
+    def _march(self, kernels: Sequence[Array], rules: SegmentRules) -> March:
+        mesh, taps, weights = rules.mesh, [], 0
+        for index in range(len(kernels)):
+            taps.append(taps_of(kernels, index, mesh.shape[-1]))
+            _refuse_wide(weights := weights + len(taps[-1]), mesh)
+        # A subclass written before there was a choice of precision may not have set it.
+        precision = np.float32 if getattr(self, "mixed_precision", False) else np.float64
+        run = _engine(taps, rules, precision, thread_count(self.threads))
+
+        def march(stack: Array, steps: int, choice: Indices | None) -> Array:
+            if choice is None:
+                return run(stack, steps, None)
+            chosen = np.zeros(stack.shape, dtype=np.int32)
+            earlier = run(stack, steps, chosen.ravel())
+            choice[...] = chosen[:, *mesh.interior]
+            return earlier
+
+        return march
+
+
+def _reach(kernels: Sequence[Array]) -> tuple[int, ...]:
+    if isinstance(kernels, Discounted):
+        return kernels.reach
+    return tuple(size // 2 for size in kernels[0].shape)
 
 
 def _refuse_wide(weights: int, mesh: Mesh) -> None:
@@ -75,37 +103,43 @@ def _refuse_wide(weights: int, mesh: Mesh) -> None:
         )
 
 
+def _engine(taps: list[Taps], rules: SegmentRules, precision: Any, threads: int) -> March:
+    """Return the compiled loop, or numpy's until a process has done enough to repay loading it."""
+
+    @functools.cache
+    def built(is_compiled: bool) -> March:
+        if is_compiled and (compiled := compiled_segment()):
+            return compiled(tabulate(taps, precision), rules, _halo_runs(rules.mesh), threads)
+        return NumpySegment(taps, rules)
+
+    if "numba" in sys.modules or precision is np.float32:  # numpy would round differently
+        return built(True)
+
+    def march(stack: Array, steps: int, chosen: Indices | None) -> Array:
+        is_due = NumpySegment.has_done_enough(stack.size * sum(map(len, taps)), steps)
+        return built(is_due)(stack, steps, chosen)
+
+    return march
+
+
+@functools.lru_cache(maxsize=8)
+def _halo_runs(mesh: Mesh) -> Indices:
+    outside = np.ones(mesh.shape, dtype=bool)
+    outside[mesh.interior] = False
+    return runs_of(outside)
+
+
 @functools.cache
-def _sweep_maker() -> SweepMaker:
+def compiled_segment() -> Callable[..., March] | None:
+    """Return the class of the compiled loop, or None if numba cannot give it."""
     try:
-        from mpcci.steppers.compiled.sweep import compiled_sweep
+        from mpcci.steppers.compiled.bands import CompiledSegment
     except ImportError:
+        import logging
+
         logging.getLogger("mpcci").warning(
-            "mpcci: numba is missing, so this runs several times more slowly. To make it fast, "
-            'run pip install numba, or pip install ".[fast]" in a clone.'
+            "mpcci: numba is missing or switched off, so this runs several times more slowly. To "
+            'make it fast, run pip install numba, or pip install ".[fast]" in a clone.'
         )
-        return numpy_sweep
-    return compiled_sweep
-
-
-def numpy_sweep(taps: list[Taps], nodes: range, threads: int) -> Sweep:
-    """Return a step that gathers the neighbours of a block of nodes, and multiplies matrices."""
-    offsets = np.unique(np.concatenate([kernel.offsets for kernel in taps]))
-    matrix = np.zeros((len(taps), len(offsets)))
-    for row, kernel in zip(matrix, taps, strict=True):
-        row[np.searchsorted(offsets, kernel.offsets)] = kernel.weights
-    block = max(_BLOCK_VALUES // (len(offsets) + len(taps)), 64)
-
-    def sweep(later: Array, best: Array, chosen: Indices | None) -> None:
-        for start in nodes[::block]:
-            size = min(block, nodes.stop - start)
-            runs = np.ndarray((later.size - size + 1, size), float, later, strides=(8, 8))
-            integrals, part = matrix @ runs[start + offsets], slice(start, start + size)
-            if chosen is None:
-                integrals.max(axis=0, out=best[part])
-                continue
-            best[part] = -np.inf
-            for index, integral in enumerate(integrals):
-                keep_best(best[part], chosen[part], integral, index, TIE * np.abs(integral))
-
-    return sweep
+        return None
+    return CompiledSegment

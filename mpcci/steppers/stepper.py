@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.grids.mesh import Mesh
+from mpcci.overrides import reset_shortcuts
+from mpcci.steppers.rules import SegmentRules
 
 Advance = Callable[[Array, Array, Indices | None], None]
+March = Callable[[Array, int, Indices | None], Array]
 
 # Candidates this close, relative to their size, differ only by rounding.
 TIE = 1e-13
@@ -29,6 +32,10 @@ class Stepper(ABC):
 
     rounding: ClassVar[float] = 0.0
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        reset_shortcuts(cls, Stepper, "prepare", ("prepare_segment",))
+
     @abstractmethod
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
         """Return the function ``advance(later, earlier, choice)`` that takes one step back.
@@ -42,6 +49,20 @@ class Stepper(ABC):
         fills that too, in the shape ``mesh.interior_shape``, with the index of the best kernel.
         It may leave anything in the halo of ``earlier``, and must not change ``later``.
         """
+
+    def prepare_segment(self, kernels: Sequence[Array], rules: SegmentRules) -> March | None:
+        """Return the function ``march(stack, steps, choice)`` that takes many steps back. Optional.
+
+        ``stack`` has one surface of the shape ``rules.mesh.shape`` for each state of the contract,
+        and the result is a new stack, so many steps earlier. For each step: call
+        ``rules.settle(stack)`` unless it is the first, then ``rules.reflect(stack)``, advance each
+        state as in `prepare`, and call ``rules.fill_halo(stack, earlier)``. ``choice`` is None
+        unless there is one step; it then has a row for each state.
+
+        The default, None, has the `Pricer` do that with `prepare`. So does a subclass that writes
+        its own `prepare`, and so does any boundary condition but `DiscountedPayoff`.
+        """
+        return None
 
     def memory(self, mesh: Mesh) -> float:
         """Return roughly how many bytes a step needs, beyond the values themselves."""

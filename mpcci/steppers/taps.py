@@ -1,72 +1,91 @@
 """Kernels as offsets into a flattened array, so that one loop serves one asset or two."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.kernels.decomposition import Discounted
 
-WIDTH, PACK = 7, 4
+# The fast loops read this many neighbours of a node: a line's two, or a plane's six.
+FEW, SEVERAL = 2, 6
 _SAME_MASS = 1e-15
 
+Taps = dict[int, float]
+"""A kernel's non-zero weights, by how far from a node each one reads."""
 
-class Taps(NamedTuple):
-    """A kernel's non-zero weights, and how far from a node each one reads."""
 
+class Table(NamedTuple):
+    """Every kernel's taps, in two forms.
+
+    Any kernel is in `offsets` and `weights`, from ``starts[k]`` to ``starts[k + 1]``. If all are
+    compact, they are also in packs that share their neighbours and their mass. Pack ``p`` reads
+    ``neighbours[p]``, and its controls are the rows ``packs[p]`` to ``packs[p + 1]`` of `packed`.
+    """
+
+    starts: Indices
     offsets: Indices
     weights: Array
-
-    @classmethod
-    def of(cls, kernel: Array, row_length: int) -> "Taps":
-        places = np.nonzero(kernel)
-        moves = [place - size // 2 for place, size in zip(places, kernel.shape, strict=True)]
-        offsets = moves[0] if kernel.ndim == 1 else moves[0] * row_length + moves[1]
-        return cls(offsets, kernel[places])
+    packs: Indices
+    neighbours: Indices
+    packed: Array
+    masses: Array
 
 
-Sweep = Callable[[Array, Array, Indices | None], None]
-"""Takes flat arrays: the later values, the best sums to fill, and their kernels to fill or None."""
-
-SweepMaker = Callable[[list[Taps], range, int], Sweep]
-"""Takes the kernels, the nodes to compute, and the number of threads."""
-
-
-def tabulate(taps: list[Taps], pack: bool) -> tuple[Indices, Array, int]:
-    """Return lines of seven offsets, their lines of seven weights, and how many are packed.
-
-    Packs come first, four lines each: six neighbours, and then the node itself with the mass.
-    Each other kernel fills as many lines as it needs. An eighth column holds its index on its
-    last line, and -1 before.
-    """
-    packs: list[tuple[list[int], float, list[dict[int, float]]]] = []
-    offsets: list[list[int]] = []
-    weights: list[list[float]] = []
-    for index in sorted(range(len(taps)), key=lambda k: -len(taps[k].offsets) * pack):
-        places, chances = (part.tolist() for part in taps[index])
-        mass, moves = sum(chances), dict(zip(places, chances, strict=True))
-        moves.pop(0, None)
-        if pack and len(moves) < WIDTH and len(taps) > 1:
-            for shared, common, members in packs:
-                if (
-                    len(members) < PACK
-                    and abs(mass - common) < _SAME_MASS
-                    and moves.keys() <= set(shared)
-                ):
-                    members.append(moves)
-                    break
-            else:
-                packs.append((_filled(list(moves), WIDTH - 1), mass, [moves]))
-            continue
-        for first in range(0, len(places), WIDTH):
-            mark = index if first + WIDTH >= len(places) else -1
-            offsets.append([*_filled(places[first : first + WIDTH], WIDTH), mark])
-            weights.append(_filled(chances[first : first + WIDTH], WIDTH))
-    for shared, mass, members in packs:
-        offsets[:0] = [[*shared, 0, 0]] * PACK
-        weights[:0] = [[*(m.get(k, 0.0) for k in shared), mass] for m in (members * PACK)[:PACK]]
-    return np.array(offsets, dtype=np.int64), np.array(weights, dtype=float), PACK * len(packs)
+def taps_of(kernels: Sequence[Array], index: int, row_length: int) -> Taps:
+    """Return one kernel's taps, on rows of this length."""
+    if isinstance(kernels, Discounted) and (compact := kernels.compact(index)):
+        taps = {0: kernels.discount}
+        for move, weight in compact:
+            offset = move[0] if len(move) == 1 else move[0] * row_length + move[1]
+            taps[offset] = taps.get(offset, 0.0) + weight
+            taps[0] -= weight
+        return taps
+    kernel = kernels[index]
+    places = np.nonzero(kernel)
+    moves = [place - size // 2 for place, size in zip(places, kernel.shape, strict=True)]
+    offsets = moves[0] if kernel.ndim == 1 else moves[0] * row_length + moves[1]
+    return dict(zip(offsets.tolist(), kernel[places].tolist(), strict=True))
 
 
-def _filled(items: list[Any], length: int) -> list[Any]:
-    return items + [0] * (length - len(items))
+def tabulate(taps: list[Taps], precision: Any = np.float64) -> Table:
+    """Return the table, with the packed weights in this precision."""
+    starts = [0]
+    for own in taps:
+        starts.append(starts[-1] + len(own))
+    packs = _packs(taps)
+    width = FEW if all(len(shared) <= FEW for shared, _, _ in packs) else SEVERAL
+    neighbours = [[*shared, *[0] * (width - len(shared))] for shared, _, _ in packs]
+    ends, packed = [0], []
+    for shared, (_, _, members) in zip(neighbours, packs, strict=True):
+        ends.append(ends[-1] + len(members))
+        packed += [
+            [own.get(offset, 0.0) if offset else 0.0 for offset in shared] for own in members
+        ]
+    return Table(
+        np.array(starts, dtype=np.int64),
+        np.array([offset for own in taps for offset in own], dtype=np.int64),
+        np.array([weight for own in taps for weight in own.values()], dtype=float),
+        np.array(ends, dtype=np.int64),
+        np.array(neighbours, dtype=np.int64).reshape(-1, width),
+        np.array(packed, dtype=precision).reshape(-1, width),
+        np.array([mass for _, mass, _ in packs], dtype=float),
+    )
+
+
+def _packs(taps: list[Taps]) -> list[tuple[set[int], float, list[Taps]]]:
+    """Return each pack's neighbours, mass and members, or nothing if a kernel is too wide."""
+    packs: list[tuple[set[int], float, list[Taps]]] = []
+    for own in sorted(taps, key=len, reverse=True):
+        moves, mass = own.keys() - {0}, sum(own.values())
+        if len(moves) > SEVERAL:
+            return []
+        for shared, common, members in packs:
+            if abs(mass - common) < _SAME_MASS and len(shared | moves) <= SEVERAL:
+                shared |= moves
+                members.append(own)
+                break
+        else:
+            packs.append((moves, mass, [own]))
+    return packs

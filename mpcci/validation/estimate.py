@@ -8,7 +8,6 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.calendar import Calendar
 from mpcci.errors import InputError
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
@@ -68,8 +67,8 @@ def monte_carlo(
     random = np.random.default_rng(checks.count("seed", seed, least=0, most=2**53))
     if not 0 < checks.finite("confidence", confidence) < 1:
         checks.reject("confidence", confidence, "give a level between 0 and 1, such as 0.95")
-    problem = Problem.of(solution.option, solution.model, solution.spot, solution.bound)
-    if problem.holder:
+    problem = Problem.of(solution.option, solution.model, solution.spot)
+    if any(each.holder or each.region for each in problem.conditions) or not problem.model.is_flat:
         raise InputError("monte_carlo does not follow early exercise; use simulate_hedge for that.")
     if not solution.policy:
         raise InputError(
@@ -93,15 +92,15 @@ def monte_carlo(
 def _payouts(
     solution: Solution, problem: Problem, paths: int, random: np.random.Generator
 ) -> Array:
-    model, calendar = problem.model, Calendar(problem.conditions, problem.dates())
+    model, due = problem.model, {date.time: date.conditions for date in problem.dates}
     fields = len(model.ranges)
     table = np.array([attrs.astuple(control)[:fields] for control in solution.control.controls]).T
     logs = np.log(problem.spot)[:, None] + np.zeros(paths)
     paid = np.zeros(paths)
     times = [*(step.time for step in solution.policy if problem.maturity), problem.maturity]
     for number, time in enumerate(times):
-        for rule in calendar.due(time):
-            paid += math.exp(-model.rate * time) * evaluate(rule.payoff, list(np.exp(logs)))
+        for rule in (each for each in due.get(time, ()) if each.pays):
+            paid += math.exp(-model.rate * time) * evaluate(rule.pays, list(np.exp(logs)))
         if time < problem.maturity:
             step = solution.policy[number]
             controls = table.take(step.index[nearest_nodes(step.axes, logs)], axis=1)

@@ -8,8 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.calendar import Calendar
-from mpcci.contracts.option import Contract
+from mpcci.contracts.contract import Contract
 from mpcci.grids.grid import Grid
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.machine import require_memory
@@ -82,8 +81,8 @@ def simulate_hedge(
         default a lattice of 1024 intervals for one asset, or 256 for two.
     progress : bool or callable
     """
-    problem = Problem.of(option, model, spot, "upper")
-    actual = model if actual is None else Problem.of(option, actual, spot, "upper").model
+    problem = Problem.of(option, model, spot)
+    actual = model if actual is None else Problem.of(option, actual, spot).model
     rebalances = checks.count("rebalances", rebalances, most=10**6)
     paths = checks.count("paths", paths)
     require_memory(_BYTES_A_PATH * paths, f"paths={paths}", "use fewer paths")
@@ -98,7 +97,7 @@ def simulate_hedge(
     )
 
     surfaces: list[Surface] = []
-    dates = set(problem.dates())
+    dates = {date.time for date in problem.dates}
 
     def keep(surface: Surface) -> None:
         # The first step that starts in each interval, looking back from its end.
@@ -129,7 +128,7 @@ def _trade(
     progress: Progress,
 ) -> Array:
     """Return each path's discounted gains from the hedge, less what the contract paid."""
-    model, calendar = problem.model, Calendar(problem.conditions, problem.dates())
+    model, due = problem.model, {date.time: date.conditions for date in problem.dates}
     low, high = np.array(actual.ranges).T[:, :, None]
     walk = random.random((len(low), paths))
     prices = np.array(problem.spot)[:, None] * np.ones(paths)
@@ -138,12 +137,12 @@ def _trade(
     with reporting(progress, "hedging") as report:
         for time, end, surface in itertools.zip_longest(times, times[1:], surfaces):
             discount = math.exp(-model.rate * time)
-            for rule in calendar.due(time):
+            for rule in (c for c in (surface.conditions if surface else due[time]) if c.pays):
                 if not rule.holder:
-                    gains -= alive * discount * evaluate(rule.payoff, list(prices))
+                    gains -= alive * discount * evaluate(rule.pays, list(prices))
                 elif surface is not None:
                     taken = alive & surface.exercised[nearest_nodes(surface.axes, np.log(prices))]
-                    gains -= taken * discount * evaluate(rule.payoff, list(prices))
+                    gains -= taken * discount * evaluate(rule.pays, list(prices))
                     alive &= ~taken
             if surface is None:
                 break

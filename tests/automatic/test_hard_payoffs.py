@@ -128,5 +128,7 @@ def test_legs_that_only_claim_to_be_equal_do_not_cancel():
             return True
 
     long, short = (mp.Option(Careless(mp.Put(k)), 1, mp.American()) for k in (100, 90))
-    with pytest.raises(mp.InputError, match="no single value surface"):
-        mp.price(mp.Portfolio([(1, long), (-1, short)]), ONE_ASSET, 100)
+    # Held to maturity the two are a put spread, and the short leg can never be owed more.
+    known = U(0.1, 0.2)
+    floor = black_scholes(known, 100, 100, 1, "put") - black_scholes(known, 100, 90, 1, "put")
+    assert floor < mp.price(mp.Portfolio([(1, long), (-1, short)]), ONE_ASSET, 100).price < 10

@@ -32,8 +32,7 @@ SAMPLE = [(kind, case) for _, kind, case in cases(60, seed=7) if kind != "rainbo
 
 
 @pytest.mark.parametrize(("kind", "case"), SAMPLE, ids=[kind for kind, _ in SAMPLE])
-def test_a_sample_of_the_coverage_benchmark(kind, case, monkeypatch):
-    monkeypatch.setattr(implicit, "BERMUDAN_FINENESS", 16)  # a quarter of the work
+def test_a_sample_of_the_coverage_benchmark(kind, case):
     tol = 1e-4 * case.spot[0] if case.model.assets == 2 else None
     solution = mp.price(*case[:4], tol=tol)
     assert_right(solution, case.truth(), doubt=1e-2 * solution.tol)

@@ -68,12 +68,6 @@ def test_a_short_american_is_the_other_sides_right():
     )
 
 
-def test_an_exercisable_leg_among_others_is_refused():
-    book = mp.Portfolio([*LEGS, (1, REFERENCES["american put"].option)])
-    with pytest.raises(mp.InputError, match=r"legs\[3\].*no single value surface"):
-        mp.price(book, RANGE, 100)
-
-
 @pytest.mark.parametrize("bound", BOUNDS)
 @pytest.mark.parametrize(
     ("payoff", "rate"),

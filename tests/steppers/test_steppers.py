@@ -2,7 +2,6 @@ import multiprocessing
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -12,7 +11,6 @@ from scipy.stats import multivariate_normal
 
 import mpcci as mp
 from mpcci.steppers import fft, stencil, transforms
-from mpcci.steppers.compiled import pace
 from mpcci.steppers.compiled.paired import PairedTransforms
 from tests.cases import BUTTERFLY, LEVEL_0, LOPSIDED, MODEL, ROOT, SPOT, lattice
 
@@ -80,7 +78,7 @@ def test_any_kernels_against_scipy(intervals, reach, threads, monkeypatch):
 
     for stepper in (mp.FFTStepper(threads), mp.StencilStepper(threads), mp.CirculantStepper()):
         check(stepper)
-    monkeypatch.setattr(stencil, "_sweep_maker", lambda: stencil.numpy_sweep)
+    monkeypatch.setattr(stencil, "compiled_segment", lambda: None)
     monkeypatch.setattr(transforms, "_CACHED_BYTES", 0)
     check(mp.StencilStepper())
     check(mp.FFTStepper(threads))
@@ -120,16 +118,6 @@ def test_threads_do_not_change_a_price():
         steppers = [attrs.evolve(pricer.stepper, threads=n) for n in (1, 2, 5)]
         solves = [attrs.evolve(pricer, stepper=s).solve(BUTTERFLY, MODEL, SPOT) for s in steppers]
         assert len({solution.price for solution in solves}) == 1
-
-
-@pytest.mark.parametrize(("threaded_step", "most"), [(0.5e-4, 0.51), (50e-4, 1.2)])
-def test_threads_are_used_only_while_they_pay(threaded_step, most, monkeypatch):
-    """On a made-up clock, where a step on one thread takes 1e-4."""
-    clock, pacer = [0.0], pace.Pace()
-    monkeypatch.setattr(pace, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
-    for _ in range(10_000):
-        pacer.run(*(lambda t=t: clock.append(clock.pop() + t) for t in (1e-4, threaded_step)))
-    assert 0.5 <= clock[0] < most
 
 
 def compiled_price(_=None):

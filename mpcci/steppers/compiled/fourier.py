@@ -9,14 +9,10 @@ normalised.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from mpcci.steppers.compiled.jit import at, cached, inner
 from mpcci.steppers.compiled.lanes import LANES, add, load, scale, store, subtract, turn
-
-if numba.config.DISABLE_JIT:
-    raise ImportError("These transforms cannot run uncompiled.")
 
 # A length is a power of 4 times a small rest, which is summed directly.
 _RESTS = range(2, 8)
@@ -77,7 +73,7 @@ def _transform(strip: Any, plan: Any, out: Any, wanted: int) -> None:
             store(out, harmonic * len(starts) + group, add(cosines, turn(sines)))
 
 
-@cached()
+@cached
 def transform_and_flip(tile: Any, factor: Any, plan: Any, spare: Any, flipped: Any) -> None:
     """Transform the columns of ``tile * factor`` into the rows of `flipped`, as many as it holds.
 
@@ -98,7 +94,7 @@ def transform_and_flip(tile: Any, factor: Any, plan: Any, spare: Any, flipped: A
                     flipped[target, at(index * LANES + a), b] = value
 
 
-@cached()
+@cached
 def transform_and_keep(
     tile: Any, plan: Any, spare: Any, best: Any, chosen: Any, first: int, tie: float
 ) -> None:

@@ -5,6 +5,11 @@ from typing import Any
 import numba
 import numpy as np
 
+from mpcci.steppers.compiled.cache import keep_on_disk
+
+if numba.config.DISABLE_JIT:
+    raise ImportError("These loops cannot run uncompiled.")
+
 # Unsigned indices spare the test for a negative one, which would stop vectorisation.
 at = np.uint64
 
@@ -16,13 +21,13 @@ def inner(function: Any) -> Any:
     return numba.njit(**_OPTIONS)(function)
 
 
-def cached(parallel: bool = False) -> Any:
+def bare(function: Any) -> Any:
+    """Likewise, for one that makes no array. It then skips the counting of references."""
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def cached(function: Any) -> Any:
     """Compile a function once for all processes, if there is somewhere to keep it."""
-
-    def decorate(function: Any) -> Any:
-        try:
-            return numba.njit(cache=True, parallel=parallel, **_OPTIONS)(function)
-        except RuntimeError:
-            return numba.njit(parallel=parallel, **_OPTIONS)(function)
-
-    return decorate
+    compiled = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(compiled)
+    return compiled

@@ -1,0 +1,127 @@
+"""Lining the nodes up with breaks, so that each level errs alike and the levels extrapolate."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcci.arrays import Array
+
+# A cell may differ from the one asked for by this share. More could put two levels out of order.
+_LEEWAY = 0.09
+# The price of that share, in cells by which the anchors may be missed instead.
+_COST_OF_LEEWAY = 0.2
+# Spacings are tried that put up to this many more rows, or fewer, between two anchors.
+_FURTHEST = 20
+# Lattice steps that a kink may be laid along.
+_STEPS = ((1, 1), (1, 2), (2, 1), (1, 3), (3, 1))
+# Each cell of length in that step is worth this much distortion of the cell's shape, in logarithms.
+_COST_OF_LENGTH = 0.45
+
+
+class Anchor(NamedTuple):
+    """A line, ``normal @ places == place``, to lie `phase` of a row past a row of nodes."""
+
+    normal: tuple[float, ...]
+    place: float
+    phase: float
+    weight: float
+    # Whether it is worth a change of the spacing, and not just a shift.
+    is_firm: bool
+
+
+def simple_ratio(ratio: float) -> tuple[int, int]:
+    """Return the small whole numbers whose ratio best stands for this one."""
+    return min(_STEPS, key=lambda s: abs(math.log(ratio * s[1] / s[0])) + _COST_OF_LENGTH * max(s))
+
+
+class Alignment:
+    """Chooses the cell's shape once, and each level's spacing and offset. Anchors come in order."""
+
+    def __init__(self, anchors: Sequence[Anchor], assets: int) -> None:
+        self.anchors, self.assets = anchors, assets
+        families: dict[tuple[float, ...], list[Anchor]] = {}
+        for anchor in anchors:
+            families.setdefault(anchor.normal, []).append(anchor)
+        # A shift lines up the first anchor of as many families as there are axes.
+        self.leaders = [family[0] for family in families.values()][:assets]
+        firm = (
+            (family[0], next((a for a in family[1:] if a.is_firm), None))
+            for family in families.values()
+        )
+        self.pairs = [(first, second) for first, second in firm if second is not None]
+        self.shape, self.along = self._shape()
+
+    def _shape(self) -> tuple[tuple[float, ...], tuple[int, int] | None]:
+        """Return the sides of a cell of unit area, and the step along the oblique anchors."""
+        if self.assets == 1:
+            return (1.0,), None
+        ratio, along = 1.0, None
+        if slope := next((a.normal[1] for a in self.anchors if all(a.normal)), None):
+            p, q = simple_ratio(abs(slope))
+            ratio, along = p / q / abs(slope), (p, -q if slope > 0 else q)
+        elif len(self.pairs) == 2:
+            # Both axes' gaps must hold whole numbers of cells at once.
+            by_axis = sorted(self.pairs, key=lambda pair: pair[0].normal[1])
+            x, y = (abs(first.place - second.place) for first, second in by_axis)
+            p, q = simple_ratio(y / x)
+            ratio = y / x * q / p if abs(math.log(y / x * q / p)) < 0.5 else 1.0
+        return (ratio**-0.5, ratio**0.5), along
+
+    def fitted(self, cell: float) -> tuple[float, Array]:
+        """Return the best cell near this one, and the nodes' offset from the spot in cells."""
+        candidates = self._candidates(cell) if self.pairs else []
+        if len(candidates) > 1 and len(self.anchors) > 2:
+            cell = min(
+                candidates,
+                key=lambda c: self._missed(c) + _COST_OF_LEEWAY * abs(math.log(c / cell)),
+            )
+        elif candidates:
+            cell = candidates[0]
+        offset = self._offset(cell)
+        return cell, offset - np.floor(offset + 0.5 + 1e-6)
+
+    def _row(self, anchor: Anchor, cell: float) -> float:
+        """Return the distance between the rows of nodes that run along an anchor."""
+        if all(anchor.normal) and self.along:
+            return cell * self.shape[0] / abs(self.along[1])
+        return cell * self.shape[anchor.normal.index(1.0)]
+
+    def _candidates(self, cell: float) -> list[float]:
+        """Return the cells that line up the first pair, nearest first."""
+        first, second = self.pairs[0]
+        rows = abs(first.place - second.place) / self._row(first, cell)
+        part = (first.phase - second.phase) % 1
+        nearest = round(rows - part)
+        turns = sorted(range(-_FURTHEST, _FURTHEST + 1), key=abs)
+        counts = (nearest + turn + part for turn in turns)
+        return [
+            cell * rows / count for count in counts if count > 0 and abs(rows / count - 1) < _LEEWAY
+        ]
+
+    def _offset(self, cell: float) -> Array:
+        wanted = [a.place - a.phase * self._row(a, cell) for a in self.leaders]
+        sides = [
+            [n * cell * side for n, side in zip(a.normal, self.shape, strict=True)]
+            for a in self.leaders
+        ]
+        if len(wanted) == 2:
+            return np.linalg.solve(sides, wanted)
+        offset = np.zeros(self.assets)
+        if wanted:
+            axis = self.leaders[0].normal.index(1.0)
+            offset[axis] = wanted[0] / sides[0][axis]
+        return offset
+
+    def _missed(self, cell: float) -> float:
+        """Return by how many rows the firm anchors are missed, on a weighted average."""
+        origin = (self._offset(cell) * cell * self.shape).tolist()
+        firm, missed = [anchor for anchor in self.anchors if anchor.is_firm], 0.0
+        for anchor in firm:
+            distance = anchor.place - sum(
+                n * at for n, at in zip(anchor.normal, origin, strict=True)
+            )
+            rows = distance / self._row(anchor, cell) - anchor.phase
+            missed += anchor.weight * abs(rows - round(rows))
+        return missed / (sum(anchor.weight for anchor in firm[2:]) or 1.0)

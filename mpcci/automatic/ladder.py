@@ -1,0 +1,90 @@
+"""The solves made for one price, each run once and charged to its budget."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcci.automatic.scheme import Scheme
+from mpcci.pricer import Pricer
+from mpcci.progress import Report, part_of
+from mpcci.results.surface import Surface
+from mpcci.solver import guard
+from mpcci.solver.defects import defects
+from mpcci.solver.plan import Plan
+from mpcci.solver.recorder import Recorder
+
+# Besides the spot, results are compared at points this many deviations from it.
+_NEARBY = 0.2
+# The wider domain is truncated too, and a fine grid feels the boundary a little more.
+_TRUNCATION_SAFETY = 3.0
+# The domain grows by this factor, up to so many times, until it costs this share of the tolerance.
+_WIDENING, _MOST_WIDENINGS, _TRUNCATION_SHARE = 1.15, 8, 0.2
+
+
+class Solve(NamedTuple):
+    """A solve, its prices at the spot and nearby, and the errors that refinement cannot see."""
+
+    pricer: Pricer
+    recorder: Recorder
+    surface: Surface
+    prices: list[float]
+    kernel_bias: float
+    rounding: float
+
+
+class Ladder(dict[tuple[int, int], Solve]):
+    """Maps a level and a depth of controls to their solve, running it when first asked."""
+
+    def __init__(self, scheme: Scheme, report: Report | None, spent: float = 0.0) -> None:
+        self.scheme, self.report, self.spent = scheme, report, spent
+        moves = np.zeros((scheme.problem.assets, 1))
+        if scheme.is_smooth:
+            reach = np.diag(np.minimum(_NEARBY * scheme.deviation, _NEARBY))
+            moves = np.concatenate([moves, -reach, reach], axis=1)
+        self.points = list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))
+        self.truncation = self._widen()
+
+    def __missing__(self, key: tuple[int, int]) -> Solve:
+        self[key] = self._run(*key)
+        return self[key]
+
+    def _widen(self) -> float:
+        """Widen the domain until a wider one hardly changes the price, and return that change."""
+        for attempt in range(_MOST_WIDENINGS + 1):
+            if attempt:
+                self.scheme.reach *= _WIDENING
+            first = self[0, 0] = self._run(0, 0)
+            change = _TRUNCATION_SAFETY * abs(
+                self._run(0, 0, wider=True).prices[0] - first.prices[0]
+            )
+            if change <= max(_TRUNCATION_SHARE * self.scheme.request.tol, 10 * first.rounding):
+                break
+        return change
+
+    def _run(self, level: int, depth: int, wider: bool = False) -> Solve:
+        scheme, request = self.scheme, self.scheme.request
+        pricer, cost = scheme.pricer(level, depth, wider), scheme.cost(level, depth).operations
+        plan = self._plan(pricer)
+        if request.parts and not self:
+            guard.check_overshoot(plan, pricer.quadrature)
+        progress = part_of(self.report, self.spent, cost, self.spent + cost)
+        self.spent += cost
+        recorder = pricer.run(Recorder(plan, request.sign, report=progress))
+        surface = recorder.today(is_bare=True)
+        prices = surface.prices_at(self.points).tolist()
+        size, found = abs(prices[0]), []
+        if depth == 0 and not wider and scheme.may_be_biased(level):
+            found = defects(plan, floor=1.0, of_drift_alone="kernel" not in request.parts)
+        bias = max((each.price_error + abs(each.log_mass) * size for each in found), default=0.0)
+        rounding = guard.rounding_error(plan, pricer.stepper) + scheme.rounding(level)
+        rounding += 1e-15 * size * (20 + plan.steps / 4)
+        return Solve(pricer, recorder, surface, prices, bias, rounding)
+
+    def _plan(self, pricer: Pricer) -> Plan:
+        """Return a pricer's plan, which the other bound may have made."""
+        request = self.scheme.request
+        if request.parts:  # which need not hash
+            return pricer.plan(self.scheme.problem)
+        if (key := (self.scheme.problem, pricer)) not in request.shared:
+            request.shared[key] = pricer.plan(self.scheme.problem)
+        return request.shared[key]

@@ -1,0 +1,182 @@
+"""The states of a book: one state of each leg, in the combinations that prices can reach.
+
+Barriers on one underlying that are watched together nest, since whatever reaches the further has
+reached the nearer. Leaving out the other combinations makes n barriers cost n + 1 states.
+"""
+
+import math
+from collections.abc import Sequence
+
+from mpcci import checks
+from mpcci.contracts.conditions import Choice, State, StepCondition, Trigger
+from mpcci.contracts.legs import Leg
+from mpcci.errors import InputError
+
+MOST_STATES = 512
+# Within one date, states pass by that hold no surface afterwards.
+_MOST_PASSING = 8 * MOST_STATES
+
+Joint = tuple[State | None, ...]
+"""The state of each leg, or None for one that has ended."""
+Known = dict[object, tuple[float, float]]
+"""For some underlyings, the span in which the level must lie for a state to be reached."""
+Placed = tuple[int, StepCondition]
+"""A condition, with the place of its leg."""
+
+_ANYWHERE = (-math.inf, math.inf)
+
+
+class States:
+    """Follows the reachable states forward in time, and numbers them. Today's is 0."""
+
+    def __init__(self, legs: Sequence[Leg]) -> None:
+        self.legs = legs
+        start: Joint = tuple(leg.initial for leg in legs)
+        self.numbers: dict[Joint, int] = {start: 0}
+        self.reached: dict[Joint, Known] = {start: {}}
+
+    def current(self) -> tuple[int, ...]:
+        return tuple(sorted(self.numbers[joint] for joint in self.reached))
+
+    def on_a_date(self, due: Sequence[Placed]) -> list[StepCondition]:
+        """Return the book's conditions for those of its legs, which act in order at one price."""
+        found = []
+        for place, condition in due:
+            for joint in [each for each in self.reached if each[place] == condition.state]:
+                inside, outside = _split(self.reached[joint], condition)
+                if inside is None:
+                    continue
+                following = _with(joint, [(place, condition)])
+                everywhere = {"where": None} if outside is None and condition.region else {}
+                found.append(self._between(condition, joint, following, **everywhere))
+                if following == joint:
+                    continue
+                if outside is None:
+                    del self.reached[joint]
+                else:
+                    self.reached[joint] = outside
+                self._reach(following, inside, _MOST_PASSING)
+        self.reached = {joint: {} for joint in self.reached}
+        return found
+
+    def expire(self, places: set[int], time: float) -> list[StepCondition]:
+        """Return the moves that forget the states of legs which have had their last date."""
+        found: list[StepCondition] = []
+        for joint in list(self.reached) if places else ():
+            following = tuple(None if k in places else own for k, own in enumerate(joint))
+            if following != joint:
+                del self.reached[joint]
+                found.append(self._between(Trigger(time), joint, following))
+                self._reach(following, {}, _MOST_PASSING)
+        return found
+
+    def at_all_times(self, watched: Sequence[Placed]) -> list[StepCondition]:
+        """Return the book's conditions between dates, each state's before those it leads to."""
+        ordered: dict[Joint, list[StepCondition]] = {}
+
+        def visit(joint: Joint, path: tuple[Joint, ...]) -> None:
+            if joint in path:
+                remedy = "conditions that act at all times must never lead back to a state"
+                checks.reject("to", joint, remedy)
+            if joint in ordered or not _is_alive(joint):
+                return
+            self._reach(joint, {}, MOST_STATES)
+            own = []
+            for group in _nearest([(k, c) for k, c in watched if joint[k] == c.state]):
+                following, paid = _with(joint, group), [c.pays for _, c in group if c.pays]
+                visit(following, (*path, joint))
+                pays = sum(paid[1:], paid[0]) if paid else None
+                own.append(self._between(group[0][1], joint, following, pays=pays))
+            ordered[joint] = own
+
+        for joint in list(self.reached):
+            visit(joint, ())
+        return [condition for own in reversed(ordered.values()) for condition in own]
+
+    def _between(
+        self, condition: StepCondition, joint: Joint, following: Joint, **changes: object
+    ) -> StepCondition:
+        to = self.numbers.setdefault(following, len(self.numbers)) if _is_alive(following) else None
+        return condition.changed(state=self.numbers[joint], to=to, **changes)
+
+    def _reach(self, joint: Joint, known: Known, most: int) -> None:
+        if not _is_alive(joint):
+            return
+        self.numbers.setdefault(joint, len(self.numbers))
+        other = self.reached.get(joint, known)
+        self.reached[joint] = {
+            key: (min(low, other[key][0]), max(high, other[key][1]))
+            for key, (low, high) in known.items()
+            if key in other
+        }
+        if len(self.reached) > most:
+            self._refuse()
+
+    def _refuse(self) -> None:
+        names = [leg.name for leg in self.legs if leg.name]
+        listed = ", ".join(names[:20]) + (f" and {len(names) - 20} more" if names[20:] else "")
+        raise InputError(
+            f"This needs more than the limit of {MOST_STATES} states, because of {listed}. Each "
+            "leg that can be exercised, knocked or called multiplies the states, except barriers "
+            "on one underlying that are watched at the same times. Price some of them apart."
+        )
+
+
+def check_watchable(condition: StepCondition) -> None:
+    """Refuse a condition that cannot act at all times."""
+    is_barrier = isinstance(condition, Trigger) and condition.region is not None
+    if not checks.is_ours(type(condition)) or not (is_barrier or isinstance(condition, Choice)):
+        remedy = "only a Choice, or a Trigger with a region, can act at all times; list its dates"
+        checks.reject("times", condition.times, remedy)
+
+
+def _is_alive(joint: Joint) -> bool:
+    return any(state is not None for state in joint)
+
+
+def _with(joint: Joint, acting: Sequence[Placed]) -> Joint:
+    following = list(joint)
+    for place, condition in acting:
+        following[place] = condition.to
+    return tuple(following)
+
+
+def _split(known: Known, condition: StepCondition) -> tuple[Known | None, Known | None]:
+    """Return what is known if the condition acts, and if it does not. None is impossible."""
+    if not condition.is_certain:
+        return known, known
+    if condition.region is None:
+        return known, None
+    if (interval := condition.region.interval()) is None:
+        return known, known
+    key, start, end = interval
+    low, high = known.get(key, _ANYWHERE)
+    inside = (max(low, start), min(high, end))
+    if end == math.inf:
+        outside = (low, min(high, math.nextafter(start, -math.inf)))
+    else:
+        outside = (max(low, math.nextafter(end, math.inf)), high)
+    found = [{**known, key: span} if span[0] <= span[1] else None for span in (inside, outside)]
+    return found[0], found[1]
+
+
+def _nearest(own: list[Placed]) -> list[list[Placed]]:
+    """Group the conditions that act together, barriers first, less those behind a nearer one."""
+    sides: dict[object, list[tuple[float, Placed]]] = {}
+    rights = []
+    for place, condition in own:
+        if condition.region is None:
+            rights.append([(place, condition)])
+            continue
+        key, low, high = condition.region.interval() or (id(condition), *_ANYWHERE)
+        is_above = high == math.inf
+        sides.setdefault((key, is_above), []).append(
+            (low if is_above else -high, (place, condition))
+        )
+    barriers = []
+    for side in sides.values():
+        nearest = min(distance for distance, _ in side)
+        # Of one leg's barriers at one level, the first listed acts.
+        by_leg = {placed[0]: placed for distance, placed in reversed(side) if distance == nearest}
+        barriers.append(list(by_leg.values())[::-1])
+    return barriers + rights

@@ -1,0 +1,123 @@
+"""Checks on the model's arguments, each of which may be a value or a curve of values."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.models.control import check_correlation
+from mpcci.models.curve import MOST_PIECES, Curve
+
+Range = tuple[float, float]
+RangeLike = float | Sequence[float] | Array | Curve
+CashDividends = tuple[tuple[float, float], ...]
+
+# A rate past this, or a volatility from this up, was far more likely meant as a percentage.
+_HIGHEST_RATE, _USUAL_VOLATILITY = 1.0, 5.0
+_HIGHEST_VOLATILITY = 100.0
+
+
+def pieces_of(value: Any) -> tuple[Any, ...]:
+    """Return every value that a parameter takes."""
+    return value.values if isinstance(value, Curve) else (value,)
+
+
+def check_size(name: str, vol: Range | Curve, is_meant: bool) -> None:
+    highest = max(high for _, high in pieces_of(vol))
+    if highest >= _USUAL_VOLATILITY and not is_meant:
+        checks.reject(
+            name,
+            highest,
+            f"this looks like a percentage; for {highest:g}% write {highest / 100:g}. If you do "
+            f"mean {100 * highest:g}% a year, give the model high_volatility=True",
+        )
+    if highest > _HIGHEST_VOLATILITY:
+        checks.reject(name, highest, f"give a fraction a year, up to {_HIGHEST_VOLATILITY:g}")
+
+
+def _each(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
+    if isinstance(value, Curve):
+        return Curve(value.times, [check(name, piece) for piece in value.values])
+    return check(name, value)
+
+
+def _range(name: str, value: Any, check: Callable[[str, Any], float]) -> Range:
+    if not checks.is_sequence(value):
+        return (check(name, value),) * 2
+    if len(value) != 2:
+        checks.reject(name, value, "give a known value as a number, or a range as (low, high)")
+    low, high = (check(name, end) for end in checks.as_tuple(value))
+    if low > high:
+        checks.reject(name, (low, high), f"the range is reversed; write {(high, low)}")
+    return low, high
+
+
+def _volatility(name: str, value: Any) -> Range:
+    return _range(name, value, checks.non_negative)
+
+
+def _correlation(name: str, value: Any) -> Range:
+    return _range(name, value, check_correlation)
+
+
+def _fraction(name: str, value: Any) -> float:
+    number = checks.finite(name, value)
+    if abs(number) > _HIGHEST_RATE:
+        checks.reject(
+            name,
+            value,
+            f"this looks like a percentage. A rate is a fraction from -1 to 1; "
+            f"for {number:g}% write {number / 100:g}",
+        )
+    return number
+
+
+def _cash(name: str, value: Any) -> CashDividends:
+    """Return the dividends in order, with those of one date added up."""
+    remedy = f"give a list of up to {MOST_PIECES:,} pairs (time, amount), such as [(0.5, 4.0)]"
+    if not checks.is_sequence(value) or len(value) > MOST_PIECES:
+        checks.reject(name, value, remedy)
+    paid: dict[float, float] = {}
+    for k, pair in enumerate(checks.as_tuple(value)):
+        if not checks.is_sequence(pair) or len(pair) != 2:
+            checks.reject(f"{name}[{k}]", pair, remedy)
+        when, amount = checks.as_tuple(pair)
+        time = checks.years(f"{name}[{k}] time", when)
+        paid[time] = paid.get(time, 0.0) + checks.non_negative(f"{name}[{k}] amount", amount)
+    return tuple(sorted(paid.items()))
+
+
+def rate(value: float | Curve) -> Any:
+    return _each("rate", value, _fraction)
+
+
+def dividend_x(value: float | Curve) -> Any:
+    return _each("dividend_x", value, _fraction)
+
+
+def dividend_y(value: float | Curve) -> Any:
+    return _each("dividend_y", value, _fraction)
+
+
+def vol_x(value: RangeLike) -> Any:
+    return _each("vol_x", value, _volatility)
+
+
+def vol_y(value: RangeLike | None) -> Any:
+    return None if value is None else _each("vol_y", value, _volatility)
+
+
+def corr(value: RangeLike | None) -> Any:
+    return None if value is None else _each("corr", value, _correlation)
+
+
+def cash_dividends_x(value: Sequence[Sequence[float]] | Array) -> CashDividends:
+    return _cash("cash_dividends_x", value)
+
+
+def cash_dividends_y(value: Sequence[Sequence[float]] | Array) -> CashDividends:
+    return _cash("cash_dividends_y", value)
+
+
+def high_volatility(value: bool) -> bool:
+    return checks.flag("high_volatility", value)

@@ -1,0 +1,21 @@
+"""Keeping a subclass from inheriting shortcuts that describe a method which it has replaced."""
+
+from mpcci import checks
+
+
+def reset_shortcuts(kind: type, base: type, method: str, shortcuts: tuple[str, ...]) -> None:
+    """Restore `base`'s own `shortcuts` on `kind` if it, or a mixin, has replaced `method`.
+
+    A call with a capped ``__call__`` is no longer convex, and a stepper with its own ``prepare``
+    must not be bypassed by its parent's compiled loop.
+    """
+
+    def depth(name: str) -> int:
+        return next(k for k, parent in enumerate(kind.__mro__) if name in vars(parent))
+
+    if checks.is_ours(kind.__mro__[depth(method)]):
+        return
+    for name in shortcuts:
+        described = kind.__mro__[depth(name)].__mro__
+        if depth(method) < depth(name) and any(method in vars(c) for c in described):
+            setattr(kind, name, vars(base)[name])

@@ -1,0 +1,56 @@
+"""The one model of what a solve costs, in multiply-adds of the compiled loop and in bytes.
+
+It only ranks solves and enforces a budget, so a factor of two does no harm. Each figure is a
+measured time over that of a multiply-add, which is about 0.03 ns on two cores.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mpcci.problem import Problem
+from mpcci.solver.plan import bytes_a_node
+
+# For one node: one control through a Fourier transform, a payoff's value, and one link.
+_TRANSFORM, _PAYOFF, _LINK = 600.0, 200.0, 10.0
+# A step that returns to Python, and one that does not.
+_PYTHON_STEP, _COMPILED_STEP = 6e5, 3e3
+# Laying a mesh or a segment, one control's weights, and integrating across one cell of a kink.
+_SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
+
+
+class Cost(NamedTuple):
+    operations: float
+    memory: float
+
+
+def cost_of(
+    problem: Problem,
+    shape: Sequence[float],
+    steps: float,
+    controls: int,
+    taps: float | None,
+    *,
+    in_python: bool = False,
+    moves: bool = False,
+) -> Cost:
+    """Return the cost of a solve on nodes of this shape.
+
+    `taps` counts a kernel's weights, or is None if it is applied by Fourier transforms. With
+    `moves`, the nodes drift, so barriers and rights are laid again at every step.
+    """
+    nodes, dates = math.prod(shape), problem.dates
+    states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
+    links = max(len(date.watched) for date in dates)
+    # One asset runs on one core, and with so few controls that memory sets its pace.
+    integral = _TRANSFORM * controls if taps is None else taps * max(controls, 4 * (3 - len(shape)))
+    is_relaid = bool(links) and moves
+    step = nodes * (states * integral + links * (_PAYOFF if is_relaid else _LINK))
+    if is_relaid or in_python or taps is None:
+        step += _PYTHON_STEP * (states + 10 * is_relaid)
+    choices = sum(not each.is_certain for date in dates for each in date.conditions)
+    payments = sum(len(date.conditions) for date in dates)
+    set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF
+    set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
+    memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)
+    return Cost((steps + len(dates) - 1) * (step + _COMPILED_STEP) + set_up, memory)

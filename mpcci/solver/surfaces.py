@@ -1,0 +1,87 @@
+"""Making a `Surface` from the loop's values."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.contracts.timetable import Conditions
+from mpcci.errors import ResolutionError
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.roughness import noise_level, rough_nodes
+from mpcci.results.equation import Equation
+from mpcci.results.surface import Surface
+from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.watching import barred
+
+# A projected kink overshoots the payoff's range by less than this share of it.
+_OVERSHOOT = 0.1
+
+
+def surface_of(
+    plan: Plan,
+    sign: float,
+    segment: Segment | None,
+    time: float,
+    stack: Array,
+    is_bare: bool = False,
+) -> Surface:
+    """Return the surface at one of a segment's times. With no segment, it is at maturity today."""
+    if not np.isfinite(stack).all():
+        raise ResolutionError(
+            "The solve produced NaN or infinity. Check what the stepper returns, and that the "
+            "payoff is not so large that it overflows."
+        )
+    mesh, date = (segment.mesh, segment.date) if segment else (plan.mesh, plan.problem.dates[0])
+    regime, is_date = segment.decomposition.regime if segment else plan.today, time == date.time
+    axes = mesh.interior_axes(time)
+    trusted = np.array([axis[:: len(axis) - 1] for axis in axes])
+    if not is_bare:
+        # A single step reads the payoff itself out to the domain's end, not a boundary condition.
+        reach = np.maximum(plan.half_width * (2 if plan.steps == 1 else 1) - plan.margin, 0)
+        middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
+        trusted = np.clip(middle[:, None] * np.exp(np.outer(reach, (-1, 1))), *trusted.T[..., None])
+    surface = Surface(
+        time=time,
+        axes=axes,
+        stack=sign * stack[:, *mesh.interior],
+        states=date.states,
+        state=(date.entering if is_date else date.states or (0,))[0],
+        conditions=date.conditions + date.watched if is_date else date.watched,
+        equation=Equation(regime.model.rate, regime.model.carry, regime.covariances, sign),
+        trusted=trusted,
+    )
+    return _with_walls(surface, date.watched) if date.watched else surface
+
+
+def _with_walls(surface: Surface, watched: Conditions) -> Surface:
+    """Mark where the value has a lasting kink: at a barrier, or where a kink is exercised."""
+    prices = np.ix_(*surface.axes)
+    walls = np.array([barred(watched, state, prices) for state in surface.states])
+    for right in (each for each in watched if each.region is None):
+        if right.pays is None:
+            continue
+        convexity = right.pays.declared_convexity(len(prices))
+        if convexity is not None and all(each.sign == right.holder for each in convexity):
+            continue  # nobody exercises on a kink that is in their favour
+        paid = evaluate(right.pays, prices)
+        taken = attrs.evolve(surface, state=right.state, conditions=watched).exercised
+        kinked = rough_nodes(paid, noise_level(paid, prices))
+        walls[surface.states.index(right.state)] |= taken & kinked
+    return attrs.evolve(surface, walls=walls) if walls.any() else surface
+
+
+def with_limits(surface: Surface, plan: Plan, stack: Array) -> Surface:
+    """Return today's surface, kept from straying below 0 if nothing negative feeds it."""
+    mesh = plan.segments[-1].mesh if plan.segments else plan.mesh
+    outside = surface.equation.sign * stack.reshape(len(stack), -1)[:, mesh.exterior()]
+    slack = _OVERSHOOT * np.abs(outside).max()
+    low, high = outside.min() >= -slack, outside.max() <= slack
+    for time, payoff, _ in plan.problem.flows:
+        if not (low or high):
+            break
+        paid = evaluate(payoff, plan.mesh.prices(time))
+        low, high = low and paid.min() >= 0, high and paid.max() <= 0
+    limits = (0.0 if low and not high else -math.inf, 0.0 if high and not low else math.inf)
+    return attrs.evolve(surface, limits=limits)

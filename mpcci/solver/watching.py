@@ -1,0 +1,89 @@
+"""Laying the conditions that act at all times on a mesh: barriers, and American rights."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.regions import Region
+from mpcci.contracts.timetable import Date
+from mpcci.grids.mesh import Mesh
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.payoff import Payoff
+from mpcci.solver.ghosts import Ghosts, ghosts_beyond
+from mpcci.steppers.rules import ENDED, SegmentRules, runs_of
+
+# A node that was put on a jump misses it by less than this, in log price.
+_NUDGE = 1e-11
+
+
+def lay_rules(
+    date: Date, mesh: Mesh, time: float, sign: float, reach: tuple[int, ...]
+) -> SegmentRules:
+    """Return the rules from a date to the next, for `sign` times the contract.
+
+    A state's rights come after its barriers, and act beyond them too. The nodes there then hold
+    the value on the point of touching, when the holder may still exercise.
+    """
+    prices, size = mesh.prices(time), math.prod(mesh.shape)
+    rows = {state: row for row, state in enumerate(date.states)}
+    amounts: dict[object, Array] = {None: np.zeros(size)}
+    runs: dict[int, tuple[int, int]] = {id(None): (0, 1)}
+    all_runs: list[Indices] = [np.array([[0, size]], dtype=np.int64)]
+    found: dict[object, Ghosts] = {}
+    links: list[list[int]] = []
+    ghosts: list[Indices] = [np.zeros((0, 4), dtype=np.int64)]
+    mirrors: list[Array] = [np.zeros((0, 2))]
+    for state, group in itertools.groupby(reversed(date.watched), key=lambda each: each.state):
+        own = sorted(group, key=lambda each: each.region is None)
+        regions = [each.region for each in own if each.region is not None]
+        if regions:
+            if (key := tuple(map(id, regions))) not in found:
+                found[key] = ghosts_beyond(regions, mesh, time, reach)
+            ghosts.append(found[key].nodes + np.array([len(links), 0, 0, 0]))
+            mirrors.append(found[key].weights)
+        for condition in own:
+            side = 0 if condition.region else int(condition.holder * sign)
+            if (paid := condition.pays and (id(condition.pays), side)) not in amounts:
+                assert condition.pays is not None
+                amounts[paid] = _amounts(condition.pays, prices, sign, side).ravel()
+            if id(condition.region) not in runs:
+                first = sum(map(len, all_runs))
+                all_runs.append(runs_of(_inside(condition.region, prices)))
+                runs[id(condition.region)] = first, first + len(all_runs[-1])
+            to = ENDED if condition.to is None else rows[condition.to]
+            row = rows[state]
+            links.append([row, to, list(amounts).index(paid), side, *runs[id(condition.region)]])
+    arrays = np.array(links, dtype=np.int64), np.array(list(amounts.values())), np.vstack(all_runs)
+    return SegmentRules(mesh, 1.0, *arrays, np.vstack(ghosts), np.vstack(mirrors))
+
+
+def barred(conditions: Sequence[StepCondition], state: int, prices: Sequence[Array]) -> Mask:
+    """Return the points at or beyond any of one state's barriers."""
+    mask = np.zeros(np.broadcast(*prices).shape, dtype=bool)
+    for condition in conditions:
+        if condition.state == state and condition.region is not None:
+            mask |= condition.region.contains(prices)
+    return mask
+
+
+def _inside(region: Region | None, prices: Sequence[Array]) -> Mask:
+    assert region is not None
+    return region.contains(prices)
+
+
+def _amounts(payoff: Payoff, prices: Sequence[Array], sign: float, side: int) -> Array:
+    """Return what is paid at each node. On a jump, a holder gets its better side."""
+    paid = sign * evaluate(payoff, prices)
+    if not side or payoff.declared_convexity(len(prices)) is not None:
+        return paid
+    size = np.abs(paid)
+    for axis, nudge in itertools.product(range(len(prices)), (_NUDGE, -_NUDGE)):
+        beside = sign * evaluate(
+            payoff, [p * (1 + nudge * (k == axis)) for k, p in enumerate(prices)]
+        )
+        paid = np.where(side * (beside - paid) > 1e-7 * (size + size.mean()), beside, paid)
+    return paid

@@ -1,0 +1,113 @@
+"""What happens between the steps of a segment, as plain arrays that a compiled loop can read."""
+
+import functools
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.grids.mesh import Mesh
+
+ENDED = -1
+"""In place of a row of the stack, for a contract that has ended and is worth 0."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class SegmentRules:
+    """The boundary, barriers and rights of one segment, for a stepper that takes it whole.
+
+    The methods change a stack of values, with one surface for each state, in place.
+    """
+
+    mesh: Mesh
+    # The discount factor over one step.
+    discount: float
+    # A row for each barrier or right, in the order applied: the state, the next state, the row of
+    # `amounts`, the holder (0 for a barrier), and the range of `runs` on which it acts.
+    links: Indices
+    amounts: Array
+    # Ranges of flat nodes.
+    runs: Indices
+    # A row for each ghost node beyond a barrier: its link, itself, and the two nodes around its
+    # mirror image, whose weights are in `mirrors`.
+    ghosts: Indices
+    mirrors: Array
+
+    @classmethod
+    def plain(cls, mesh: Mesh, discount: float) -> "SegmentRules":
+        """Return the rules of a segment with no barrier and no right."""
+        return cls(mesh, discount, *_NONE)
+
+    def settle(self, stack: Array) -> None:
+        """Apply the barriers and the rights. Call it between two steps."""
+        values = stack.reshape(len(stack), -1)
+        for link, (state, _, _, holder, _, _) in enumerate(self.links.tolist()):
+            leaving = self._leaving(values, link, slice(None))
+            if holder:
+                (np.maximum if holder > 0 else np.minimum)(
+                    values[state], leaving, out=values[state]
+                )
+            else:
+                np.copyto(values[state], leaving, where=self._regions[link])
+
+    def reflect(self, stack: Array) -> None:
+        """Give the nodes just beyond a barrier their mirror values. Call it before each step.
+
+        The value less that at the barrier is made odd about the barrier, as in the method of
+        images. So a move that jumps the barrier counts as having touched it.
+        """
+        values, changes = stack.reshape(len(stack), -1), []
+        for link, rows in self._ghosts_by_link:
+            state, images = self.links[link, 0], self.ghosts[rows, 2:]
+            at_barrier = self._leaving(values, link, images)
+            for right in np.flatnonzero(
+                (self.links[:, 0] == state) & (self.links[:, 3] != 0)
+            ).tolist():
+                best = np.maximum if self.links[right, 3] > 0 else np.minimum
+                at_barrier = best(at_barrier, self._leaving(values, right, images))
+            excess = ((values[state, images] - at_barrier) * self.mirrors[rows]).sum(axis=1)
+            changes.append((state, self.ghosts[rows, 1], excess))
+        for state, nodes, excess in changes:
+            values[state, nodes] -= excess
+
+    def fill_halo(self, later: Array, earlier: Array) -> None:
+        """Set the values outside the interior. Call it after each step."""
+        known = later.reshape(len(later), -1)[:, self._outside]
+        earlier.reshape(len(later), -1)[:, self._outside] = self.discount * known
+
+    @functools.cached_property
+    def _outside(self) -> Indices:
+        return self.mesh.exterior()
+
+    def _leaving(self, values: Array, link: int, nodes: slice | Indices) -> Array:
+        _, to, row = self.links[link, :3]
+        paid = self.amounts[row, nodes]
+        return paid if to == ENDED else paid + values[to, nodes]
+
+    @functools.cached_property
+    def _regions(self) -> list[Mask]:
+        masks = [np.zeros(self.amounts.shape[1], dtype=bool) for _ in self.links]
+        for mask, (first, last) in zip(masks, self.links[:, 4:], strict=True):
+            for start, stop in self.runs[first:last]:
+                mask[start:stop] = True
+        return masks
+
+    @functools.cached_property
+    def _ghosts_by_link(self) -> list[tuple[int, Indices]]:
+        links = self.ghosts[:, 0]
+        return [(link, np.flatnonzero(links == link)) for link in np.unique(links).tolist()]
+
+
+def runs_of(mask: Mask) -> Indices:
+    """Return the start and the stop of each run of flat nodes in a mask."""
+    padded = np.concatenate([[False], mask.ravel(), [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2).astype(np.int64)
+
+
+_NONE = (
+    np.zeros((0, 6), dtype=np.int64),
+    np.zeros((0, 0)),
+    np.zeros((0, 2), dtype=np.int64),
+    np.zeros((0, 4), dtype=np.int64),
+    np.zeros((0, 2)),
+)
