@@ -7,6 +7,7 @@ from mpcci.contracts.exercise import Exercise
 from mpcci.dates import Calendar, Date
 from mpcci.errors import InputError
 from mpcci.io.assets import Assets, read_assets, underlyings
+from mpcci.io.barrier_columns import read_barriers
 from mpcci.io.listed import as_exercise, read_symbols, read_terms
 from mpcci.io.rows import Source
 from mpcci.io.sheet import Sheet, opened
@@ -51,14 +52,14 @@ def read_book(
         symbols = read_symbols(sheet, "symbol", "underlying")
         terms = read_terms(sheet, symbols, calendar, style)
         on = read_assets(sheet, underlyings(sheet, symbols), assets)
-        legs = []
+        barriers, legs = read_barriers(sheet), []
         for row, quantity in enumerate(_quantities(sheet)):
             if terms[row].maturity < 0:
                 expiry = terms[row].expiry
                 fault = f"it expired before today, {calendar.today}" if expiry else "it has expired"
                 role = "expiry" if expiry else "maturity"
                 sheet.refuse(row, role, f"{fault}; remove the position, or correct the date")
-            legs.append((quantity, terms[row].option(on[row])))
+            legs.append((quantity, terms[row].option(on[row], barriers[row])))
         return Portfolio(legs)
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
 from mpcci.io.cells import date_readings, number_readings
+from mpcci.io.market_tables import CASH_DIVIDENDS
 from mpcci.io.spelling import folded, read_keys
 
 CALENDAR_KEYS = ("today", "day_count")
 
 _TIMES = {"maturity", "time", "times", "knock_in_times"}
-_PAYMENTS = {"cash_dividends_x", "cash_dividends_y"}
 
 
 def take_calendar(table: dict[str, Any]) -> Calendar:
@@ -40,7 +40,9 @@ def in_years(table: dict[str, Any], calendar: Calendar, ours: Collection[str]) -
                 for name, item in value.items()
             }
         if isinstance(value, list):
-            is_payment = key in _PAYMENTS and not any(isinstance(v, list | dict) for v in value)
+            is_payment = key in CASH_DIVIDENDS and not any(
+                isinstance(v, list | dict) for v in value
+            )
             keys = ["time", *["amount"] * len(value)] if is_payment else [key] * len(value)
             return [convert(v, keys[k], f"{where}[{k}]", is_users) for k, v in enumerate(value)]
         if key in _TIMES and not is_users:
@@ -62,6 +64,6 @@ def _keyword(name: str, outer: str) -> str:
     parts = folded(name).split(".")
     if parts == ["value"]:
         return outer
-    if len(parts) > 2 and parts[-3] in _PAYMENTS:
+    if len(parts) > 2 and parts[-3] in CASH_DIVIDENDS:
         return "time" if parts[-1] == "0" else "amount"
     return next((part for part in reversed(parts) if not part.isdigit()), outer)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mpcci import checks
+from mpcci.contracts.barriers import Barrier
 from mpcci.contracts.exercise import American, European, Exercise
 from mpcci.contracts.option import Option
 from mpcci.dates import Calendar, day_of
@@ -42,8 +43,9 @@ class Terms(NamedTuple):
     expiry: datetime.date | None
     exercise: Exercise
 
-    def option(self, on: Asset | None, **more: Any) -> Option:
-        return Option(KINDS[self.kind](self.strike, on), self.maturity, self.exercise, **more)
+    def option(self, on: Asset | None, barrier: Barrier | None) -> Option:
+        payoff = KINDS[self.kind](self.strike, on)
+        return Option(payoff, self.maturity, self.exercise, barrier=barrier)
 
 
 def parse_symbol(text: str | None) -> Symbol | None:

@@ -10,6 +10,7 @@ from mpcci.errors import InputError, warn_accuracy
 from mpcci.hedging.market_quote import MarketQuote
 from mpcci.hedging.quotes import Quotes
 from mpcci.io.assets import Assets, read_assets, underlyings
+from mpcci.io.barrier_columns import read_barriers
 from mpcci.io.cells import date_readings, number_readings
 from mpcci.io.listed import as_exercise, read_symbols, read_terms
 from mpcci.io.rows import Source, source_name
@@ -105,6 +106,7 @@ def _read_side(
     terms = read_terms(sheet, symbols, calendar, style, kind)
     is_cboe = bool(kind) and not {"underlying", "symbol"} & sheet.roles.keys()
     on = read_assets(sheet, underlyings(sheet, symbols), assets, is_one=is_cboe)
+    barriers = read_barriers(sheet)
     quotes: list[MarketQuote | str] = []
     prices = zip(sheet.numbers(bid_role), sheet.numbers(ask_role), strict=True)
     for row, (bid, ask) in enumerate(prices):
@@ -118,6 +120,6 @@ def _read_side(
             quotes.append("with no ask")
             continue
         with sheet.at(row):
-            option = terms[row].option(on[row])
+            option = terms[row].option(on[row], barriers[row])
             quotes.append(MarketQuote(option, bid or 0.0, ask, expiry=terms[row].expiry))
     return quotes

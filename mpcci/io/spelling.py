@@ -19,6 +19,8 @@ _OTHER_WORDS = {
     "cash_dividends_x": "dividend dividends cashdividend cashdividends discretedividends",
     "maturity": "t expiry expiration expires expirydate expirationdate tenor term time years",
     "times": "dates date time schedule maturities observations",
+    "time": "date exdate",
+    "values": "rates yields vols volatilities ranges",
     "strike": "k strikeprice exerciseprice",
     "spot": "s s0 spots price spotprice underlying",
     "quantity": "qty size amount position units contracts lots weight",

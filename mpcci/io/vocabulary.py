@@ -15,11 +15,14 @@ from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.case import Case
-from mpcci.contracts.contract import Portfolio
+from mpcci.contracts.autocallable import Autocallable
+from mpcci.contracts.barriers import Barrier, KnockIn, KnockOut
+from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
+from mpcci.io.market_tables import CASH_DIVIDENDS, CURVES, cash_dividend, curve, optional_level
 from mpcci.io.named_books import book_named
 from mpcci.io.spelling import folded, match, meant, read_keys
 from mpcci.io.user_modules import import_module
@@ -28,6 +31,7 @@ from mpcci.kernels.kernel import Kernel
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
+from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
@@ -42,10 +46,11 @@ from mpcci.steppers.stencil import StencilStepper
 from mpcci.steppers.stepper import Stepper
 
 # For each keyword that takes an object: its base class, and the classes that ship. Where the base
-# is itself one of them, `type` may be left out.
+# is itself one of them, or for a contract, `type` may be left out.
 SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "model": (UncertainVolatility, (UncertainVolatility,)),
-    "option": (Option, (Option, Portfolio)),
+    "option": (Contract, (Option, Portfolio, Autocallable)),
+    "barrier": (Barrier, (KnockOut, KnockIn)),
     "payoff": (Payoff, (Call, Put, Digital, CallSpread, Butterfly, Cash, Combination)),
     "on": (Underlying, (Maximum, Minimum, Basket, Spread, Asset)),
     "exercise": (Exercise, (European, American, Bermudan)),
@@ -59,8 +64,11 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "boundary": (BoundaryCondition, (DiscountedPayoff, AsymptoticHJB)),
     "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
 }
+_SHIPPED = {Curve, *(kind for _, shipped in SLOTS.values() for kind in shipped)}
 # Keywords that take a list of pairs: the name of the number, and the slot of the object.
 PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
+# A user's class may well mean something of its own by these, even a table with a `type`.
+_COMMON_WORDS = {"barrier", *CURVES}
 
 
 def build(key: str, value: Any, where: str) -> Any:
@@ -69,6 +77,12 @@ def build(key: str, value: Any, where: str) -> Any:
         return [_pair(item, *PAIRS[key], f"{where}[{k}]") for k, item in enumerate(value)]
     if key == "points" and isinstance(value, list):
         return [build("control", v, where) if isinstance(v, Mapping) else v for v in value]
+    if key in CURVES and isinstance(value, Mapping):
+        return curve(key, value, where)
+    if key in CASH_DIVIDENDS and isinstance(value, list):
+        return [cash_dividend(item, f"{where}[{k}]") for k, item in enumerate(value)]
+    if key == "call_level" and isinstance(value, list):
+        return [optional_level(item) for item in value]
     if key == "bound" and isinstance(value, str):
         return match(value, BOUNDS, "bound", where)
     if key == "option" and (book := book_named(value, where)) is not None:
@@ -103,10 +117,12 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
 
 def _names_a_class(key: str, value: Any) -> bool:
     """Whether a value in a user's table is one of our objects, and not just under such a name."""
-    if isinstance(value, Mapping):
-        return "type" in map(folded, value)
-    shipped = SLOTS.get(key, (object, ()))[1]
-    return isinstance(value, str) and folded(value) in (folded(k.__name__) for k in shipped)
+    shipped = (Curve,) if key in CURVES else SLOTS.get(key, (object, ()))[1]
+    names = {folded(kind.__name__) for kind in shipped}
+    if not isinstance(value, Mapping):
+        return isinstance(value, str) and key not in _COMMON_WORDS and folded(value) in names
+    given = [folded(str(item)) for name, item in value.items() if folded(name) == "type"]
+    return bool(given) and (key not in _COMMON_WORDS or given[0] in names)
 
 
 @contextmanager
@@ -123,8 +139,11 @@ def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
     base, shipped = SLOTS[key]
     names = {kind.__name__: kind for kind in shipped}
     given = read_keys({k: v for k, v in table.items() if folded(k) == "type"}, ["type"], where)
+    if not given and base is Contract:
+        keys = set(map(folded, table))
+        return Portfolio if "legs" in keys else Autocallable if "call_level" in keys else Option
     if not given and base in shipped:
-        return Portfolio if base is Option and "legs" in map(folded, table) else base
+        return base
     if not isinstance(name := given.get("type"), str):
         near = difflib.get_close_matches("type", list(map(folded, table)), n=1)
         hint = f' (did you mean "type" for {near[0]!r}?)' if near and not given else ""
@@ -165,10 +184,11 @@ def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
 @functools.cache
 def keywords() -> frozenset[str]:
     """Return every keyword of the library's own classes."""
-    kinds = [Case, *(kind for _, shipped in SLOTS.values() for kind in shipped)]
-    names = {name for kind in kinds for name in inspect.signature(kind).parameters}
-    return frozenset(names | {number for number, _ in PAIRS.values()} | {"reference", "levels"})
+    names = {name for kind in (Case, *_SHIPPED) for name in inspect.signature(kind).parameters}
+    names.update((number for number, _ in PAIRS.values()), *CURVES.values())
+    return frozenset(names | {"reference", "levels"})
 
 
 def is_shipped(value: object) -> bool:
-    return attrs.has(type(value)) and any(type(value) in kinds for _, kinds in SLOTS.values())
+    """Whether a file can name this object's class, so that `build` can make it again."""
+    return type(value) in _SHIPPED and attrs.has(type(value))

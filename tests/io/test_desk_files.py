@@ -298,3 +298,35 @@ def test_a_table_past_the_limits_is_refused(tmp_path):
         mp.read_book(tmp_path / "huge.csv")
     with pytest.raises(mp.InputError, match="over the limit of 500,000 rows"):
         book(HEAD + "\n1" * 600_000)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "barrier"),
+    [
+        ("knock_out_above,rebate", "120,3", mp.KnockOut(above=120, rebate=3)),
+        ("Knock-in below,knock in above", "80,120", mp.KnockIn(below=80, above=120)),
+        ("barrier,barrier type", "80,Down-and-In", mp.KnockIn(below=80)),
+        ("barrier,barrier level", "up and out,120", mp.KnockOut(above=120)),
+        ("barrier,below,above", "KnockOut,80,120", mp.KnockOut(below=80, above=120)),
+    ],
+)
+def test_barrier_columns(names, cells, barrier):
+    legs = book(f"{HEAD},{names}\n1,call,100,2028-01-04,{cells}\n1,put,90,2028-01-04")
+    assert [leg.barrier for _, leg in legs] == [barrier, None]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "message"),
+    [
+        ("barrier", "120", "barrier_type"),
+        ("barrier,barrier_type", "120,knock-out", "up-and-out"),
+        ("barrier,barrier_type", ",up-and-out", "no barrier level"),
+        ("below,barrier_type", "80,up-and-out", "contradict"),
+        ("knock_in_below,knock_out_above", "80,120", "not both"),
+        ("knock_out_below,knock_out_above", "120,80", "swap"),
+        ("knock_out_above", "0", "positive"),
+    ],
+)
+def test_an_unclear_barrier_is_refused(names, cells, message):
+    with pytest.raises(mp.InputError, match=f"row 2.*{message}"):
+        book(f"{HEAD},{names}\n1,call,100,2028-01-04,{cells}")

@@ -1,0 +1,49 @@
+"""How a file spells curves, cash dividends and missing levels."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mpcci.errors import InputError
+from mpcci.io.spelling import folded, match, read_keys
+from mpcci.models.curve import Curve
+
+_Maker = Callable[[Any, Any], Curve]
+_RATES: dict[str, _Maker] = {"values": Curve, "zero_rates": Curve.from_zero_rates}
+_VOLS: dict[str, _Maker] = {"values": Curve, "term_volatilities": Curve.from_term_volatilities}
+
+# For each keyword that takes a curve: the keys that may hold its values, and what reads each.
+CURVES: dict[str, dict[str, _Maker]] = {
+    **dict.fromkeys(("rate", "dividend_x", "dividend_y"), _RATES),
+    **dict.fromkeys(("vol_x", "vol_y"), _VOLS),
+    "corr": {"values": Curve},
+}
+CASH_DIVIDENDS = ("cash_dividends_x", "cash_dividends_y")
+
+
+def curve(key: str, table: Mapping[str, Any], where: str) -> Curve:
+    """Read ``{ times = [...], values = [...] }``, or zero rates or term volatilities."""
+    makers = CURVES[key]
+    given = read_keys(table, ["type", "times", *makers], where)
+    match(str(given.pop("type", "Curve")), ["Curve"], "type", where)
+    if "times" not in given or len(given) != 2:
+        raise InputError(f"{where}: a curve has times, and {' or '.join(makers)}; give just those.")
+    times = given.pop("times")
+    name, values = given.popitem()
+    try:
+        return makers[name](times, values)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def cash_dividend(item: Any, where: str) -> Any:
+    """Read ``[time, amount]``, or ``{ time = ..., amount = ... }``."""
+    if not isinstance(item, Mapping):
+        return item
+    if len(given := read_keys(item, ("time", "amount"), where)) != 2:
+        raise InputError(f"{where}: a cash dividend has a time and an amount; give both.")
+    return given["time"], given["amount"]
+
+
+def optional_level(item: Any) -> Any:
+    """Read a call level. TOML has no None, so it is ``"none"`` or ``false``."""
+    return None if item is False or (isinstance(item, str) and folded(item) == "none") else item
