@@ -22,6 +22,8 @@ from mpcci.experiments.study import Study
 from mpcci.experiments.study_file import read_study
 from mpcci.grids.grid import Grid
 from mpcci.grids.mesh import Mesh
+from mpcci.hedging.implied_dividends import implied_dividends
+from mpcci.hedging.implied_volatility import implied_volatility
 from mpcci.hedging.market_quote import MarketQuote
 from mpcci.hedging.quotes import Quotes
 from mpcci.io.book_file import read_book
@@ -134,6 +136,8 @@ __all__ = [
     "Until",
     "Weights",
     "__version__",
+    "implied_dividends",
+    "implied_volatility",
     "load_solution",
     "plots",
     "price",

@@ -35,7 +35,7 @@ def name_of(option: Option, expiry: datetime.date | None = None) -> str:
     if not (terms := listed_terms(option)):
         return f"{style}{option.payoff!r} {when}"
     on = f" on {'xy'[terms[2]]}" if getattr(option.payoff, "on", None) else ""
-    barrier = " with a barrier" if getattr(option, "barrier", None) else ""
+    barrier = " with a barrier" if option.barrier else ""
     return f"{style}{terms[0]} {terms[1]:.10g}{on}{barrier} {when}"
 
 
