@@ -46,8 +46,9 @@ from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
 from mpcci.results.maps import ControlMap, ExerciseRegion
+from mpcci.results.quote import Quote
 from mpcci.results.solution import PriceRange, Refinement, Solution
-from mpcci.results.surface import Quote, Surface
+from mpcci.results.surface import Surface
 from mpcci.steppers.circulant import CirculantStepper
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.rules import SegmentRules

@@ -14,7 +14,8 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound
 from mpcci.results.digits import with_error
 from mpcci.results.maps import ControlMap, ExerciseRegion
-from mpcci.results.surface import Quote, Surface
+from mpcci.results.quote import Quote
+from mpcci.results.surface import Surface
 
 
 @attrs.frozen

@@ -19,33 +19,13 @@ from mpcci.results.equation import Equation
 from mpcci.results.interpolation import Jet, linear, position, roughness, spacing_of, values_at
 from mpcci.results.payoff_jet import payoff_jet
 from mpcci.results.points import read_points
+from mpcci.results.quote import Quote
 from mpcci.results.walls import interpolate_beside, is_beside
 
 # A switch of control, or the edge of exercise, looks like a slight kink and does little harm.
 _ROUGH, _ROUGH_IF_DEGENERATE = 0.1, 1e-4
 # Between nodes closer than this, in log price, rounding swamps gamma.
 _CLOSEST_NODES = 1e-7
-
-
-@attrs.frozen(eq=False)
-class Quote:
-    """A price and its Greeks, at one spot or an array of spots.
-
-    Attributes
-    ----------
-    price : float or ndarray
-    delta : float or ndarray
-        Change in price for a unit rise in each asset's price. Two assets add a last axis of 2.
-    gamma : float or ndarray
-        Change in delta likewise. Two assets add two last axes of 2, with the cross term.
-    theta : float or ndarray
-        Change in price as a year of calendar time passes, the spots held fixed.
-    """
-
-    price: Any
-    delta: Any
-    gamma: Any
-    theta: Any
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
