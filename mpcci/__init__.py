@@ -22,10 +22,13 @@ from mpcci.experiments.study import Study
 from mpcci.experiments.study_file import read_study
 from mpcci.grids.grid import Grid
 from mpcci.grids.mesh import Mesh
+from mpcci.hedging.arbitrage import ArbitrageError
+from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.implied_dividends import implied_dividends
 from mpcci.hedging.implied_volatility import implied_volatility
 from mpcci.hedging.market_quote import MarketQuote
 from mpcci.hedging.quotes import Quotes
+from mpcci.hedging.static_hedge import static_hedge
 from mpcci.io.book_file import read_book
 from mpcci.io.quotes_file import read_quotes
 from mpcci.io.results_file import read_results
@@ -61,6 +64,7 @@ __all__ = [
     "Above",
     "AccuracyWarning",
     "American",
+    "ArbitrageError",
     "Array",
     "Asset",
     "AsymptoticHJB",
@@ -122,6 +126,7 @@ __all__ = [
     "SegmentRules",
     "Solution",
     "Spread",
+    "StaticHedge",
     "StencilStepper",
     "Step",
     "StepCondition",
@@ -148,6 +153,7 @@ __all__ = [
     "read_results",
     "read_study",
     "save_solution",
+    "static_hedge",
     "validation",
     "years",
 ]

@@ -1,0 +1,54 @@
+"""A first guess at how the soft price curves in the quantities, which saves most of the search.
+
+Two options interact as much as their gammas overlap, over the prices and times that paths visit.
+For calls and puts on a lognormal asset that integral is known, but for its part in time.
+"""
+
+import math
+
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.hedging.market_quote import listed_terms
+from mpcci.hedging.quotes import Quotes
+from mpcci.problem import Problem
+from mpcci.quadrature.projection import gauss_rule
+
+_TIMES = 12
+# Strikes further out than this many deviations count as that far, so that none has no curvature.
+_FURTHEST = 3.5
+# Each quote gets this share more, alone, since close strikes differ by less than the guess errs.
+_OWN_SHARE = 1e-5
+
+
+def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
+    """Return the curvature times the softness. `sizes` holds what each option typically pays."""
+    found = np.diag(0.1 * sizes**2)
+    terms = [listed_terms(option) or ("other", 0.0, 0) for option in quotes.options]
+    points, weights = gauss_rule(_TIMES)
+    for axis in range(problem.assets):
+        own = [
+            k
+            for k, (kind, strike, on) in enumerate(terms)
+            if kind in ("call", "put") and on == axis and strike > 0
+        ]
+        low, high = np.mean([np.square(model.vols[axis]) for _, model in problem.pieces], axis=0)
+        if not own or low == high:
+            continue
+        times, strikes = np.array([(quotes[k].option.maturity, terms[k][1]) for k in own]).T
+        forwards = {time: problem.forward(time)[axis] for time in set(times.tolist())}
+        places = np.log(strikes / [forwards[time] for time in times.tolist()])
+        variance, shared = (low + high) / 2, np.minimum.outer(times, times)
+        overlap = np.zeros(shared.shape)
+        for point, weight in zip(points, weights, strict=True):
+            now = shared * (1 - point**2)  # dense near the first maturity, where gamma is sharp
+            left = variance * (times[:, None] - now)
+            both = left + left.T
+            middle = (left.T * places[:, None] + left * places) / both
+            spread = left * left.T / both + variance * now
+            exponent = np.subtract.outer(places, places) ** 2 / both + middle**2 / spread
+            overlap += weight * point * shared * np.exp(-exponent / 2) / np.sqrt(both * spread)
+        lift = np.diag(np.exp(-(_FURTHEST**2) / 2) / variance + _OWN_SHARE * overlap.diagonal())
+        scale = problem.maturity * (high - low) ** 2 / (16 * math.pi)
+        found[np.ix_(own, own)] = scale * np.outer(strikes, strikes) * (overlap + lift)
+    return found

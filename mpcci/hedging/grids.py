@@ -1,0 +1,122 @@
+"""The ever finer grids on which a hedge is sought, and the work that the search may do on them."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mpcci.automatic.budget import Budget
+from mpcci.automatic.domain import needed_deviations
+from mpcci.automatic.lattice_steps import LatticeSteps
+from mpcci.automatic.request import Request
+from mpcci.contracts.contract import Contract, Portfolio
+from mpcci.contracts.option import Option
+from mpcci.hedging.objective import Objective
+from mpcci.hedging.quotes import Quotes
+from mpcci.models.control_sets import EdgeControls
+from mpcci.payoffs.payoff import Cash
+from mpcci.problem import Problem
+from mpcci.progress import Report
+from mpcci.solver.density import TAPE_BYTES, DensitySolve
+
+# By number of assets: the first cell, in deviations, and the least ratio of one cell to the next.
+_FIRST_CELL, _RATIO = {1: 0.1, 2: 0.3}, {1: 1.7, 2: 1.4}
+# The first cell is also no wider than this share of the first expiry's deviation, unless that would
+# make it so many times finer.
+_EXPIRY_SHARE, _MOST_FOR_EXPIRIES = 0.4, {1: 3.0, 2: 1.0}
+# Quotes weigh this much beside the contract, in choosing where the nodes lie.
+_QUOTE_WEIGHT = 1e-3
+# In a `Budget`'s operations: one soft maximum with its sums, and the Python around one pass.
+_SOFT_NODE, _PASS = 60.0, 1e7
+# A grid is worth starting if the budget allows this many passes on it.
+_LEAST_PASSES = 20
+
+
+class Grids:
+    """Lays the problem on each grid in turn, and counts the passes against the budget."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        quotes: Quotes,
+        units: list[float],
+        tol: float,
+        budget: Budget,
+        report: Report | None,
+    ) -> None:
+        self.quotes, self.budget, self.report, self.spent = quotes, budget, report, 0.0
+        self.model, self.spot, assets = problem.model, problem.spot, problem.assets
+        # A leg that pays nothing keeps every expiry a date, and the book alive until the last.
+        self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
+        hedges = Portfolio(list(zip(units, quotes.options, strict=True)))
+        whole = self._problem(problem.contract + _QUOTE_WEIGHT * hedges)
+        reach = max(needed_deviations(each, tol) for each in (problem, self._problem(hedges)))
+        request = Request(whole, 1.0, tol, budget, 0.0, 1, {}, {})
+        self.scheme = LatticeSteps(request, EdgeControls(), reach)
+        self.hedged = self._problem(problem.contract + self.dates)
+        ends = Portfolio([(0.0, Option(Cash(), date.time)) for date in self.hedged.dates[1:]])
+        self.bare = self._problem(ends)
+        soonest = _EXPIRY_SHARE * math.sqrt(quotes.maturities[0] / whole.maturity)
+        widest = _FIRST_CELL[assets]
+        self.level = self._level_within(
+            np.clip(soonest, widest / _MOST_FOR_EXPIRIES[assets], widest)
+        )
+        self.depth, self.ratio = 0, math.nan
+
+    def objective(self, sign: float) -> Objective:
+        """Return `sign` times the contract on the present grid, or for 0 the quotes alone."""
+        pricer, problem = (
+            self.scheme.pricer(self.level, self.depth),
+            self.hedged if sign else self.bare,
+        )
+        pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=False))
+        extras = [(option.maturity, option.payoff) for option in self.quotes.options]
+        room = min(TAPE_BYTES, self.budget.memory / 4)
+        solve = DensitySolve(pricer.plan(problem), pricer.quadrature, sign or 1.0, extras, room)
+        cost = self._pass_cost(problem, self.level, self.depth)
+        return Objective(solve, lambda: self._charge(cost))
+
+    def refine(self) -> bool:
+        """Move to the next grid, unless the budget is too small for it."""
+        scheme = self.scheme
+        level = self._level_within(scheme.cell(self.level) / _RATIO[self.hedged.assets])
+        depth = int(scheme.has_depths)
+        needed = _LEAST_PASSES * self._pass_cost(self.hedged, level, depth)
+        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * self._nodes(level)
+        if self.spent + needed > self.budget.operations or 2 * memory > self.budget.memory:
+            return False
+        self.ratio = scheme.cell(self.level) / scheme.cell(level)
+        self.level, self.depth = level, depth
+        return True
+
+    @property
+    def is_spent(self) -> bool:
+        return self.spent > self.budget.operations
+
+    @property
+    def order(self) -> int:
+        """The order of convergence. A jump under a control that varies is first order."""
+        return 1 if self.scheme.survey.has_jumps or not self.scheme.is_smooth else 2
+
+    def _problem(self, contract: Contract) -> Problem:
+        return Problem.of(contract, self.model, self.spot)
+
+    def _level_within(self, cell: float) -> int:
+        level = 0
+        while self.scheme.cell(level) > cell:
+            level += 1
+        return level
+
+    def _nodes(self, level: int) -> int:
+        return int(np.prod(self.scheme.pricer(level).grid.intervals))
+
+    def _pass_cost(self, problem: Problem, level: int, depth: int) -> float:
+        pricer = self.scheme.pricer(level, depth)
+        controls = len(pricer.controls.controls(problem.pieces[0][1]))
+        maxima = problem.states * controls + len(problem.watched)
+        return _PASS + _SOFT_NODE * maxima * self._nodes(level) * pricer.steps
+
+    def _charge(self, cost: float) -> None:
+        self.spent += cost
+        if self.report:
+            self.report(self.spent, self.spent + _LEAST_PASSES * cost)

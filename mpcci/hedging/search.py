@@ -1,0 +1,111 @@
+"""The search for the cheapest quantities, on ever finer grids, and how far from them it may be."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.hedging.dealing import Dealing
+from mpcci.hedging.descent import Descent
+from mpcci.hedging.grids import Grids
+
+# The shares of the tolerance for the distance from the optimum, and for the part of that which is
+# left on one grid. The rest is for the price of the trades that are found.
+DISTANCE_SHARE, _GAP_SHARE = 0.4, 0.2
+# Each stage is this many times less soft than the last. More would need more steps to catch up.
+HARDENING = 3.0
+# A stage ends when so many steps in a row promise under this share of what softness hides.
+_CALM_STEPS, _CALM_SHARE = 3, 0.02
+# Steps on one grid: this many, and so many more for each quote.
+_MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
+# The next grid may gain this many times what the order of convergence says.
+_SAFETY = 1.5
+# Quantities are rounded to the fewest decimals that cost under this share of the tolerance.
+_TIDY_SHARE = 0.01
+
+
+class Found(NamedTuple):
+    quantities: Array
+    # How much better the best hedge may be.
+    distance: float
+
+
+def search(
+    grids: Grids,
+    sign: float,
+    dealing: Dealing,
+    descent: Descent,
+    margins_on_the_grid: Callable[[], Array],
+    tol: float,
+) -> Found:
+    """Return the best quantities on the first grid that the next would hardly improve on."""
+    is_first = True
+    while True:
+        margins = margins_on_the_grid()
+        descent.start(grids.objective(sign), dealing.widened(margins))
+        before, aim = descent.price(), _GAP_SHARE * tol
+        price = _descend(descent, grids, aim)
+        # What the coarser grid's hedge loses here says what this one's would lose on finer ones.
+        share = 1 / (grids.ratio**grids.order - 1)
+        regret = math.inf if is_first else _SAFETY * max(share, share**2) * max(before - price, 0)
+        regret += float(margins @ np.maximum(np.abs(descent.quantities), dealing.unit))
+        if regret > (DISTANCE_SHARE - _GAP_SHARE) * tol and grids.refine():
+            is_first = False
+            continue
+        floor = _certified_floor(descent, grids, aim)
+        quantities, price = _tidied(descent, _TIDY_SHARE * tol)
+        return Found(quantities, abs(price - floor) + regret)
+
+
+def most_steps(descent: Descent) -> int:
+    return _MOST_STEPS + _MOST_STEPS_A_QUOTE * len(descent.quantities)
+
+
+def _descend(descent: Descent, grids: Grids, aim: float) -> float:
+    """Descend in ever harder stages until softness hides little, and return the price."""
+    hidden, calm = _hidden(descent)[0], 0
+    for _ in range(most_steps(descent)):
+        promise = descent.step()
+        calm = calm + 1 if promise < _CALM_SHARE * max(hidden, aim) else 0
+        if grids.is_spent:
+            break
+        if calm >= _CALM_STEPS or not promise:
+            hidden, price = _hidden(descent)
+            if hidden <= aim / 2:
+                return price
+            descent.harden(HARDENING)
+            hidden, calm = hidden / HARDENING, 0
+    return descent.price()
+
+
+def _hidden(descent: Descent) -> tuple[float, float]:
+    """Return how far the soft control is from the worst case, and the price in the worst case."""
+    price = descent.price()
+    return abs(price - descent.point.under_its_control(descent.dealing)), price
+
+
+def _certified_floor(descent: Descent, grids: Grids, aim: float) -> float:
+    """Go on descending until the cutting planes prove the price within `aim` of the grid's best."""
+    floor, steps, batch, is_stuck = -math.inf, 0, _CALM_STEPS, False
+    while True:
+        hidden, price = _hidden(descent)
+        floor = max(floor, descent.objective.floor(descent.point, descent.dealing, price - aim))
+        if price - floor <= aim or is_stuck or grids.is_spent or steps > most_steps(descent):
+            return floor
+        if hidden > 0.7 * aim:
+            descent.harden(HARDENING)
+        is_stuck = not all(descent.step() and not grids.is_spent for _ in range(batch))
+        steps, batch = steps + batch, math.ceil(1.3 * batch)
+
+
+def _tidied(descent: Descent, allowance: float) -> tuple[Array, float]:
+    """Return the quantities with few decimals, so that an exact hedge comes out exact."""
+    held, dealing, price = descent.quantities, descent.dealing, descent.price()
+    first = -math.ceil(math.log10(np.abs(held).max() or 1))
+    for decimals in range(first, first + 7):
+        rounded = np.clip(held.round(decimals), dealing.low, dealing.high) + 0.0
+        if (tidy := descent.price(rounded)) <= price + allowance:
+            return rounded, tidy
+    return held, price

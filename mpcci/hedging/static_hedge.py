@@ -1,0 +1,212 @@
+"""The cheapest hedge with listed options: Avellaneda and Parás's Lagrangian model."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.automatic.budget import Budget
+from mpcci.automatic.pricing import RELATIVE_TOLERANCE, price
+from mpcci.contracts.contract import Contract, Portfolio, assets_in
+from mpcci.contracts.times import SAME_DATE
+from mpcci.errors import InputError, collecting_warnings, warn_accuracy
+from mpcci.hedging.arbitrage import UpperPrice, refuse_arbitrage
+from mpcci.hedging.calibration import Calibration
+from mpcci.hedging.curvature import first_curvature
+from mpcci.hedging.dealing import Dealing, Limits, ranges_of
+from mpcci.hedging.descent import Descent
+from mpcci.hedging.grids import Grids
+from mpcci.hedging.hedge import StaticHedge
+from mpcci.hedging.lots import in_whole_lots
+from mpcci.hedging.market_quote import MarketQuote, in_brief, listed_terms
+from mpcci.hedging.quotes import Quotes
+from mpcci.hedging.search import DISTANCE_SHARE, Found, search
+from mpcci.machine import check_threads
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.problem import Bound, Problem, Spot, sign_of
+from mpcci.progress import Progress, Report, reporting
+from mpcci.solver.sampling import typical_payout
+
+MOST_QUOTES = 1000
+# The search starts this soft, as a share of what the contract typically pays.
+_FIRST_SOFTNESS = 0.1
+# Of equal hedges the search takes the smaller, as if a unit cost this share of the tolerance more.
+_FRICTION = 1e-4
+# Where the grid's error alone puts a quote out of reach, the spread widens by this many times that.
+_MARGIN = 2.0
+
+
+def static_hedge(
+    option: Contract,
+    model: UncertainVolatility,
+    spot: Spot,
+    quotes: Iterable[MarketQuote],
+    bound: Bound = "upper",
+    *,
+    tol: float | None = None,
+    limits: Limits = None,
+    lot: float | None = None,
+    budget: Budget | None = None,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> StaticHedge:
+    """Return the best price that trading the quotes today can secure, and those trades.
+
+    With quantities ``h`` of the quoted options ``g``, the seller's price is the least of
+    ``upper(option - h·g) + cost(h)``, and the buyer's is the most of
+    ``lower(option + h·g) - cost(h)``.
+
+    Parameters
+    ----------
+    option : Contract
+    model : UncertainVolatility
+    spot : float or pair
+    quotes : iterable of MarketQuote
+        Up to 1,000 European options, of any maturities. With two assets, each says which it is on.
+    bound : {"upper", "lower"}
+        The seller's price or the buyer's.
+    tol : float, optional
+        The absolute error allowed, with the default of `price`.
+    limits : float, pair or list, optional
+        The largest size of any position in units, or its range ``(low, high)``, or a list with one
+        of either for each quote. None is no limit.
+    lot : float, optional
+        Trade only whole multiples of this many units.
+    budget : Budget, optional
+        The most work for the search, and for each of the prices before and after it.
+    threads : int, optional
+        For those two prices. The search runs on one.
+    progress : bool or callable
+        True draws a bar. A function is called with the work done and planned, in each stage.
+
+    Raises
+    ------
+    ArbitrageError
+        An `InputError`, if the ranges cannot explain the quotes and no limits contain that.
+    """
+    sign, problem, chain = sign_of(bound), Problem.of(option, model, spot), Quotes(quotes)
+    _check(chain, problem)
+    ranges = ranges_of(limits, len(chain))
+    lot = None if lot is None else checks.positive("lot", lot)
+    tol = (
+        RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
+    )
+    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
+    fresh = functools.partial(price, spot=spot, budget=budget, threads=check_threads(threads))
+
+    found, lot_cost = Found(np.zeros(len(chain)), 0.0), 0.0
+    with reporting(progress, f"{bound} hedge") as report:
+        if chain:
+            upper: UpperPrice = lambda book, model, tol: fresh(book, model, tol=tol)  # noqa: E731
+            found, lot_cost = _best(problem, sign, chain, ranges, lot, tol, budget, upper, report)
+
+    held, distance = found
+    cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
+    left = tol - min(distance, DISTANCE_SHARE * tol)
+    with collecting_warnings() as doubts:
+        residual = unhedged = fresh(option, model, bound=bound, tol=left, progress=progress)
+        if is_traded:
+            legs = [(-sign * q, each) for q, each in zip(held, chain.options, strict=True) if q]
+            residual = fresh(
+                option + Portfolio(legs), model, bound=bound, tol=left, progress=progress
+            )
+    if sign * (residual.price - unhedged.price) + cost > 0:  # the gain was the grid's error
+        residual, held, cost = unhedged, np.zeros(len(chain)), 0.0
+    error = (residual.error or 0.0) + distance
+    hedge = StaticHedge(
+        price=residual.price + sign * cost,
+        error=error,
+        converged=error <= tol,
+        tol=tol,
+        bound=bound,
+        quotes=chain,
+        quantities=held,
+        unhedged=unhedged,
+        residual=residual,
+        is_global=not chain or all(c.is_certain or sign * c.holder > 0 for c in problem.conditions),
+        lot_cost=lot_cost,
+    )
+    for doubt in doubts:
+        warn_accuracy(doubt)
+    if not hedge.converged and distance > DISTANCE_SHARE * tol:
+        warn_accuracy(
+            f"The hedged {bound} price {hedge.price:.8g} is that of its trades, but others may be "
+            f"better by {distance:.2g}, with tol={tol:.2g}; raise tol, or pass a larger Budget."
+        )
+    return hedge
+
+
+def _best(
+    problem: Problem,
+    sign: float,
+    quotes: Quotes,
+    ranges: tuple[Array, Array],
+    lot: float | None,
+    tol: float,
+    budget: Budget,
+    upper: UpperPrice,
+    report: Report | None,
+) -> tuple[Found, float]:
+    """Return the best quantities, and what rounding them to lots has cost."""
+    size, sizes = typical_payout(problem), _sizes(quotes, problem)
+    true = Dealing(quotes.bids, quotes.asks, *ranges, unit=size / sizes)
+    dealing = true.widened(_FRICTION * tol / true.unit)
+    grids = Grids(problem, quotes, dealing.unit.tolist(), tol, budget, report)
+    softness = _FIRST_SOFTNESS * size
+    curvature = first_curvature(problem, quotes, sizes) / softness
+    descent = Descent(curvature.copy(), softness)
+    calibration = Calibration(grids, dealing, Descent(curvature, softness), tol)
+
+    def margins() -> Array:
+        fit = calibration.fit()
+        refuse_arbitrage(fit, quotes, true, problem, upper, tol)
+        return _MARGIN * np.abs(fit.misses)
+
+    found = search(grids, sign, dealing, descent, margins, tol)
+    if lot is None:
+        return found, 0.0
+    quantities, lot_cost = in_whole_lots(descent, found.quantities, lot)
+    return found._replace(quantities=quantities), lot_cost
+
+
+def _sizes(quotes: Quotes, problem: Problem) -> Array:
+    """Return what each option typically pays. The calls and puts on an asset share one figure."""
+    sizes = []
+    for option in quotes.options:
+        kind, _, axis = listed_terms(option) or ("other", 0.0, 0)
+        if kind in ("call", "put"):
+            variance = problem.model.highest_variance(quotes.maturities[-1])[axis]
+            sizes.append(problem.spot[axis] * np.clip(0.7 * variance**0.5, 0.01, 1))
+        else:
+            sizes.append(typical_payout(Problem.of(option, problem.model, problem.spot)))
+    return np.array(sizes)
+
+
+def _check(quotes: Quotes, problem: Problem) -> None:
+    if len(quotes) > MOST_QUOTES:
+        raise InputError(
+            f"quotes: there are {len(quotes):,}, more than the limit of {MOST_QUOTES:,}; narrow "
+            "them with Quotes.select, by expiry, strikes or out_of_the_money."
+        )
+    which = "leave out on=" if problem.assets == 1 else "say which each is on, as in on=Asset(0)"
+    faults: dict[str, Any] = {
+        "can be exercised early, and a static hedge needs European options; drop them, or if early "
+        'exercise is worth nothing, read them with exercise="european"': lambda option: (
+            option.exercise.early_times(option.maturity) != ()
+        ),
+        "have a barrier, and a static hedge needs options without; drop them": lambda option: (
+            option.barrier
+        ),
+        "expire today, and so hedge nothing; drop them": lambda option: (
+            option.maturity <= SAME_DATE
+        ),
+        f"do not fit a model of {problem.assets} asset(s); {which}": lambda option: (
+            problem.assets not in assets_in(option)
+        ),
+    }
+    for fault, has_it in faults.items():
+        if names := [quote.name for quote in quotes if has_it(quote.option)]:
+            raise InputError(f"quotes: {in_brief(names)}: these {fault}.")
