@@ -7,14 +7,18 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array
+from mpcci.arrays import Indices
 from mpcci.errors import InputError
-from mpcci.payoffs.evaluation import evaluate
+from mpcci.pricer import Pricer
 from mpcci.problem import Problem
 from mpcci.progress import Progress, reporting
+from mpcci.results.maps import ControlMap
 from mpcci.results.points import nearest_nodes
 from mpcci.results.solution import Solution
-from mpcci.validation.paths import log_moves
+from mpcci.results.surface import Surface
+from mpcci.validation.bridge import Diffusion
+from mpcci.validation.paths import Paths
+from mpcci.validation.snapshots import solve_keeping
 
 _BATCH = 2**15
 MOST_PATHS = 10**9
@@ -49,12 +53,16 @@ def monte_carlo(
 
     Those controls are one admissible strategy, and each step is simulated exactly. So the mean
     lies *inside* the true interval: below the upper price, and above the lower. The paths are
-    the model's lognormal ones, whatever kernel made the solution.
+    the model's lognormal ones, whatever kernel made the solution. Between two steps, a Brownian
+    bridge says whether a path touched a barrier that is watched at all times.
+
+    A right that falls on dates is used as the solution would use it, which takes one more solve.
+    The mean may then err to either side, if the right's holder works against the bound.
 
     Parameters
     ----------
     solution : Solution
-        From ``Pricer.solve(..., keep_controls=True)``, for a contract without early exercise.
+        From ``Pricer.solve(..., keep_controls=True)``, for a contract with no American right.
     paths : int
         They run in batches, so memory does not grow with their number.
     seed : int
@@ -67,19 +75,27 @@ def monte_carlo(
     random = np.random.default_rng(checks.count("seed", seed, least=0, most=2**53))
     if not 0 < checks.finite("confidence", confidence) < 1:
         checks.reject("confidence", confidence, "give a level between 0 and 1, such as 0.95")
+    if solution.option is None or solution.model is None:
+        raise InputError("This solution was loaded without its contract or model; solve again.")
     problem = Problem.of(solution.option, solution.model, solution.spot)
-    if any(each.holder or each.region for each in problem.conditions) or not problem.model.is_flat:
-        raise InputError("monte_carlo does not follow early exercise; use simulate_hedge for that.")
+    if any(each.region is None for each in problem.watched):
+        raise InputError(
+            "monte_carlo does not follow early exercise at all times; use simulate_hedge for that."
+        )
     if not solution.policy:
         raise InputError(
             "solution.policy is empty; solve with keep_controls=True, for example "
             "solution.pricer.solve(option, model, spot, bound, keep_controls=True)."
         )
-    total = squares = 0.0
+    policy = {step.time: step for step in solution.policy}
+    surfaces, total, squares = _for_decisions(solution, problem), 0.0, 0.0
     with reporting(progress, "paths") as report:
         for done in range(0, paths, _BATCH):
+            batch = _Controlled(problem, min(_BATCH, paths - done), random, surfaces, policy)
+            for _ in batch.walk(list(policy)):
+                pass
             # Measured from the solution's price, so that the squares do not cancel.
-            gaps = _payouts(solution, problem, min(_BATCH, paths - done), random) - solution.price
+            gaps = batch.paid - solution.price
             total, squares = total + gaps.sum(), squares + np.square(gaps).sum()
             if report:
                 report(done + len(gaps), paths)
@@ -89,20 +105,40 @@ def monte_carlo(
     return Estimate(price, error, price - reach, price + reach)
 
 
-def _payouts(
-    solution: Solution, problem: Problem, paths: int, random: np.random.Generator
-) -> Array:
-    model, due = problem.model, {date.time: date.conditions for date in problem.dates}
-    fields = len(model.ranges)
-    table = np.array([attrs.astuple(control)[:fields] for control in solution.control.controls]).T
-    logs = np.log(problem.spot)[:, None] + np.zeros(paths)
-    paid = np.zeros(paths)
-    times = [*(step.time for step in solution.policy if problem.maturity), problem.maturity]
-    for number, time in enumerate(times):
-        for rule in (each for each in due.get(time, ()) if each.pays):
-            paid += math.exp(-model.rate * time) * evaluate(rule.pays, list(np.exp(logs)))
-        if time < problem.maturity:
-            step = solution.policy[number]
-            controls = table.take(step.index[nearest_nodes(step.axes, logs)], axis=1)
-            logs += log_moves(random, controls, model.carry, times[number + 1] - time)
-    return paid
+def _for_decisions(solution: Solution, problem: Problem) -> dict[float, Surface]:
+    """Return the surfaces of the dates on which something is decided by the values."""
+    dates = problem.dates[:-1]
+    times = [date.time for date in dates if not all(each.is_certain for each in date.conditions)]
+    if not times:
+        return {}
+    if not isinstance(solution.pricer, Pricer):
+        raise InputError("This solution was loaded without its pricer; solve again.")
+    return solve_keeping(solution.pricer, problem, solution.bound, times)[1]
+
+
+class _Controlled(Paths):
+    """Paths under the stored control of the nearest node, in each path's own state."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        random: np.random.Generator,
+        surfaces: dict[float, Surface],
+        policy: dict[float, ControlMap],
+    ) -> None:
+        super().__init__(problem, count, random, surfaces)
+        self.policy = policy
+
+    def diffusion(self, which: Indices, duration: float) -> Diffusion:
+        step = self.policy[self.time]
+        nodes = nearest_nodes(step.axes, self.logs.take(which, axis=1))
+        if len(step.by_state) > 1:
+            rows = np.zeros(max(step.by_state) + 1, dtype=np.intp)
+            rows[list(step.by_state)] = range(len(step.by_state))
+            index = np.array(list(step.by_state.values()))[rows[self.state[which]], *nodes]
+        else:
+            index = step.index[nodes]
+        fields = len(self.market.ranges)
+        table = np.array([(*each.vols, each.corr)[:fields] for each in step.controls]).T
+        return Diffusion(table.take(index, axis=1), self.market.carry)

@@ -7,25 +7,28 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Indices
 from mpcci.contracts.contract import Contract
 from mpcci.grids.grid import Grid
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.machine import require_memory
 from mpcci.models.control_sets import EdgeControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.payoffs.evaluation import evaluate
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem, Spot
 from mpcci.progress import Progress, reporting
 from mpcci.quadrature.kink_aware import CellAverage
-from mpcci.results.interpolation import interpolate
-from mpcci.results.points import nearest_nodes
 from mpcci.results.surface import Surface
 from mpcci.steppers.stencil import StencilStepper
-from mpcci.validation.paths import log_moves
+from mpcci.validation.bridge import Diffusion
+from mpcci.validation.decisions import continuation
+from mpcci.validation.paths import Paths
+from mpcci.validation.snapshots import solve_keeping
 
 _INTERVALS = {1: 1024, 2: 256}
+# The default grid spans a little over this many deviations. Beside a barrier, its steps are shorter
+# by this factor, to stay monotone. Curves shorten them by no more than the last.
+_DEVIATIONS, _BESIDE_BARRIERS, _MOST_UNDER_CURVES = 10, 1.5, 8
 # The deviation, over the whole maturity, of a parameter's walk, in widths of its range.
 _WANDER = 1.5
 _BYTES_A_PATH = 1500
@@ -63,11 +66,12 @@ def simulate_hedge(
 
     On each path the volatilities and the correlation are random walks, reflected at the ends of
     their ranges. Inside the model's ranges, the only losses come from hedging at intervals. An
-    early right is exercised optimally, on its dates or at the rebalancing times.
+    early right is exercised optimally, on its dates or at the rebalancing times. A barrier
+    that is watched at all times can be touched between them, and the hedge is reset there too.
 
     Parameters
     ----------
-    option : Option or Portfolio
+    option : Contract
     model : UncertainVolatility
         What the seller believes.
     spot : float or pair
@@ -76,13 +80,18 @@ def simulate_hedge(
     paths, seed : int
     actual : UncertainVolatility, optional
         What the paths follow: its ranges, and its carry as their drift. By default `model`.
+        The dividends that are paid, in cash or as a yield, are always those of `model`.
     pricer : Pricer, optional
         Gives the price and the deltas; its steps are raised to a multiple of `rebalances`. By
-        default a lattice of 1024 intervals for one asset, or 256 for two.
+        default a lattice of 1024 intervals for one asset, or 256 for two, and fewer for a
+        contract with many states.
     progress : bool or callable
     """
     problem = Problem.of(option, model, spot)
     actual = model if actual is None else Problem.of(option, actual, spot).model
+    if any(actual.cash_dividends) and actual.cash_dividends != model.cash_dividends:
+        remedy = "the paths pay the model's cash dividends; give it the same ones, or none"
+        checks.reject("actual", actual, remedy)
     rebalances = checks.count("rebalances", rebalances, most=10**6)
     paths = checks.count("paths", paths)
     require_memory(_BYTES_A_PATH * paths, f"paths={paths}", "use fewer paths")
@@ -92,71 +101,89 @@ def simulate_hedge(
     )
     pricer = attrs.evolve(pricer, steps=rebalances * math.ceil(pricer.steps / rebalances))
     nodes = math.prod(checks.per_axis("intervals", pricer.grid.intervals, problem.assets))
-    require_memory(
-        20.0 * nodes * rebalances, f"rebalances={rebalances}", "use fewer, or a coarser grid"
-    )
+    needed = 20.0 * nodes * problem.states * rebalances
+    require_memory(needed, f"rebalances={rebalances}", "use fewer, or a coarser grid")
 
-    surfaces: list[Surface] = []
-    dates = {date.time for date in problem.dates}
-
-    def keep(surface: Surface) -> None:
-        # The first step that starts in each interval, looking back from its end.
-        last = surfaces[-1].time if surfaces else problem.maturity
-        interval = problem.maturity / rebalances
-        if surface.time in dates or last - surface.time >= interval * (1 - 1e-9):
-            surfaces.append(surface)
-
-    premium = pricer.solve(option, model, spot, "upper", on_step=keep, progress=progress).price
-    trades = _trade(problem, actual, surfaces[::-1], paths, random, progress)
-    return Hedge(premium, premium + trades)
+    times = np.linspace(0, problem.maturity, rebalances, endpoint=False).tolist()
+    times += [date.time for date in problem.dates[:-1]]
+    premium, surfaces = solve_keeping(pricer, problem, "upper", times, progress)
+    hedged = _Hedged(problem, paths, random, surfaces, actual)
+    with reporting(progress, "hedging") as report:
+        for time in hedged.walk(list(surfaces)):
+            if report:
+                report(time, problem.maturity)
+    return Hedge(premium, premium + hedged.gains - hedged.paid)
 
 
 def _lattice(problem: Problem) -> Pricer:
-    intervals, carry = _INTERVALS[problem.assets], problem.model.carry.tolist()
-    grid = Grid(intervals, truncation=1e-7, drift=carry if problem.assets == 2 else carry[0])
-    steps = math.ceil(problem.assets * (intervals / 10) ** 2)  # under a cell's variance a step
-    kernel = LatticeKernel(martingale=True)
-    return Pricer(grid, steps, EdgeControls(2), kernel, CellAverage(), stepper=StencilStepper())
+    """Return a pricer whose steps spread over less than a cell, at about one cost for any book."""
+    assets, maturity = problem.assets, problem.maturity or 1.0
+    intervals = 2 * round(_INTERVALS[assets] / problem.states ** (1 / (assets + 2)) / 2)
+    # Nodes follow the forward, unless they must stay in place beside a level.
+    has_levels = any(each.region for each in problem.conditions)
+    drift = (problem.model.growth(maturity) / maturity * (not has_levels)).tolist()
+    grid = Grid(intervals, truncation=1e-7, drift=drift if assets == 2 else drift[0])
+    peak = np.array([high**2 for _, high in problem.model.vols]) * maturity
+    liveliest = (peak / (problem.model.highest_variance(maturity) + 1e-300)).max()
+    steps = assets * (intervals / _DEVIATIONS) ** 2 * min(max(liveliest, 1), _MOST_UNDER_CURVES)
+    steps *= _BESIDE_BARRIERS if any(each.region for each in problem.watched) else 1
+    parts = EdgeControls(2), LatticeKernel(martingale=True), CellAverage()
+    return Pricer(grid, math.ceil(steps), *parts, stepper=StencilStepper())
 
 
-def _trade(
-    problem: Problem,
-    actual: UncertainVolatility,
-    surfaces: list[Surface],
-    paths: int,
-    random: np.random.Generator,
-    progress: Progress,
-) -> Array:
-    """Return each path's discounted gains from the hedge, less what the contract paid."""
-    model, due = problem.model, {date.time: date.conditions for date in problem.dates}
-    low, high = np.array(actual.ranges).T[:, :, None]
-    walk = random.random((len(low), paths))
-    prices = np.array(problem.spot)[:, None] * np.ones(paths)
-    gains, alive = np.zeros(paths), np.ones(paths, dtype=bool)
-    times = [*(surface.time for surface in surfaces), problem.maturity]
-    with reporting(progress, "hedging") as report:
-        for time, end, surface in itertools.zip_longest(times, times[1:], surfaces):
-            discount = math.exp(-model.rate * time)
-            for rule in (c for c in (surface.conditions if surface else due[time]) if c.pays):
-                if not rule.holder:
-                    gains -= alive * discount * evaluate(rule.pays, list(prices))
-                elif surface is not None:
-                    taken = alive & surface.exercised[nearest_nodes(surface.axes, np.log(prices))]
-                    gains -= taken * discount * evaluate(rule.pays, list(prices))
-                    alive &= ~taken
-            if surface is None:
-                break
-            inside = [np.clip(p, a[0], a[-1]) for p, a in zip(prices, surface.axes, strict=True)]
-            held = interpolate(surface.axes, surface.holding, inside).delta.T * alive
-            controls = low + (high - low) * np.abs((walk + 1) % 2 - 1)
-            moved = prices * np.exp(log_moves(random, controls, actual.carry, end - time))
-            # Shares are bought with borrowed money, and their dividends buy more of them.
-            worth = moved * np.exp(-model.carry[:, None] * (end - time))
-            gains += discount * (held * (worth - prices)).sum(axis=0)
-            walk += (
-                _WANDER * math.sqrt((end - time) / times[-1]) * random.standard_normal(walk.shape)
-            )
-            prices = moved
-            if report:
-                report(end, times[-1])
-    return gains
+class _Hedged(Paths):
+    """Paths whose parameters wander, with the discounted gains from holding the deltas."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        random: np.random.Generator,
+        surfaces: dict[float, Surface],
+        actual: UncertainVolatility,
+    ) -> None:
+        super().__init__(problem, count, random, surfaces)
+        self.actual, self.wander = actual, random.random((len(actual.ranges), count))
+        self.gains, self.units = np.zeros(count), np.zeros(self.logs.shape)
+
+    def diffusion(self, which: Indices, duration: float) -> Diffusion:
+        pieces = self._pieces(duration)
+        wander, assets = self.wander[:, which], self.problem.assets
+        places, controls = np.abs((wander + 1) % 2 - 1), []
+        for _, model in pieces:
+            low, high = np.array(model.ranges).T[:, :, None]
+            controls.append(low + (high - low) * places)
+        spread = _WANDER * math.sqrt(duration / self.problem.maturity)
+        self.wander[:, which] = wander + spread * self.random.standard_normal(wander.shape)
+        if len(pieces) == 1:
+            return Diffusion(controls[0], pieces[0][1].carry)
+        # The actual curves change within the step, which takes their mean covariance and carry.
+        shares, each = np.array([share for share, _ in pieces]), np.array(controls)
+        mean = np.sqrt(np.tensordot(shares, each[:, :assets] ** 2, axes=1))
+        if assets == 2:
+            mean = np.vstack([mean, shares @ each.prod(axis=1) / (mean.prod(axis=0) + 1e-300)])
+        return Diffusion(mean, shares @ np.array([model.carry for _, model in pieces]))
+
+    def open(self, which: Indices) -> None:
+        prices, states = np.exp(self.logs[:, which]), self.state[which]
+        held = np.zeros(prices.shape)
+        for state in np.unique(states):
+            here = states == state
+            jet = continuation(self.surfaces[self.time], state, list(prices[:, here]))
+            held[:, here] = jet.delta.T
+        cost = held * prices * self.discount(which)
+        self.units[:, which] = cost / self._unit_values(which)
+        self.gains[which] -= cost.sum(axis=0)
+
+    def close(self, which: Indices) -> None:
+        self.gains[which] += (self.units[:, which] * self._unit_values(which)).sum(axis=0)
+
+    def _unit_values(self, which: Indices) -> Array:
+        """Return a share's worth, if bought with borrowed money and its yield buys more of it."""
+        return np.exp(self.logs[:, which] - self.market.carry[:, None] * self.elapsed[which])
+
+    def _pieces(self, duration: float) -> list[tuple[float, UncertainVolatility]]:
+        """Return the actual flat models of the step that starts now, with their shares of it."""
+        end = self.time + duration
+        cuts = [self.time, *(t for t in self.actual.changes() if self.time < t < end), end]
+        return [((b - a) / duration, self.actual.at(a)) for a, b in itertools.pairwise(cuts)]

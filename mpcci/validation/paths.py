@@ -1,20 +1,142 @@
-"""Exact lognormal steps for simulated paths."""
+"""Simulated paths, carried forward through a contract's timetable."""
 
-import math
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Indices
+from mpcci.contracts.dividends import dropped
+from mpcci.contracts.timetable import Conditions, Date, seen_through
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.problem import Problem
+from mpcci.results.surface import Surface
+from mpcci.validation.bridge import Diffusion, Watch
+from mpcci.validation.decisions import decides
+
+ENDED = -1
+# Beside a barrier, a path moves in steps this share of the maturity long. A curve or a corner in
+# the barrier leaves a bias of about that order.
+_SHORTEST = 1e-3
 
 
-def log_moves(random: np.random.Generator, controls: Array, carry: Array, duration: float) -> Array:
-    """Return one step of the log prices, with a row for each asset and a column for each path.
+class Paths(ABC):
+    """Prices, the contract's state and what it has paid, with a column for each path.
 
-    `controls` has the rows vol_x, and for two assets vol_y and corr.
+    A subclass says what the prices do. `surfaces` holds the values by time, for the decisions.
     """
-    vols = controls[: len(carry)]
-    shocks = random.standard_normal(vols.shape)
-    if len(carry) == 2:
-        corr = controls[2]
-        shocks[1] = corr * shocks[0] + np.sqrt(np.maximum(1 - corr**2, 0)) * shocks[1]
-    return carry[:, None] * duration + vols * (math.sqrt(duration) * shocks - duration / 2 * vols)
+
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        random: np.random.Generator,
+        surfaces: Mapping[float, Surface],
+    ) -> None:
+        self.problem, self.random, self.surfaces = problem, random, surfaces
+        self.logs = np.log(problem.spot)[:, None] + np.zeros(count)
+        self.state = np.zeros(count, dtype=np.intp)
+        self.paid = np.zeros(count)  # discounted to today
+        # The start of the current step, its flat model, and how far each path has come since.
+        self.time, self.market, self.elapsed = 0.0, problem.model.at(0.0), np.zeros(count)
+
+    @abstractmethod
+    def diffusion(self, which: Indices, duration: float) -> Diffusion:
+        """Return the law that these paths follow over the step that starts now."""
+
+    def close(self, which: Indices) -> None:  # noqa: B027
+        """Hear that these paths have stopped moving, before anything happens to them."""
+
+    def open(self, which: Indices) -> None:  # noqa: B027
+        """Hear that these paths are about to move on, in their new states."""
+
+    def walk(self, times: Sequence[float]) -> Iterator[float]:
+        """Step from each of these times, and each date, to the next. Yield the times reached."""
+        dates = {date.time: date for date in self.problem.dates}
+        stops, watched = sorted({*times, *dates}), Conditions()
+        for self.time, end in itertools.zip_longest(stops, stops[1:]):
+            alive = self._alive(np.arange(len(self.state)))
+            if self.time in dates:
+                self._pass(dates[self.time], _rights(watched), alive)
+                watched = dates[self.time].watched
+                watch = Watch(watched, _SHORTEST * self.problem.maturity)
+            elif _rights(watched):
+                self._meet(watched, alive)
+            if end is not None:
+                self._move(self._alive(alive), end - self.time, watch, watched)
+                yield end
+
+    def discount(self, which: Indices) -> Array:
+        """Return the discount factor from each path's own moment to today."""
+        since = np.exp(-self.market.rate * self.elapsed[which])
+        return self.problem.model.discount(self.time) * since
+
+    def _alive(self, which: Indices) -> Indices:
+        return which[self.state[which] != ENDED]
+
+    def _pass(self, date: Date, rights: Conditions, which: Indices) -> None:
+        """Apply a date, after the last chance to use the rights that ran up to it."""
+        due = date.conditions + date.watched
+        if not date.dividends:
+            self._meet(rights + due, which)
+            return
+        if rights:
+            drop = functools.partial(dropped, amounts=date.dividends)
+            self._meet(rights, which, seen_through(due, drop), date.dividends)
+        prices = list(np.exp(self.logs[:, which]))
+        self.logs[:, which] = np.log(dropped(prices, date.dividends))
+        self._meet(due, which)
+
+    def _meet(
+        self,
+        conditions: Conditions,
+        which: Indices,
+        later: Conditions = (),
+        dividends: Sequence[float] = (),
+    ) -> None:
+        """Apply conditions in order. A decision also looks ahead, to those that come `later`."""
+        if not conditions:
+            return
+        prices, state = np.exp(self.logs[:, which]), self.state[which]
+        paid = np.zeros(len(which))
+        for place, condition in enumerate(conditions):
+            if not len(here := np.flatnonzero(state == condition.state)):
+                continue
+            rest = () if condition.is_certain else conditions[place + 1 :] + later
+            surface = self.surfaces.get(self.time)
+            here = here[decides(condition, rest, surface, list(prices[:, here]), dividends)]
+            if condition.pays and len(here):
+                paid[here] += evaluate(condition.pays, list(prices[:, here]))
+            state[here] = ENDED if condition.to is None else condition.to
+        self.state[which] = state
+        self.paid[which] += paid * self.discount(which)
+
+    def _move(self, which: Indices, duration: float, watch: Watch, watched: Conditions) -> None:
+        """Take one step, on which each path stops wherever it touches a barrier."""
+        self.market = self.problem.model.at(self.time + duration / 2)
+        self.open(which)
+        law, moving = self.diffusion(which, duration), which
+        if not watch.regions:
+            for logs, moves in zip(self.logs, law.moves(self.random, duration), strict=True):
+                logs[which] += moves
+            self.elapsed[which] = duration
+        while watch.regions and len(moving):
+            left, logs = duration - self.elapsed[moving], self.logs.take(moving, axis=1)
+            logs, taken, touched = watch.advance(self.random, law, logs, self.state[moving], left)
+            self.logs[:, moving] = logs
+            self.elapsed[moving] += taken
+            if len(stopped := moving[touched]):
+                self.close(stopped)
+                # A right can still be used on the point of touching.
+                self._meet(_rights(watched) + watched, stopped)
+                self.open(self._alive(stopped))
+            going = np.flatnonzero((taken < left) & (self.state[moving] != ENDED))
+            law, moving = law.of(going), moving[going]
+        self.close(self._alive(which))
+        self.elapsed[:] = 0.0
+
+
+def _rights(watched: Conditions) -> Conditions:
+    return tuple(each for each in watched if each.region is None)
