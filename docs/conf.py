@@ -14,10 +14,10 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 default_role = "py:obj"
 html_theme, html_title, html_math_renderer = "furo", "mpcci", "mathml"
-html_static_path, html_css_files = ["_static"], ["math.css"]
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 
 autodoc_default_options = {"members": True}
 autodoc_member_order, autodoc_typehints = "bysource", "none"
