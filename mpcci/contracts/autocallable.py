@@ -14,8 +14,8 @@ from mpcci.contracts.times import SAME_DATE, Until, check_within, listed_times
 from mpcci.payoffs.shapes import Put
 from mpcci.payoffs.underlyings import Underlying, optional_underlying
 
-# Monthly for thirty years. With memory, the conditions grow with the square of the dates.
-_MOST_DATES = 360
+# Monthly for thirty years; and with memory for twenty, since each date then adds two states.
+_MOST_DATES, _MOST_REMEMBERED = 360, 250
 
 
 class _State(NamedTuple):
@@ -134,13 +134,17 @@ class Autocallable(Contract):
             checks.reject("strike", None, "a note that knocks in needs one; give its initial level")
         if self.missed and not self.memory:
             checks.reject("missed", self.missed, "missed coupons count only with memory=True")
+        if self.memory and self.missed + len(self.times) > _MOST_REMEMBERED:
+            remedy = f"a note can remember up to {_MOST_REMEMBERED} coupons; give fewer times"
+            checks.reject("memory", True, remedy)
         if self.knock_in_times is not None:
             check_within("knock_in_times", self.knock_in_times, self.maturity)
             if self.knock_in is None:
                 checks.reject("knock_in_times", self.knock_in_times, "give a knock_in level too")
-        lowest = min((level for level in levels if level is not None), default=None)
-        if self.knock_in is not None and lowest is not None and self.knock_in > lowest:
-            remedy = f"it is above call_level={lowest:g}; the two levels may be swapped"
+        # Late call levels may step down past the knock-in, but not all of them.
+        highest = max((level for level in levels if level is not None), default=None)
+        if self.knock_in is not None and highest is not None and self.knock_in > highest:
+            remedy = f"it is above call_level={highest:g}; the two levels may be swapped"
             checks.reject("knock_in", self.knock_in, remedy)
 
     @property

@@ -2,7 +2,7 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Protocol, Self
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.regions import Region
-from mpcci.contracts.times import Until, dates
+from mpcci.contracts.times import Until, dates, is_list
 from mpcci.payoffs.convexity import Convexity
 from mpcci.payoffs.evaluation import SeenThrough, View
 from mpcci.payoffs.payoff import Cash, Payoff
@@ -45,13 +45,33 @@ class Nodes(Protocol):
 def _when(value: float | Iterable[float] | Until) -> tuple[float, ...] | Until:
     if isinstance(value, Until):
         return value
-    return dates(value if isinstance(value, Iterable) else [value])
+    return dates(value) if is_list(value) else (checks.years("times", value),)
+
+
+def checked_state(name: str, value: State) -> State:
+    try:
+        hash(value)
+    except TypeError:
+        checks.reject(name, value, "a state must be hashable; use text or a tuple")
+    if value is None:
+        checks.reject(name, value, "None stands for a contract that has ended; name the state")
+    return value
+
+
+def _state(value: Hashable) -> State:
+    return checked_state("state", value)
+
+
+def _to(value: Hashable | None) -> State | None:
+    return None if value is None else checked_state("to", value)
 
 
 def _amount(value: Payoff | float | None) -> Payoff | None:
-    if isinstance(value, numbers.Number):
-        return checks.finite("pays", value) * Cash() if value else None
-    return None if value is None else checks.instance("pays", value, Payoff, "Call(100)")
+    if value is None or isinstance(value, Payoff):
+        return value
+    if not isinstance(value, numbers.Number | np.ndarray):
+        checks.instance("pays", value, Payoff, "Call(100), or a number")
+    return amount * Cash() if (amount := checks.finite("pays", value)) else None
 
 
 def _region(value: Region | None) -> Region | None:
@@ -62,7 +82,7 @@ def _region(value: Region | None) -> Region | None:
 class StepCondition(ABC):
     """In one state and at certain times, the contract may pay something and change state.
 
-    A subclass says at which points that happens, in `acts`.
+    A subclass says at which points that happens, in `acts`. It acts on dates only.
 
     Parameters
     ----------
@@ -77,8 +97,8 @@ class StepCondition(ABC):
     """
 
     times: tuple[float, ...] | Until = attrs.field(converter=_when)
-    state: State = attrs.field(default=ALIVE, kw_only=True)
-    to: State | None = attrs.field(default=None, kw_only=True)
+    state: State = attrs.field(default=ALIVE, kw_only=True, converter=_state)
+    to: State | None = attrs.field(default=None, kw_only=True, converter=_to)
     pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=_amount)
 
     @abstractmethod
@@ -87,7 +107,7 @@ class StepCondition(ABC):
 
         `prices` has an array for each asset. `staying` is the continuation value if nothing
         happens, and `leaving` is what is paid plus the value of the next state. Both are values
-        of the whole book to whoever prices it, and all the shapes broadcast.
+        of the whole book to the holder, for each unit of this contract held. All share a shape.
         """
 
     def apply(self, staying: Array, following: Array, nodes: Nodes) -> Array:
@@ -196,8 +216,10 @@ class Payment(Trigger):
         pays: Payoff | float,
         *,
         where: Region | None = None,
-        state: State = ALIVE,
+        state: Hashable = ALIVE,
     ) -> None:
+        if isinstance(times, Until):
+            checks.reject("times", times, "a payment is made on dates; list them")
         super().__init__(times, where, state=state, to=state, pays=pays)
 
 

@@ -3,12 +3,13 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import attrs
 
 from mpcci import checks
-from mpcci.contracts.conditions import ALIVE, State, StepCondition
-from mpcci.contracts.times import Until
+from mpcci.contracts.conditions import ALIVE, State, StepCondition, checked_state
+from mpcci.contracts.times import Until, is_list
 from mpcci.errors import InputError
 from mpcci.payoffs.payoff import assets_of
 
@@ -38,7 +39,8 @@ class Contract(ABC):
     def __add__(self, other: "Contract") -> "Portfolio":
         if not isinstance(other, Contract):
             return NotImplemented
-        return Portfolio([*own_legs(self), *own_legs(other)])
+        legs = (*own_legs(self), *own_legs(other))
+        return Portfolio(_checked_legs(legs, assets_in(self) & assets_in(other)))
 
     def __radd__(self, other: int) -> "Portfolio":
         """Let `sum` start from 0."""
@@ -48,7 +50,8 @@ class Contract(ABC):
         if not isinstance(factor, numbers.Number):
             return NotImplemented
         scale = checks.finite("factor", factor)
-        return Portfolio([(scale * quantity, leg) for quantity, leg in own_legs(self)])
+        legs = [(checks.finite("quantity", scale * size), leg) for size, leg in own_legs(self)]
+        return Portfolio(_checked_legs(legs, assets_in(self)))
 
     def __truediv__(self, divisor: float) -> "Portfolio":
         if (by := checks.finite("divisor", divisor)) == 0:
@@ -71,7 +74,29 @@ def checked_conditions(contract: Contract) -> list[StepCondition]:
         checks.reject(name, listed, "return a list of at least one Payment, Trigger or Choice")
     for condition in listed:
         checks.instance(name, condition, StepCondition, "Payment(1.0, Call(100))")
+    if not checks.is_ours(type(contract)):
+        _check_states(contract, listed)
     return listed
+
+
+def _check_states(contract: Contract, conditions: list[StepCondition]) -> None:
+    """Refuse a misspelt state, which would otherwise be worth 0 without a word."""
+    name, leads_to = type(contract).__name__, dict[State, list[State]]()
+    for each in conditions:
+        leads_to.setdefault(each.state, []).append(each.to)
+    waiting = [checked_state(f"{name}.initial_state()", contract.initial_state())]
+    empty, seen = [], {None}
+    while waiting:
+        if (state := waiting.pop()) not in seen:
+            seen.add(state)
+            empty += [] if state in leads_to else [state]
+            waiting += leads_to.pop(state, [])
+    if empty and leads_to:
+        raise InputError(
+            f"{name} comes to the state {empty[0]!r}, which has no conditions, and never to "
+            f"{next(iter(leads_to))!r}, which has some. Check their spelling, and initial_state. "
+            "To end the contract, leave out to=."
+        )
 
 
 def maturity_of(contract: Contract) -> float:
@@ -87,7 +112,7 @@ def maturity_of(contract: Contract) -> float:
 def assets_in(contract: Contract) -> set[int]:
     """Return the numbers of assets that a contract can be priced on."""
     if isinstance(contract, Portfolio):
-        return {1, 2}.intersection(*(assets_in(leg) for _, leg in contract.legs))
+        return cast(_CheckedLegs, contract.legs).assets
     features = {id(f): f for each in checked_conditions(contract) for f in each.features()}
     return {1, 2}.intersection(*map(assets_of, features.values()))
 
@@ -97,23 +122,37 @@ def own_legs(contract: Contract) -> Sequence[tuple[float, Contract]]:
     return contract.legs if isinstance(contract, Portfolio) else ((1.0, contract),)
 
 
+class _CheckedLegs(tuple[tuple[float, Contract], ...]):
+    """Legs that know the numbers of assets that suit them all, so that sums need not look again."""
+
+    assets: set[int]
+
+
+def _checked_legs(legs: Iterable[tuple[float, Contract]], assets: set[int]) -> _CheckedLegs:
+    checked = _CheckedLegs(legs)
+    checked.assets = assets
+    return checked
+
+
 def _legs(value: Iterable[tuple[float, Contract]]) -> tuple[tuple[float, Contract], ...]:
-    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
-    if not listed:
+    if isinstance(value, _CheckedLegs) and getattr(value, "assets", None):
+        return value
+    if not (listed := checks.as_tuple(value) if is_list(value) else ()):
         checks.reject("legs", value, "the book is empty; give a list of (quantity, option) pairs")
     legs, assets = [], {1, 2}
     for index, leg in enumerate(listed):
         name = f"legs[{index}]"
         if not checks.is_sequence(leg) or len(leg) != 2:
             checks.reject(name, leg, "give each leg as a pair (quantity, option)")
-        quantity = checks.finite(f"{name} quantity", leg[0])
-        option = checks.instance(f"{name} option", leg[1], Contract, "Option(Call(100), 1.0)")
+        quantity, option = checks.as_tuple(leg)
+        quantity = checks.finite(f"{name} quantity", quantity)
+        checks.instance(f"{name} option", option, Contract, "Option(Call(100), 1.0)")
         if not (assets := assets & assets_in(option)):
             remedy = "write every leg on the same assets, with on=Asset(0) for one of two"
             problem = "this leg is on a different number of assets from those before it"
             checks.reject(name, getattr(option, "payoff", option), f"{problem}; {remedy}")
         legs.append((quantity, option))
-    return tuple(legs)
+    return _checked_legs(legs, assets)
 
 
 @attrs.frozen
@@ -123,6 +162,7 @@ class Portfolio(Contract):
     One path of volatility must serve every leg, so the book's interval lies inside the sum of
     its legs' intervals. We exercise a long leg for the good of the whole book, and the other side
     exercises a short one to its harm. Identical legs are netted, and a leg is exercised whole.
+    If both sides may exercise on one date, the leg that ends sooner is decided first.
 
     Parameters
     ----------

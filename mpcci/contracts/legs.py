@@ -1,6 +1,8 @@
 """A book as a flat list of netted legs, each with its conditions scaled by its quantity."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -8,12 +10,16 @@ import attrs
 from mpcci import checks
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
-from mpcci.contracts.contract import Contract, Portfolio, checked_conditions
+from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, maturity_of
 from mpcci.contracts.option import Option
+from mpcci.contracts.own_rule import adapted
 from mpcci.contracts.regions import Above
 from mpcci.contracts.times import Until
 from mpcci.payoffs.payoff import Combination, Payoff, identity_of, is_built_in
 from mpcci.payoffs.shapes import Digital
+
+# What is left of a position when 0.1 + 0.2 - 0.3 of it is held, as a share of the last trade.
+_CLOSED = 1e-14
 
 
 class Leg(NamedTuple):
@@ -37,25 +43,36 @@ class Touch(Trigger):
 
 def legs_of(contract: Contract, digitals_touch: bool) -> list[Leg]:
     """Return the legs. All that only pay on dates are netted into one, which comes first."""
-    positions: dict[object, tuple[str, float, Contract]] = {}
-    for name, quantity, leg in _leaves(contract, "", 1.0):
-        key = _identity(leg)
-        first, held, _ = positions.get(key, (name, 0.0, leg))
-        positions[key] = (first, held + quantity, leg)
-    legs, paid = [], dict[float, list[tuple[float, Payoff]]]()
-    for name, quantity, leg in positions.values():
-        own, initial = checked_conditions(leg), leg.initial_state()
+    paid: dict[float, list[tuple[float, Payoff]]] = {}
+    alike: dict[object, list[Leg]] = {}
+    contracts: dict[str, Contract] = {}
+    for name, quantity, leg in _positions(contract):
+        own, initial = list(map(adapted, checked_conditions(leg))), leg.initial_state()
         if quantity and not all(_only_pays(each, initial) for each in own):
             own = _with_touch(own) if digitals_touch and type(leg) is Option else own
-            legs.append(Leg(name or "option", initial, _scaled(own, quantity)))
+            held = Leg(name or "option", initial, _scaled(own, quantity))
+            alike.setdefault(_shape(held), []).append(held)
+            contracts[held.name] = leg
             continue
         for each in own:  # a closed position still keeps its dates, so that there is a maturity
             for time in each.times if isinstance(each.times, tuple) else ():
                 paid.setdefault(time, []).extend([(quantity, each.pays)] if each.pays else [])
+    legs = sorted(map(_merged, alike.values()), key=lambda leg: _rank(leg, contracts[leg.name]))
     payments = [Payment(time, Combination(terms) if terms else 0) for time, terms in paid.items()]
     if not payments and not legs:
         payments = [Payment(0.0, 0)]
     return [Leg("", ALIVE, list(payments)), *legs] if payments else legs
+
+
+def _positions(contract: Contract) -> Iterable[tuple[str, float, Contract]]:
+    """Return each distinct contract, with its first name and its net quantity."""
+    positions: dict[object, tuple[str, float, Contract]] = {}
+    for name, quantity, leg in _leaves(contract, "", 1.0):
+        key = _identity(leg)
+        first, held, _ = positions.get(key, (name, 0.0, leg))
+        is_closed = abs(held + quantity) <= _CLOSED * abs(quantity)
+        positions[key] = (first, 0.0 if is_closed else held + quantity, leg)
+    return positions.values()
 
 
 def _leaves(contract: Contract, name: str, size: float) -> Iterator[tuple[str, float, Contract]]:
@@ -71,6 +88,8 @@ def _identity(leg: Contract) -> object:
     watcher = getattr(leg, "barrier", None) or leg
     if (on := getattr(watcher, "on", None)) is not None and not checks.is_ours(type(on)):
         return id(leg)
+    if watcher is not leg and not checks.is_ours(type(watcher)):
+        return id(leg)
     if isinstance(leg, Option) and type(leg).conditions is Option.conditions:
         early = leg.exercise.early_times(leg.maturity)
         return identity_of(leg.payoff), leg.maturity, early, leg.barrier
@@ -81,6 +100,42 @@ def _only_pays(condition: StepCondition, initial: State) -> bool:
     is_dated = isinstance(condition.times, tuple)
     stays = condition.state == condition.to == initial
     return is_dated and stays and condition.is_certain and condition.region is None
+
+
+def _shape(leg: Leg) -> object:
+    """Return a key shared by legs that nobody decides on, and that differ only in their amounts."""
+    if not all(each.is_certain and not each.holder for each in leg.conditions):
+        return id(leg)
+    regions = [each.region and (each.region.interval() or id(each)) for each in leg.conditions]
+    moves = [(each.times, each.state, each.to) for each in leg.conditions]
+    return leg.initial, *regions, *moves
+
+
+def _merged(legs: list[Leg]) -> Leg:
+    """Return legs of one shape as one, since they are always in the same state."""
+    if len(legs) == 1:
+        return legs[0]
+    sums: dict[object, Payoff | None] = {}
+    conditions = []
+    for same in zip(*(leg.conditions for leg in legs), strict=True):
+        paid = [each.pays for each in same if each.pays]
+        if (key := tuple(map(id, paid))) not in sums:
+            sums[key] = Combination([(1.0, each) for each in paid]) if paid else None
+        conditions.append(same[0].changed(pays=sums[key]))
+    return legs[0]._replace(conditions=conditions)
+
+
+def _rank(leg: Leg, contract: Contract) -> tuple[float, float, str]:
+    """Return a leg's place on a date, whatever its sign and its place in the book.
+
+    Barriers come nearest first, so that they form a chain. Where both sides have a right on one
+    date, it matters a little who decides first: the leg that ends sooner does.
+    """
+    if not all(each.is_certain for each in leg.conditions):
+        return math.inf, maturity_of(contract), re.sub("0x[0-9a-fA-F]+", "", repr(contract))
+    region = leg.conditions[0].region
+    _, low, high = (region and region.interval()) or (None, math.inf, math.inf)
+    return low if high == math.inf else -high, 0.0, ""
 
 
 def _scaled(conditions: list[StepCondition], quantity: float) -> list[StepCondition]:
@@ -97,7 +152,9 @@ def _scaled(conditions: list[StepCondition], quantity: float) -> list[StepCondit
 
 def _with_touch(conditions: list[StepCondition]) -> list[StepCondition]:
     """Return an option's conditions, with an American digital written as a barrier."""
-    *barrier, right, _ = conditions if len(conditions) > 1 else conditions * 2
+    if len(conditions) < 2:
+        return conditions
+    *barrier, right, at_maturity = conditions
     if not isinstance(right, Choice) or not isinstance(right.times, Until) or right.pays is None:
         return conditions
     (weight, digital), *others = right.pays.linear_terms()
@@ -106,4 +163,7 @@ def _with_touch(conditions: list[StepCondition]) -> list[StepCondition]:
         return conditions
     if not isinstance(digital, Digital) or not is_built_in(digital):
         return conditions
-    return [*barrier, Touch(right.times, Above(digital.strike, digital.on), pays=weight)]
+    touch = Touch(right.times, Above(digital.strike, digital.on), pays=weight)
+    # A knock-in on the last date comes after the watch has ended.
+    may_come_late = any(each.to and isinstance(each.times, tuple) for each in barrier)
+    return [*barrier, touch, at_maturity] if may_come_late else [*barrier, touch]

@@ -4,8 +4,11 @@ Barriers on one underlying that are watched together nest, since whatever reache
 reached the nearer. Leaving out the other combinations makes n barriers cost n + 1 states.
 """
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NoReturn
 
 from mpcci import checks
 from mpcci.contracts.conditions import Choice, State, StepCondition, Trigger
@@ -40,24 +43,29 @@ class States:
 
     def on_a_date(self, due: Sequence[Placed]) -> list[StepCondition]:
         """Return the book's conditions for those of its legs, which act in order at one price."""
+        self.check_count(due)
         found = []
-        for place, condition in due:
-            for joint in [each for each in self.reached if each[place] == condition.state]:
-                inside, outside = _split(self.reached[joint], condition)
-                if inside is None:
-                    continue
-                following = _with(joint, [(place, condition)])
-                everywhere = {"where": None} if outside is None and condition.region else {}
-                found.append(self._between(condition, joint, following, **everywhere))
-                if following == joint:
-                    continue
-                if outside is None:
-                    del self.reached[joint]
-                else:
-                    self.reached[joint] = outside
-                self._reach(following, inside, _MOST_PASSING)
+        for place, own in itertools.groupby(due, key=lambda placed: placed[0]):
+            # Filed by this leg's state, since a note with memory has hundreds.
+            filed = defaultdict[State, dict[Joint, None]](dict)
+            for joint in self.reached:
+                filed[joint[place]][joint] = None
+            for _, condition in own:
+                for joint in [each for each in filed[condition.state] if each in self.reached]:
+                    if moved := self._act(joint, place, condition):
+                        found.append(moved[0])
+                        filed[condition.to][moved[1]] = None
         self.reached = {joint: {} for joint in self.reached}
         return found
+
+    def check_count(self, acting: Sequence[Placed]) -> None:
+        """Refuse at once if these surely make too many states, without listing the states."""
+        joint = next(iter(self.reached), None)
+        moves = [(k, c) for k, c in acting if joint and joint[k] == c.state != c.to]
+        rights = {k: None for k, c in moves if not c.is_certain}
+        levels = {k: c.region.interval() for k, c in moves if c.region and k not in rights}
+        if (len(set(levels.values())) + 1) * 2 ** len(rights) - 1 > MOST_STATES:
+            self._refuse([*rights, *levels])
 
     def expire(self, places: set[int], time: float) -> list[StepCondition]:
         """Return the moves that forget the states of legs which have had their last date."""
@@ -93,6 +101,24 @@ class States:
             visit(joint, ())
         return [condition for own in reversed(ordered.values()) for condition in own]
 
+    def _act(
+        self, joint: Joint, place: int, condition: StepCondition
+    ) -> tuple[StepCondition, Joint] | None:
+        """Return the book's condition and the state that it leads to, unless it cannot act."""
+        inside, outside = _split(self.reached[joint], condition)
+        if inside is None:
+            return None
+        following = _with(joint, [(place, condition)])
+        everywhere = {"where": None} if outside is None and condition.region else {}
+        found = self._between(condition, joint, following, **everywhere)
+        if following != joint:
+            if outside is None:
+                del self.reached[joint]
+            else:
+                self.reached[joint] = outside
+            self._reach(following, inside, _MOST_PASSING)
+        return found, following
+
     def _between(
         self, condition: StepCondition, joint: Joint, following: Joint, **changes: object
     ) -> StepCondition:
@@ -110,22 +136,24 @@ class States:
             if key in other
         }
         if len(self.reached) > most:
-            self._refuse()
+            by_leg = enumerate(zip(*self.reached, strict=True))
+            self._refuse([place for place, own in by_leg if len(set(own)) > 1])
 
-    def _refuse(self) -> None:
-        names = [leg.name for leg in self.legs if leg.name]
+    def _refuse(self, places: Sequence[int]) -> NoReturn:
+        names = [self.legs[place].name for place in places]
         listed = ", ".join(names[:20]) + (f" and {len(names) - 20} more" if names[20:] else "")
         raise InputError(
             f"This needs more than the limit of {MOST_STATES} states, because of {listed}. Each "
-            "leg that can be exercised, knocked or called multiplies the states, except barriers "
-            "on one underlying that are watched at the same times. Price some of them apart."
+            "leg that can be exercised, knocked or called multiplies the states. A barrier adds "
+            "only one to others on its underlying that are watched at the same times, and a note "
+            "with memory has two for each date. Price some of the legs apart."
         )
 
 
 def check_watchable(condition: StepCondition) -> None:
     """Refuse a condition that cannot act at all times."""
     is_barrier = isinstance(condition, Trigger) and condition.region is not None
-    if not checks.is_ours(type(condition)) or not (is_barrier or isinstance(condition, Choice)):
+    if not (is_barrier or isinstance(condition, Choice)):
         remedy = "only a Choice, or a Trigger with a region, can act at all times; list its dates"
         checks.reject("times", condition.times, remedy)
 

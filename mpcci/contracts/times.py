@@ -1,7 +1,8 @@
 """When a step condition acts."""
 
+import itertools
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import attrs
 
@@ -29,9 +30,15 @@ class Until:
     time: float = attrs.field(converter=_end)
 
 
+def is_list(value: object) -> TypeGuard[Iterable[Any]]:
+    """Whether a value can be looped over, as text and an array of no dimensions should not be."""
+    is_one = isinstance(value, float | str | bytes) or getattr(value, "shape", None) == ()
+    return isinstance(value, Iterable) and not is_one
+
+
 def listed_times(name: str, value: Any) -> tuple[float, ...]:
     """Check a list of dates, and return them as they were given."""
-    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
+    listed = list(itertools.islice(value, MOST_DATES + 1)) if is_list(value) else []
     if not 1 <= len(listed) <= MOST_DATES:
         remedy = f"give a list of 1 to {MOST_DATES:,} dates in years, such as [0.5, 1.0]"
         checks.reject(name, value, remedy)

@@ -94,22 +94,25 @@ class Timetable(NamedTuple):
                 paid[place_of(time)][axis] += amount
 
         states, dates = States(legs), list[Date]()
-        between: dict[object, Conditions] = {}  # shared, so that a solve lays them only once
+        states.check_count([each for _, each in watched])
+        between: Conditions = ()
+        active: list[Placed] = []
         for index, time in enumerate(times):
             dividends = tuple(paid.get(index, ())) if index else ()
             # A price that has just jumped, or today's, may be past a barrier already.
             again = [each for last, each in watched if last >= index and (dividends or not index)]
             rights = [(k, c) for k, c in again if c.region is None and dividends]
             cum_dividend, entering = states.on_a_date(rights), states.current()
-            conditions = states.on_a_date([*((k, c) for k, c in again if c.region), *due[index]])
+            barriers = [(k, c) for k, c in again if c.region and not c.holder]
+            touches = [(k, c) for k, c in again if c.region and c.holder]
+            conditions = states.on_a_date([*barriers, *due[index], *touches])
             conditions += states.expire(ending[index], time)
-            active = [each for last, each in watched if last > index]
-            if (key := (states.current(), len(active))) not in between or key[0] != dates[
-                -1
-            ].states:
-                between[key] = tuple(states.at_all_times(active))
+            before, active = active, [each for last, each in watched if last > index]
+            # If nothing has changed they stay the same object, which a solve lays only once.
+            if not index or len(active) != len(before) or states.current() != dates[-1].states:
+                between = tuple(states.at_all_times(active))
             due_now = (tuple(cum_dividend), dividends, entering, tuple(conditions))
-            dates.append(Date(time, *due_now, states.current(), between[key]))
+            dates.append(Date(time, *due_now, states.current(), between))
         return cls(tuple(dates), legs)
 
     def along(self, axis: int, view: View) -> "Timetable":

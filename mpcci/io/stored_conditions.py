@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import Choice, StepCondition, Trigger
 from mpcci.contracts.legs import Touch
+from mpcci.contracts.own_rule import OwnRule
 from mpcci.contracts.regions import Above, Below, Region
 from mpcci.contracts.times import Until
 from mpcci.io.vocabulary import build
@@ -17,22 +17,18 @@ from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.results.surface import Surface
 
+_KEPT = ("holder", "is_certain", "state", "to", "pays")
+
 
 def stored_conditions(surface: Surface, arrays: dict[str, Any]) -> list[dict[str, Any]]:
     """Return a row for each condition, and add its amounts and margins to `arrays`."""
     prices, rows = np.ix_(*surface.axes), []
     for k, condition in enumerate(surface.conditions):
-        row = {
-            name: getattr(condition, name)
-            for name in ("holder", "is_certain", "state", "to", "pays")
-        }
-        row |= {
-            "times": None if isinstance(condition.times, Until) else condition.times,
-            "where": None,
-        }
+        row = {name: getattr(condition, name) for name in _KEPT} | {"where": None}
+        row["times"] = None if isinstance(condition.times, Until) else condition.times
         if condition.pays:
             arrays[f"amounts{k}"] = evaluate(condition.pays, prices)
-        if not checks.is_ours(type(condition)):
+        if isinstance(condition, OwnRule):
             later = attrs.evolve(surface, conditions=surface.conditions[k + 1 :], region=None)
             staying, following = (later.in_state(s).values for s in (condition.state, condition.to))
             acts = condition.acts(prices, staying, following + arrays.get(f"amounts{k}", 0.0))

@@ -86,7 +86,8 @@ class Curve:
 
     def at(self, time: float) -> Any:
         """Return the value that holds just after `time`."""
-        return self.values[min(bisect.bisect_right(self.times, time), len(self.times) - 1)]
+        place = bisect.bisect_right(self.times, checks.years("time", time))
+        return self.values[min(place, len(self.times) - 1)]
 
     def changes(self) -> list[float]:
         """Return the times at which the value really changes."""

@@ -3,7 +3,7 @@
 import bisect
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -116,8 +116,8 @@ class UncertainVolatility:
         """Return the flat model that holds just after `time`."""
         if self.is_flat:
             return self
-        changes, pieces, _ = _pieces(self)
-        return pieces[bisect.bisect_right(changes, time)]
+        pieces = _pieces(_Same(id(self), self))
+        return pieces.models[pieces.place_of(checks.years("time", time))]
 
     def discount(self, time: float) -> float:
         """Return today's value of 1 paid at `time`."""
@@ -159,8 +159,9 @@ class UncertainVolatility:
     def _integrals(self, time: float) -> list[float]:
         if not self._curves():
             return [each * time for each in self._yearly()]
-        changes, _, yearly = _pieces(self)
-        return (np.diff(np.minimum([0, *changes, time], time)) @ yearly).tolist()
+        pieces = _pieces(_Same(id(self), self))
+        k = pieces.place_of(time)
+        return (pieces.gathered[k] + (time - pieces.starts[k]) * pieces.yearly[k]).tolist()
 
 
 def _envelope(value: Any) -> Range:
@@ -170,13 +171,34 @@ def _envelope(value: Any) -> Range:
     return min(lows), max(highs)
 
 
+class _Pieces(NamedTuple):
+    """When each flat model starts, what it gathers a year, and what was gathered before it."""
+
+    starts: list[float]
+    models: list[UncertainVolatility]
+    yearly: Array
+    gathered: Array
+
+    def place_of(self, time: float) -> int:
+        return max(bisect.bisect_right(self.starts, time) - 1, 0)
+
+
+@attrs.frozen
+class _Same:
+    """A model as a cache's key, by identity, since hashing a long curve costs more than `at`."""
+
+    identity: int
+    model: UncertainVolatility = attrs.field(eq=False)
+
+
 @functools.lru_cache(maxsize=16)
-def _pieces(model: UncertainVolatility) -> tuple[list[float], list[UncertainVolatility], Array]:
-    """Return the times of change, the flat models between them, and what each gathers a year."""
-    changes, curves = model.changes(), model._curves()
+def _pieces(key: _Same) -> _Pieces:
+    starts, curves = [0.0, *key.model.changes()], key.model._curves()
     cashless: dict[str, Any] = {"cash_dividends_x": (), "cash_dividends_y": ()}
-    pieces = [
-        attrs.evolve(model, **cashless, **{name: curve.at(time) for name, curve in curves.items()})
-        for time in (0.0, *changes)
+    models = [
+        attrs.evolve(key.model, **cashless, **{name: c.at(time) for name, c in curves.items()})
+        for time in starts
     ]
-    return changes, pieces, np.array([piece._yearly() for piece in pieces])
+    yearly = np.array([model._yearly() for model in models])
+    over_each = np.diff(starts)[:, None] * yearly[:-1]
+    return _Pieces(starts, models, yearly, np.vstack([0 * yearly[0], over_each.cumsum(axis=0)]))

@@ -18,10 +18,8 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
     shape = np.broadcast(*prices).shape
     total = None
     for weight, term in payoff.linear_terms():
-        if isinstance(term, LevelPayoff) and is_built_in(
-            term
-        ):  # it needs neither copies nor checks
-            values = term(*prices)
+        if isinstance(term, LevelPayoff) and is_built_in(term):
+            values = term(*prices)  # it needs neither copies nor checks
             values = values if values.shape == shape else np.broadcast_to(values, shape)
         elif type(term) is Cash:
             values = np.ones(shape)

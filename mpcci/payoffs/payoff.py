@@ -86,22 +86,22 @@ class Payoff(ABC):  # noqa: B024
         return takes(self.__call__, assets)
 
     def __add__(self, other: "Payoff | float") -> "Payoff":
-        if isinstance(other, numbers.Real):
-            return self if other == 0 else self + other * Cash()
+        if isinstance(other, numbers.Number):
+            return self + amount * Cash() if (amount := checks.finite("amount", other)) else self
         if not isinstance(other, Payoff):
             return NotImplemented
         return Combination([*self.linear_terms(), *other.linear_terms()])
 
     def __mul__(self, factor: float) -> "Payoff":
-        if not isinstance(factor, numbers.Real):
+        if not isinstance(factor, numbers.Number):
             return NotImplemented
         scale = checks.finite("factor", factor)
         return Combination([(scale * weight, payoff) for weight, payoff in self.linear_terms()])
 
     def __truediv__(self, divisor: float) -> "Payoff":
-        if checks.finite("divisor", divisor) == 0:
+        if (by := checks.finite("divisor", divisor)) == 0:
             checks.reject("divisor", divisor, "a payoff cannot be divided by zero; give another")
-        return self * (1 / divisor)
+        return self * (1 / by)
 
     def __neg__(self) -> "Payoff":
         return self * -1
