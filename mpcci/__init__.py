@@ -28,6 +28,7 @@ from mpcci.hedging.implied_dividends import implied_dividends
 from mpcci.hedging.implied_volatility import implied_volatility
 from mpcci.hedging.market_quote import MarketQuote
 from mpcci.hedging.quotes import Quotes
+from mpcci.hedging.sensitivities import sensitivities
 from mpcci.hedging.static_hedge import static_hedge
 from mpcci.io.book_file import read_book
 from mpcci.io.quotes_file import read_quotes
@@ -50,7 +51,9 @@ from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.quote import Quote
+from mpcci.results.risk import Sensitivities
 from mpcci.results.solution import PriceRange, Refinement, Solution
+from mpcci.results.spot_ladder import SpotLadder
 from mpcci.results.surface import Surface
 from mpcci.steppers.circulant import CirculantStepper
 from mpcci.steppers.fft import FFTStepper
@@ -124,7 +127,9 @@ __all__ = [
     "Refinement",
     "ResolutionError",
     "SegmentRules",
+    "Sensitivities",
     "Solution",
+    "SpotLadder",
     "Spread",
     "StaticHedge",
     "StencilStepper",
@@ -153,6 +158,7 @@ __all__ = [
     "read_results",
     "read_study",
     "save_solution",
+    "sensitivities",
     "static_hedge",
     "validation",
     "years",

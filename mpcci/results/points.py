@@ -20,9 +20,10 @@ def read_points(
         spot = tuple(spot[0])
     if len(spot) != len(axes):
         checks.reject("spot", spot, f"there are {len(axes)} asset(s); {remedy}")
+    given = [checks.floats("spot", price) for price in spot]
     try:
-        prices = np.broadcast_arrays(*(np.asarray(price, dtype=float) for price in spot))
-    except (TypeError, ValueError):
+        prices = np.broadcast_arrays(*given)
+    except ValueError:
         checks.reject("spot", spot, remedy)
     for price, axis in zip(prices, axes, strict=True):
         outside = ~((price >= axis[0] * (1 - 1e-12)) & (price <= axis[-1] * (1 + 1e-12)))

@@ -13,8 +13,10 @@ from mpcci.errors import InputError
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound
 from mpcci.results.digits import with_error
+from mpcci.results.display import as_html, numbers
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.quote import Quote
+from mpcci.results.spot_ladder import SpotLadder, spot_ladder
 from mpcci.results.surface import Surface
 
 
@@ -148,14 +150,11 @@ class Solution:
         return f"<Solution: {self.bound} price {with_error(self.price, self.error)}{state}>"
 
     def __str__(self) -> str:
-        state = "  (not converged)" if self.converged is False else ""
-        rows = {
-            f"{self.bound} price": with_error(self.price, self.error) + state,
-            "delta": _numbers(self.delta),
-            "gamma": _numbers(self.gamma),
-            "theta": _numbers(self.theta),
-        }
+        rows = {f"{self.bound} {n}" if n == "price" else n: t for n, t in _shown(self).items()}
         return "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+
+    def _repr_html_(self) -> str:
+        return _side_by_side(self)
 
 
 class PriceRange(NamedTuple):
@@ -169,8 +168,19 @@ class PriceRange(NamedTuple):
     lower: Solution
     upper: Solution
 
+    def at(self, *spots: Any) -> SpotLadder:
+        """Return both bounds and their Greeks at other spots, without another solve.
+
+        For one asset give a list of spots. For two, give a list of pairs, or ``at(xs, ys)`` with
+        arrays that broadcast. Spots far from today's need a `span` when pricing; see `Surface.at`.
+        """
+        return spot_ladder({"lower": self.lower.surface, "upper": self.upper.surface}, spots)
+
     def __str__(self) -> str:
         return f"{self.lower}\n\n{self.upper}"
+
+    def _repr_html_(self) -> str:
+        return _side_by_side(*self)
 
 
 def at_the_spot(spot: tuple[float, ...]) -> list[Array]:
@@ -178,7 +188,13 @@ def at_the_spot(spot: tuple[float, ...]) -> list[Array]:
     return [np.array([price]) for price in spot]
 
 
-def _numbers(value: Any) -> str:
-    if np.ndim(value) == 0:
-        return f"{value:.4g}"
-    return f"[{', '.join(map(_numbers, value))}]"
+def _shown(solution: Solution) -> dict[str, str]:
+    state = "  (not converged)" if solution.converged is False else ""
+    greeks = {name: numbers(getattr(solution, name)) for name in ("delta", "gamma", "theta")}
+    return {"price": with_error(solution.price, solution.error) + state, **greeks}
+
+
+def _side_by_side(*solutions: Solution) -> str:
+    columns = [_shown(each) for each in solutions]
+    rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+    return as_html([["", *(each.bound for each in solutions)], *rows])

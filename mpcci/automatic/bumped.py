@@ -1,0 +1,111 @@
+"""The bumped copies of a problem, and the one scheme that solves them all."""
+
+import bisect
+import functools
+
+import attrs
+import numpy as np
+
+from mpcci.automatic.bumps import HIGH, LOW, Bump, clipped, tiny_steps, widened
+from mpcci.automatic.choosing import _under, choose_scheme
+from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.exact_steps import ExactSteps
+from mpcci.automatic.request import Request
+from mpcci.models.control import Control, covariances_of
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.problem import Problem
+
+# A volatility under this share of the highest spreads over too few cells to show its effect. Past
+# this correlation, a kernel whose moves are capped may not follow a bump.
+_UNSEEN_VOLATILITY, _UNSEEN_CORRELATION = 0.05, 0.9
+# Covariances this far apart, as a share, differ by more than a tiny bump could make them.
+_ANOTHER_CORNER = 0.01
+
+
+class Bumped:
+    """Holds in `problems` a pair for each of `bumps`. What no tiny bump can show is `singular`."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, problem = request, request.problem
+        self.steps = tiny_steps(problem)
+        steps = {bump: s for bump, s in self.steps.items() if any(bump.values(problem.model))}
+        # A known value becomes a sliver of a range, since its two ends may matter in different
+        # places. Only a scheme in which the control can vary tells them apart.
+        self.wide = Problem.of(problem.contract, widened(problem.model, steps), problem.spot)
+        self.constant = constant_controls(self.wide, request.sign)
+        self.scheme = choose_scheme(request._replace(problem=self.wide))
+        self.is_exact = isinstance(self.scheme, ExactSteps)
+        self.bumps = [bump for bump in self.steps if not self._is_singular(bump)]
+        self.singular = [b for b in self.steps if b not in self.bumps]
+        pairs = map(self._models, self.bumps)
+        restated = functools.cache(self._restated)
+        self.problems = [restated(model) for pair in pairs for model in pair]
+
+    def _models(self, bump: Bump) -> tuple[UncertainVolatility, UncertainVolatility]:
+        model, step = self.request.problem.model, self.steps[bump]
+        if bump.end is not None or self.scheme.is_smooth:
+            return bump.models(model, step)
+        # Drift with no diffusion smears a kink, and alike in both directions, so that this cancels.
+        return bump.models(bump.models(model, -step / 2)[1], step)
+
+    def _is_singular(self, bump: Bump) -> bool:
+        """Whether the price can change over a tiny bump in a way that no fixed grid would show."""
+        model, step = self.request.problem.model, self.steps[bump]
+        values, is_smooth = bump.values(model), self.scheme.is_smooth
+        if not is_smooth and not self.constant:
+            return True  # the best control may keep a kink, which any bump moves off the nodes
+        is_on_a_line = self.is_exact and not is_smooth  # which a bump would move off the nodes
+        if bump.end is None:
+            return is_on_a_line
+        if self.constant and self._breaks_a_tie(bump.models(model, step)[1]):
+            return True
+        if self.constant and not any(
+            getattr(control, bump.name) == getattr(flat, bump.name)[bump.end]
+            for control, (_, flat) in zip(self.constant, self.wide.pieces, strict=True)
+        ):
+            return False  # the best control is not on this end
+        if not bump.fits(model, step) or is_on_a_line:
+            return True
+        if bump.name == "corr":
+            return max(map(abs, values)) > _UNSEEN_CORRELATION and not self.is_exact
+        if bump.end == LOW and not self.constant:
+            return min(values) < _UNSEEN_VOLATILITY * max(Bump(bump.name, HIGH).values(model))
+        return not any(values)
+
+    def _breaks_a_tie(self, model: UncertainVolatility) -> bool:
+        """Whether another corner was as good as the constant control, and is now better."""
+        if model.assets == 1:
+            return False
+        problem = attrs.evolve(self.wide, model=model)
+        if not (best := constant_controls(problem, self.request.sign)):
+            return True
+        own, other = covariances_of(self._followed(problem)), covariances_of(best)
+        return bool(np.abs(own - other).max() > _ANOTHER_CORNER * own.max())
+
+    def _followed(self, problem: Problem) -> list[Control]:
+        """Return the constant control in each piece of a bumped problem."""
+        assert self.constant
+        starts = [start for start, _ in self.wide.pieces]
+        return [
+            clipped(self.constant[bisect.bisect_right(starts, start) - 1], flat)
+            for start, flat in problem.pieces
+        ]
+
+    def _restated(self, model: UncertainVolatility) -> Problem:
+        """Return a bumped problem, simplified as the scheme's own was, on dates that stay put."""
+        own = self.scheme.problem if self.is_exact else self._dated
+        if self.constant:
+            whole = attrs.evolve(self.wide, model=model)
+            controls, starts = self._followed(whole), [date.time for date in own.dates[:-1]]
+            if len(self.wide.pieces) == 1:
+                model = attrs.evolve(model, **attrs.asdict(controls[0]))
+            else:
+                model = _under(whole, controls, starts).model
+        return attrs.evolve(own, model=model)
+
+    @functools.cached_property
+    def _dated(self) -> Problem:
+        """The scheme's contract, with a date for every change in the model."""
+        own = self.scheme.problem
+        is_same = own.model is self.wide.model
+        return own if is_same else Problem.of(own.contract, self.wide.model, own.spot)
