@@ -41,32 +41,43 @@ def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
 
 
 @attrs.frozen
-class NestedControls(ControlSet):
-    """The corners at depth 0, and ever more of the edges after that.
+class DenserControls(ControlSet):
+    """`EdgeControls` with so many intervals, and the controls that the problem singles out.
 
     Many payoffs want the control under which the price varies least across a kink, which an even
     set would only come near. So it adds that one for each of `normals`. At a correlation of ±1 it
     also adds the volatilities whose ratio is in `ratios`, since the lattice holds them exactly.
     """
 
-    depth: int
+    intervals: int
     normals: tuple[tuple[float, ...], ...] = DIAGONALS
     ratios: tuple[float, ...] = ()
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
-        listed = EdgeControls(CONTROL_REFINEMENT**self.depth).controls(model)
+        listed = EdgeControls(self.intervals).controls(model)
         extra = [*steadiest(model, self.normals), *_on_the_lattice(model, self.ratios)]
         return list(dict.fromkeys([*listed, *extra]))
 
-    def plainly(self, model: UncertainVolatility) -> ControlSet:
-        """Return the same set as one that a file can name, if the model is flat."""
-        edges = EdgeControls(CONTROL_REFINEMENT**self.depth)
-        if not has_edges(model):
-            return edges
-        if model.changes():
-            return self
-        listed = self.controls(model.at(0))
-        return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
+
+@attrs.frozen
+class ExtremesAcross(ControlSet):
+    """The least and the greatest variance across a normal, for a value that feels nothing else."""
+
+    normal: tuple[float, ...]
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        listed = [*steadiest(model, [self.normal]), *EdgeControls().controls(model)]
+        variances = _variances(covariances_of(listed), np.array([self.normal]))[:, 0]
+        return [listed[variances.argmin()], listed[variances.argmax()]]
+
+
+def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
+    """Return the same controls as a set that a file can name, if the ranges never change."""
+    if model.changes():
+        return controls
+    listed = list(controls.controls(model.at(0)))
+    edges = EdgeControls(getattr(controls, "intervals", 1))
+    return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
 
 
 def has_edges(model: UncertainVolatility) -> bool:

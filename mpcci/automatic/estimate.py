@@ -1,11 +1,11 @@
 """The best price from the solves made so far, and its error.
 
-The price is a sum of series. The one at depth 0 is the price with the fewest controls. Each
-deeper one is the *gain* from a denser set of controls, or from longer moves. A gain is small and
-close to linear in the spacing, so coarse grids measure it, and a line carries it to the fine ones.
+Each depth has a series of solves on ever finer grids. There are two ways to combine them, by
+what the depth refines: the set of controls, or the length of the lattice's moves.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,15 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.automatic import extrapolation
+from mpcci.automatic.controls import CONTROL_REFINEMENT
 from mpcci.automatic.ladder import Ladder
+
+Key = tuple[int, int]
+"""A level and a depth."""
 
 
 class Estimate(NamedTuple):
     """An extrapolated price, and the parts of its error."""
 
     price: float
-    # The weight of each solve, by level and depth.
-    weights: dict[tuple[int, int], float]
+    # The weight of each solve.
+    weights: dict[Key, float]
     # The error of each depth's series, and under the next depth that of stopping there.
     errors: dict[int, float]
     # What no refinement removes: the truncated domain, and rounding.
@@ -33,39 +37,162 @@ class Estimate(NamedTuple):
         return math.hypot(*self.errors.values()) + self.floor
 
 
-def estimate(ladder: Ladder, levels: Sequence[Sequence[int]]) -> Estimate:
-    """Combine the solves at these levels of each depth."""
-    scheme, last = ladder.scheme, levels[0][-1]
-    cells = [[scheme.cell(level) for level in own] for own in levels]
-    gains = {
-        depth: np.array(
-            [np.subtract(ladder[k, depth].prices, ladder[k, depth - 1].prices) for k in own]
-        )
-        for depth, own in enumerate(levels)
-        if depth
-    }
-    results = [ladder[level, 0].prices for level in levels[0]]
-    for depth, gain in gains.items():
-        lines = np.array([extrapolation.line(cells[depth], cell) for cell in cells[0]])
-        results = (lines @ gain + results).tolist()
-    limit = extrapolation.limit(cells[0], results, scheme.convergence)
-    # The gains were extrapolated along with the prices, which takes their lines to this spacing.
-    cell = sum(weight * cells[0][level] for level, weight in limit.weights.items())
-    weights = defaultdict(float, {(level, 0): weight for level, weight in limit.weights.items()})
-    # Variance that the kernel had to add extrapolates away only if it falls steadily.
-    bias = abs(sum(weight * ladder[key].kernel_bias for key, weight in weights.items()))
-    hidden = scheme.hidden_in_features(last) + scheme.hidden_in_layers(last)
-    errors = {0: limit.error + bias + hidden}
-    for depth, gain in gains.items():
-        errors[depth] = extrapolation.line_error(cells[depth], gain, cell)
-        for level, weight in zip(
-            levels[depth], extrapolation.line(cells[depth], cell).tolist(), strict=True
-        ):
-            weights[level, depth] += weight
-            weights[level, depth - 1] -= weight
-    if len(gains) > 1:
-        before, latest = (float(np.abs(gains[len(gains) - k][-1]).max()) for k in (1, 0))
-        errors[len(levels)] = max(latest, before * scheme.depth_decay**2) * scheme.depth_decay
-    price = sum(weight * ladder[key].prices[0] for key, weight in weights.items())
-    used = {key: weight for key, weight in weights.items() if weight}
-    return Estimate(price, used, errors, ladder.truncation + ladder[last, 0].rounding)
+class Series(ABC):
+    """The levels that have been solved at each depth."""
+
+    def __init__(self, ladder: Ladder) -> None:
+        self.ladder, self.scheme = ladder, ladder.scheme
+        self.levels: list[list[int]] = []
+
+    @property
+    def main(self) -> int:
+        """The depth whose finest solve gives the solution its surface."""
+        return 0
+
+    @abstractmethod
+    def opening(self) -> list[int]:
+        """Return the depths to extend, in order, before there is an estimate worth having."""
+
+    @abstractmethod
+    def next_levels(self, depth: int) -> list[int]:
+        """Return the levels that extending a depth, or starting it, would add."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate:
+        """Combine the solves."""
+
+    def needs(self, depth: int) -> list[Key]:
+        """Return the solves that extending a depth would read."""
+        return [(level, depth) for level in self.next_levels(depth)]
+
+    def extend(self, depth: int) -> None:
+        added = self.next_levels(depth)
+        self.levels += [[]] if depth == len(self.levels) else []
+        self.levels[depth] += added
+
+    def _limit(
+        self, depth: int, results: Sequence[Sequence[float]]
+    ) -> tuple[dict[Key, float], float]:
+        """Return the weights that extrapolate a depth's solves to no spacing, and the error."""
+        scheme, levels = self.scheme, self.levels[depth]
+        limit = extrapolation.limit([scheme.cell(k) for k in levels], results, scheme.convergence)
+        weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
+        # Variance that the kernel had to add extrapolates away only if it falls steadily.
+        bias = abs(sum(weight * self.ladder[key].kernel_bias for key, weight in weights.items()))
+        hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
+        return weights, limit.error + bias + hidden
+
+    def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:
+        ladder, used = self.ladder, {key: weight for key, weight in weights.items() if weight}
+        price = float(sum(weight * ladder[key].prices[0] for key, weight in used.items()))
+        rounding = ladder[self.levels[self.main][-1], self.main].rounding
+        return Estimate(price, used, errors, ladder.truncation + rounding)
+
+
+class ByControls(Series):
+    """Depth 0 has the fewest controls, and each deeper series is the *gain* from a denser set.
+
+    A gain is small and close to linear in the spacing, so coarse grids measure it, and a line
+    carries it to the fine ones.
+    """
+
+    # Gains are first measured where the grid begins to see the payoff, then at every other level.
+    _FIRST_LEVEL, _STRIDE = 2, 2
+
+    def opening(self) -> list[int]:
+        return [
+            0,
+            *((1, 2) if self.scheme.adds_controls else ()),
+            *[0] * (self.scheme.least_levels - 1),
+        ]
+
+    def next_levels(self, depth: int) -> list[int]:
+        if depth == len(self.levels):
+            return [self._FIRST_LEVEL if depth else 0]
+        return [self.levels[depth][-1] + (self._STRIDE if depth else 1)]
+
+    def needs(self, depth: int) -> list[Key]:
+        return [(k, each) for k in self.next_levels(depth) for each in {depth, max(depth - 1, 0)}]
+
+    def estimate(self) -> Estimate:
+        ladder, levels = self.ladder, self.levels
+        cells = [[self.scheme.cell(level) for level in own] for own in levels]
+        results, gains = [ladder[level, 0].prices for level in levels[0]], {}
+        for depth, own in enumerate(levels[1:], start=1):
+            pairs = np.array([(ladder[k, depth].prices, ladder[k, depth - 1].prices) for k in own])
+            gains[depth] = pairs[:, 0] - pairs[:, 1]
+            lines = np.array([extrapolation.line(cells[depth], cell) for cell in cells[0]])
+            results = (lines @ gains[depth] + results).tolist()
+        found, error = self._limit(0, results)
+        weights, errors = defaultdict(float, found), {0: error}
+        # The gains were extrapolated with the prices, which takes their lines to this spacing.
+        cell = sum(weight * cells[0][level] for (level, _), weight in found.items())
+        for depth, gain in gains.items():
+            errors[depth] = extrapolation.line_error(cells[depth], gain, cell)
+            line = extrapolation.line(cells[depth], cell).tolist()
+            for level, weight in zip(levels[depth], line, strict=True):
+                weights[level, depth] += weight
+                weights[level, depth - 1] -= weight
+        if len(gains) > 1:
+            before, last = (float(np.abs(gains[len(gains) - k][-1]).max()) for k in (1, 0))
+            errors[len(levels)] = max(last, before / CONTROL_REFINEMENT**2) / CONTROL_REFINEMENT
+        return self._finished(weights, errors)
+
+
+class ByMoves(Series):
+    """Each depth allows longer moves, which err too much on coarse grids for a gain to be read.
+
+    So each depth is extrapolated by itself, and the last two limits are extrapolated in turn: the
+    variance that a cap loses falls about like its inverse square.
+    """
+
+    # That law is rough. Most of what it predicts is added, and nearly as much is left in the error.
+    _ADDED, _DOUBTED = 0.8, 0.9
+    # In case the last two agree by luck, this share of what the pair before predicted stays too.
+    _REMEMBERED = 0.4
+
+    @property
+    def main(self) -> int:
+        return len(self.levels) - 1
+
+    def opening(self) -> list[int]:
+        return [0, 1]
+
+    def next_levels(self, depth: int) -> list[int]:
+        if depth < len(self.levels):
+            return [self.levels[depth][-1] + 1]
+        first = max(depth - 1, 0)  # longer moves need a finer grid to begin to converge
+        return list(range(first, first + self.scheme.least_levels))
+
+    def estimate(self) -> Estimate:
+        ladder, last, limits = self.ladder, self.main, {}
+        for depth in range(max(last - 2, 0), last + 1):
+            weights, error = self._limit(
+                depth, [ladder[k, depth].prices for k in self.levels[depth]]
+            )
+            price = sum(weight * ladder[key].prices[0] for key, weight in weights.items())
+            limits[depth] = weights, error, price
+        if not last:
+            return self._finished(limits[0][0], {0: math.inf})
+        caps = [self.scheme.longest_move(depth) for depth in range(last + 1)]
+
+        def to_come(depth: int) -> float:
+            is_longer = caps[depth] > caps[depth - 1]
+            return (
+                extrapolation.richardson_weight(caps[depth], caps[depth - 1], 2) if is_longer else 1
+            )
+
+        def left(depth: int) -> float:
+            return to_come(depth) * abs(limits[depth][2] - limits[depth - 1][2])
+
+        share, remainder = self._ADDED * to_come(last), self._DOUBTED * left(last)
+        if last > 1:
+            shrunk = left(last - 1) * (caps[last - 1] / caps[last]) ** 2
+            remainder = max(remainder, self._REMEMBERED * shrunk)
+        factors = {last: 1 + share, last - 1: -share}
+        weights = {key: by * w for d, by in factors.items() for key, w in limits[d][0].items()}
+        errors = {depth: abs(by) * limits[depth][1] for depth, by in factors.items()}
+        # A gap between the limits that their own errors could explain is no reason to go deeper.
+        explained = min(remainder, to_come(last) * (limits[last][1] + limits[last - 1][1]) / 2)
+        errors[last] = math.hypot(errors[last], explained)
+        return self._finished(weights, errors | {last + 1: math.sqrt(remainder**2 - explained**2)})

@@ -73,7 +73,7 @@ class Ladder(dict[tuple[int, int], Solve]):
         surface = recorder.today(is_bare=True)
         prices = surface.prices_at(self.points).tolist()
         size, found = abs(prices[0]), []
-        if depth == 0 and not wider and scheme.may_be_biased(level):
+        if (depth == 0 or scheme.lengthens_moves) and not wider and scheme.may_be_biased(level):
             found = defects(plan, floor=1.0, of_drift_alone="kernel" not in request.parts)
         bias = max((each.price_error + abs(each.log_mass) * size for each in found), default=0.0)
         rounding = guard.rounding_error(plan, pricer.stepper) + scheme.rounding(level)

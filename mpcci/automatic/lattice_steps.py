@@ -7,13 +7,20 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic.alignment import Alignment, Anchor
-from mpcci.automatic.controls import DIAGONALS, NestedControls, has_edges, steadiest
+from mpcci.automatic.controls import (
+    CONTROL_REFINEMENT,
+    DIAGONALS,
+    DenserControls,
+    ExtremesAcross,
+    has_edges,
+    nameable,
+    steadiest,
+)
 from mpcci.automatic.extrapolation import Convergence, Orders
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
 from mpcci.automatic.survey import Line
-from mpcci.kernels.kernel import Kernel
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet
 from mpcci.pricer import Pricer
@@ -24,7 +31,7 @@ from mpcci.steppers.stencil import StencilStepper
 
 # The chance of moving in a step, under the liveliest control. A ghost node takes from the chance
 # of staying put, which must be a third for the scheme to stay monotone beside a barrier.
-_MOVING, _MOVING_BESIDE_BARRIERS = 0.94, 2 / 3
+_MOVING, _LEAST_MOVING = 0.94, 2 / 3
 # By number of assets. Two cost sixteen times as much for each doubling, so go in smaller strides.
 _FIRST_INTERVALS = {1: 64, 2: 40}
 _STRIDES = {1: (1, 1.5), 2: (1, 1.25, 1.6)}
@@ -40,6 +47,8 @@ _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
 _FREEZING = {"straight": 0.01, "oblique": 0.05}
 # Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
 _STRONG = 0.9
+# Past this one, it pays to look for oblique kinks.
+_NOTABLE = 0.75
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
 # tolerance, as a share of the payout, at which that stays out of sight.
 _SINGLE_ROUNDING, _MIXED_FROM = 1e-8, 1e-5
@@ -57,28 +66,33 @@ class LatticeSteps(Scheme):
         problem, parts = self.problem, request.parts
         self.is_american = any(each.region is None for each in problem.watched)
         self.has_barriers = any(each.region for each in problem.watched)
-        oblique = self.survey.oblique_lines() if self._correlation() > _STRONG - 0.15 else []
-        normal = tuple((oblique[0].normal / self.scale).tolist()) if oblique else None
-        self.degree = self.survey.degree_along(oblique[0].normal) if oblique else None
-        self.normals = DIAGONALS + ((normal,) if normal else ())
+        oblique = self.survey.oblique_lines() if self._correlation() > _NOTABLE else []
+        # The main kink, across which a value may have all of its gamma.
+        main = (
+            [*oblique, *self.survey.straight_lines()][:1] if self._correlation() > _NOTABLE else []
+        )
+        self.degree = (
+            self.survey.degree_along(main[0].normal) if main and self.scale.all() else None
+        )
+        normal = (
+            tuple((main[0].normal / self.scale).tolist()) if main and self.scale.all() else None
+        )
         self.is_frozen = bool(oblique) and self._freezes(oblique[0].normal)
         if self.is_frozen and self.degree == 0 and self.drift.any():
             self.move_with(self.drift - self._lag(oblique[0].normal))
             oblique = self.survey.oblique_lines()
-        lines = [
-            *(oblique if self.is_frozen or self.degree is not None else ()),
-            *self.survey.straight_lines(),
-        ]
+        lines = oblique if self.is_frozen or self.degree is not None else []
+        lines += self.survey.straight_lines()
         self.alignment = Alignment(self._anchors(lines), problem.assets)
         self.shape, self.quadrature = self.alignment.shape, self._quadrature(lines)
-        self.cells = self.scale * self.shape
+        self.cells, self.normal = self.scale * self.shape, normal
         self.moves = LongMoves(
             self.covariances, self.cells, normal, self.degree, self.alignment.along
         )
-        is_free = "controls" not in parts and not self.is_constant
-        self.adds_controls = is_free and has_edges(problem.model)
-        self.has_depths = self.adds_controls or (self.moves.grow and "kernel" not in parts)
-        self.depth_decay = self.moves.decay if self.moves.grow else self.depth_decay
+        self.is_free = "controls" not in parts and not self.is_constant and has_edges(problem.model)
+        # Under the measure of one asset, a value of degree 1 has no drift for a control to steer.
+        self.adds_controls = self.is_free and self.degree != 1
+        self.lengthens_moves = self.moves.grow and "kernel" not in parts
         self.room = self.scale.max() / 2 + _ROOM[problem.assets]
         span = reach + self.room
         halves = max(
@@ -163,6 +177,12 @@ class LatticeSteps(Scheme):
             anchors.append(
                 Anchor(line.normal, line.place, 0.0 if on_a_node else 0.5, weight, is_firm)
             )
+        if self.is_frozen and not any(each.is_firm and not all(each.normal) for each in anchors):
+            # No polynomial reads a value well beside a lasting kink, so keep the spot on a node.
+            anchors = [
+                *(each for each in anchors if all(each.normal)),
+                Anchor((1.0, 0.0), 0, 0, 0, False),
+            ]
         return sorted(
             anchors, key=lambda a: (not a.is_firm, -round(math.log(a.weight + 1e-300), 4))
         )
@@ -186,10 +206,15 @@ class LatticeSteps(Scheme):
 
     def _nested(self, depth: int) -> tuple[ControlSet, int]:
         """Return a depth's controls, and their number."""
-        controls = self.corners
+        controls, model = self.corners, self.problem.model
         if self.adds_controls:
-            nested = NestedControls(depth, self.normals, self.moves.exact_ratios(depth))
-            controls = nested.plainly(self.problem.model)
+            intervals = depth + 1 if self.lengthens_moves else CONTROL_REFINEMENT**depth
+            normals = DIAGONALS + ((self.normal,) if self.normal and all(self.normal) else ())
+            controls = nameable(
+                DenserControls(intervals, normals, self.moves.exact_ratios(depth)), model
+            )
+        elif self.is_free and self.normal:
+            controls = nameable(ExtremesAcross(self.normal), model)
         return controls, len(controls.controls(self.problem.pieces[0][1]))
 
     def _fit(self, level: int) -> tuple[float, Array]:
@@ -202,22 +227,25 @@ class LatticeSteps(Scheme):
 
     @functools.cached_property
     def _paces(self) -> tuple[float, float]:
-        """The moves to maturity that variance needs on a cell of 1, and those that drift adds."""
+        """The steps to maturity that variance needs on a cell of 1, and those that drift needs."""
         cells, maturity = np.where(self.scale > 0, self.cells, np.inf), self.problem.maturity
         slips = np.abs([model.carry - self.drift for _, model in self.problem.pieces]).max(axis=0)
         if self._correlation() > _STRONG:
             slips = slips + self.vols.max(axis=0) ** 2 / 2
-        elif (slips * self.cells * self.first_cell <= self.vols.max(axis=0) ** 2 / 4).all():
-            slips = 0 * slips
-        return max(self.moves.liveliest * maturity, 1.0), float((slips / cells).sum() * maturity)
+        variance, drift = max(self.moves.liveliest * maturity, 1.0), sum(slips / cells) * maturity
+        # Leave room for the drift once and for all, so that steps stay the square of the spacing.
+        added = drift * self.first_cell / variance
+        moving = _MOVING / (1 + (added if self.problem.assets == 2 else added**2))
+        moving = _LEAST_MOVING if self.has_barriers else max(moving, _LEAST_MOVING)
+        room = math.sqrt(1 - moving) if self.problem.assets == 1 else 1 - moving
+        return variance / moving, drift / (_MOVING * room)
 
     def _steps(self, level: int) -> int:
         (variance, drift), cell = self._paces, self.cell(level)
-        moving = _MOVING_BESIDE_BARRIERS if self.has_barriers else _MOVING
-        return math.ceil((variance / cell**2 + drift / cell) / moving)
+        return math.ceil(max(variance / cell**2, drift / cell))
 
-    def _kernel(self, depth: int) -> Kernel:
-        return self.moves.kernel(depth)
+    def longest_move(self, depth: int) -> int:
+        return self.moves.cap(depth)
 
     def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
         steps = self._steps(level)
@@ -229,7 +257,7 @@ class LatticeSteps(Scheme):
             # Level 0 tapers so that the truncation of tapering is measured.
             taper=self.tapers and not wider and (level == 0 or steps > _TAPERED_STEPS),
             controls=self._controls(depth)[0],
-            kernel=self._kernel(depth),
+            kernel=self.moves.kernel(depth),
             quadrature=self.quadrature,
             stepper=StencilStepper(self.request.threads, mixed_precision=self._is_mixed(level)),
         )

@@ -1,7 +1,7 @@
 """How long the lattice's moves may be, for correlations near ±1.
 
 Such a correlation needs long moves to be matched exactly, but a long move acts like a coarse
-grid. So the cap is the same at every level, and grows only with the depth, whose gain is measured.
+grid. So the cap is the same at every level, and is refined apart, from one depth to the next.
 """
 
 import functools
@@ -13,12 +13,12 @@ from mpcci.arrays import Array
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.kernels.stencils import directions_for
 
-# The cap at each depth. Moves up to the first length cost little accuracy.
-_CAPS = (4, 8, 12, 16, 20, 24)
-# Adding every ratio that longer moves hold exactly would cost more than it gains.
-_LONGEST_EXACT = 8
-# The variance lost to the cap falls at least like its inverse.
-_DECAY = 0.6
+# Moves up to this long cost little accuracy if they are exact, as they then have little weight.
+_HARMLESS = 4
+# Otherwise, the cap at each depth. Each splits nearly every gap between the directions before it.
+CAPS = (1, 2, 3, 5, 8, 12)
+# Places between the corners at which the volatilities are tried. They avoid simple ratios.
+_BETWEEN = (0.13, 0.37, 0.61, 0.89)
 
 
 class LongMoves:
@@ -28,8 +28,6 @@ class LongMoves:
     exact, and nothing grows. `degree` is then as `Survey.degree_along` gives it, and `along` is the
     lattice step that runs along the kinks.
     """
-
-    decay = _DECAY
 
     def __init__(
         self,
@@ -42,29 +40,21 @@ class LongMoves:
         self.cells, self.normal, self.degree = cells, normal, degree
         sides = np.where(cells > 0, cells, np.inf)
         self.yearly = np.concatenate(covariances) / np.outer(sides, sides)
-        self.first_cap = max(map(abs, along)) if along and degree is not None else _CAPS[0]
-        self.grow = False
-        if len(cells) == 2 and cells.all() and degree is None:
-            # Between the corners, the ratio of the volatilities takes every value.
-            xx, xy, yy = self.yearly[:, 0, 0], self.yearly[:, 0, 1], self.yearly[:, 1, 1]
-            mixed = [self.yearly]
-            for share in (0.13, 0.37, 0.61, 0.89) if len(self.yearly) > 1 else ():
-                x = np.sqrt(xx) * share + np.sqrt(xx[::-1]) * (1 - share)
-                cross = xy / np.sqrt(xx * yy + 1e-300) * x * np.sqrt(yy)
-                mixed.append(np.array([[x**2, cross], [cross, yy]]).transpose(2, 0, 1))
-            wanted = np.concatenate(mixed)
-            self.grow = bool(
-                (np.abs(self._held(wanted, _CAPS[0])[0] - wanted) > 1e-10 * wanted.max()).any()
-            )
+        self.short = max(map(abs, along or (1,)))
+        self.grow = len(cells) == 2 and bool(cells.all()) and degree is None and not self._fits()
 
     def kernel(self, depth: int) -> LatticeKernel:
         if self.degree is not None:
-            return LatticeKernel(bool(self.degree), self.first_cap, across=self.normal)
-        return LatticeKernel(martingale=True, longest=_CAPS[depth if self.grow else 0])
+            return LatticeKernel(bool(self.degree), self.short, across=self.normal)
+        return LatticeKernel(martingale=True, longest=self.cap(depth))
+
+    def cap(self, depth: int) -> int:
+        """Return the longest move at a depth. It always has the step along a lasting kink."""
+        return CAPS[min(depth + self.short - 1, len(CAPS) - 1)] if self.grow else _HARMLESS
 
     def exact_ratios(self, depth: int) -> tuple[float, ...]:
         """Return the ratios of vol_y to vol_x at which a correlation of ±1 is matched exactly."""
-        lengths = range(1, min(_CAPS[depth], _LONGEST_EXACT) + 1) if self.grow else ()
+        lengths = range(1, self.cap(depth) + 1) if self.grow else ()
         shape = float(self.cells[-1] / self.cells[0]) if self.grow else 1.0
         return tuple(q / p * shape for p in lengths for q in lengths if math.gcd(p, q) == 1)
 
@@ -73,15 +63,26 @@ class LongMoves:
         """The most moves a year that any control makes on a cell of 1."""
         if len(self.cells) == 1:
             return float(self.yearly.max())
-        held, moving = self._held(self.yearly, self.first_cap if self.degree is not None else 1)
+        held, moving = _held(self.yearly, 1 if self.degree is None else self.short)
         if self.degree is None:
             return float(moving.max())
         normal = self.cells * np.array(self.normal)
         wanted, given = self.yearly @ normal @ normal, held @ normal @ normal
         return float((moving * np.clip(wanted / (given + 1e-300), 1, 2)).max())
 
-    @staticmethod
-    def _held(covariances: Array, cap: int) -> tuple[Array, Array]:
-        """Return the covariances that moves up to a cap can give, and their chance of moving."""
-        directions, totals = directions_for(covariances, cap)
-        return (totals[:, :, None] * directions).mT @ directions, totals.sum(axis=1)
+    def _fits(self) -> bool:
+        """Whether harmless moves hold every control exactly, between the corners too."""
+        xx, xy, yy = self.yearly[:, 0, 0], self.yearly[:, 0, 1], self.yearly[:, 1, 1]
+        tried = [self.yearly]
+        for share in _BETWEEN if len(self.yearly) > 1 else ():
+            x = np.sqrt(xx) * share + np.sqrt(xx[::-1]) * (1 - share)
+            cross = xy / np.sqrt(xx + 1e-300) * x
+            tried.append(np.array([[x**2, cross], [cross, yy]]).transpose(2, 0, 1))
+        wanted = np.concatenate(tried)
+        return bool((np.abs(_held(wanted, _HARMLESS)[0] - wanted) <= 1e-10 * wanted.max()).all())
+
+
+def _held(covariances: Array, cap: int) -> tuple[Array, Array]:
+    """Return the covariances that moves up to a cap can give, and their chance of moving."""
+    directions, totals = directions_for(covariances, cap)
+    return (totals[:, :, None] * directions).mT @ directions, totals.sum(axis=1)

@@ -8,13 +8,11 @@ import math
 import attrs
 
 from mpcci.automatic.blending import blend
-from mpcci.automatic.estimate import Estimate, estimate
+from mpcci.automatic.estimate import ByControls, ByMoves, Estimate
 from mpcci.automatic.extrapolation import observed_order
 from mpcci.automatic.ladder import Ladder
 from mpcci.results.solution import Refinement, Solution, at_the_spot
 
-# Gains are first measured where the grid begins to see the payoff, then at every other level.
-_FIRST_GAIN_LEVEL, _GAIN_STRIDE = 2, 2
 # The next depth would pass the limit on controls, and the next level that on steps.
 _DEEPEST, _FINEST = 5, 40
 # Polishing a part that is under this share of the largest cannot end the job.
@@ -29,34 +27,34 @@ class Refiner:
     def __init__(self, ladder: Ladder) -> None:
         self.ladder, self.scheme = ladder, ladder.scheme
         self.tol, self.budget = self.scheme.request.tol, self.scheme.request.budget
-        self.levels: list[list[int]] = [[]]  # of each depth's series
-        self.history: list[Refinement] = []
+        self.series = (ByMoves if self.scheme.lengthens_moves else ByControls)(ladder)
+        # The estimate after each level of the main series.
+        self.history: dict[tuple[int, int], Estimate] = {}
         self.estimate = Estimate(math.nan, {}, {0: math.inf}, 0.0)
 
     def refine(self) -> Solution:
         """Return the best solution that the budget allows."""
-        self._extend(0)
-        for depth in (1, 2) if self.scheme.has_depths else ():
+        for depth in self.series.opening():
             self._extend(depth)
-        while len(self.levels[0]) < self.scheme.least_levels:
-            self._extend(0)
         while True:
             while self.estimate.error > self.tol and (depth := self._best_buy()) >= 0:
                 self._extend(depth)
             solution = self._solution()
             # The blended surface can disagree with the estimate, where the value is rough.
-            if solution.converged or self.estimate.error > self.tol or self._lack(0):
+            if solution.converged or self.estimate.error > self.tol or self._lack(self.series.main):
                 return self._with_greeks(solution)
-            self._extend(0)
+            self._extend(self.series.main)
 
     def obstacle(self) -> str:
         """Say why the tolerance was not met, and what to do."""
-        last, errors = self.levels[0][-1], self.estimate.errors
+        last, errors = self._finest()[0], self.estimate.errors
         if self.estimate.floor > self.tol / 2 and not any(
             self._lack(d) and e > self.tol + self.estimate.floor for d, e in errors.items()
         ):
             return "rounding and the truncated domain allow no better; raise tol"
-        lack = self._lack(max(errors, key=lambda depth: errors[depth])) or self._lack(0)
+        lack = self._lack(max(errors, key=lambda depth: errors[depth])) or self._lack(
+            self.series.main
+        )
         if self.scheme.hidden_in_features(last) > self.tol:
             cause = (
                 "the payoff has a feature narrower than the finest cell, whose value may be missed"
@@ -71,7 +69,7 @@ class Refiner:
 
     def _lack(self, depth: int) -> str:
         """Say what keeps a series from its next solve, or nothing."""
-        level = self._next_level(depth)
+        level = self.series.next_levels(depth)[-1]
         if depth > _DEEPEST or level > _FINEST:
             return f"the {'controls' if depth else 'levels'} can be refined no further; raise tol"
         if (memory := self.scheme.cost(level, depth).memory) > self.budget.memory:
@@ -95,36 +93,32 @@ class Refiner:
             return able[0]
         return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=-1)
 
-    def _next_level(self, depth: int) -> int:
-        if depth == 0:
-            return len(self.levels[0])
-        return self.levels[depth][-1] + _GAIN_STRIDE if self.levels[depth:] else _FIRST_GAIN_LEVEL
-
     def _cost(self, depth: int) -> float:
-        level = self._next_level(depth)
-        needed = [each for each in {depth, max(depth - 1, 0)} if (level, each) not in self.ladder]
-        return sum((self.scheme.cost(level, each).operations for each in needed), 1.0)
+        needed = (key for key in self.series.needs(depth) if key not in self.ladder)
+        return sum((self.scheme.cost(*key).operations for key in needed), 1.0)
 
     def _extend(self, depth: int) -> None:
-        level = self._next_level(depth)
-        if depth == len(self.levels):
-            self.levels.append([])
-        self.levels[depth].append(level)
-        self.estimate = estimate(self.ladder, self.levels)
-        if depth == 0:
-            solve, recent = self.ladder[level, 0], self.levels[0][-3:]
-            prices = [self.ladder[each, 0].prices[0] for each in recent]
-            self.history.append(
-                Refinement(
-                    intervals=solve.recorder.plan.mesh.intervals,
-                    steps=solve.pricer.steps,
-                    controls=len(solve.recorder.plan.today.controls),
-                    price=prices[-1],
-                    extrapolated=self.estimate.price,
-                    order=observed_order([self.scheme.cell(each) for each in recent], prices),
-                    error=self.estimate.error,
-                )
-            )
+        self.series.extend(depth)
+        self.estimate = self.series.estimate()
+        if depth == self.series.main:
+            self.history[self._finest()] = self.estimate
+
+    def _finest(self) -> tuple[int, int]:
+        return self.series.levels[self.series.main][-1], self.series.main
+
+    def _refinement(self, level: int, depth: int) -> Refinement:
+        solve, found = self.ladder[level, depth], self.history[level, depth]
+        recent = [each for each in self.series.levels[depth] if level - 2 <= each <= level]
+        prices = [self.ladder[each, depth].prices[0] for each in recent]
+        return Refinement(
+            intervals=solve.recorder.plan.mesh.intervals,
+            steps=solve.pricer.steps,
+            controls=len(solve.recorder.plan.today.controls),
+            price=prices[-1],
+            extrapolated=found.price,
+            order=observed_order([self.scheme.cell(each) for each in recent], prices),
+            error=found.error,
+        )
 
     def _with_greeks(self, solution: Solution) -> Solution:
         """Refine a little more if the price is right on a grid too coarse for its Greeks.
@@ -135,9 +129,12 @@ class Refiner:
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.scale.any() else 0):
             if not solution.surface.is_rough(spot)[0]:
                 break
-            if self._lack(0) or self.ladder.spent + self._cost(0) > allowance:
+            if (
+                self._lack(self.series.main)
+                or self.ladder.spent + self._cost(self.series.main) > allowance
+            ):
                 break
-            self._extend(0)
+            self._extend(self.series.main)
             if (finer := self._solution()).converged or not solution.converged:
                 solution = finer
         return solution
@@ -145,19 +142,20 @@ class Refiner:
     def _solution(self) -> Solution:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""
         ladder, found = self.ladder, self.estimate
-        finest, densest = ladder[self.levels[0][-1], 0], ladder[max(ladder, key=lambda key: key[1])]
+        finest, densest = ladder[self._finest()], ladder[max(ladder, key=lambda key: key[1])]
         parts = [(weight, ladder[key].surface) for key, weight in found.weights.items()]
         controls = densest.recorder.plan.today.controls
         solution = blend(finest.pricer.solution(finest.recorder), parts, controls)
         price = float(solution.surface.prices_at(at_the_spot(solution.spot))[0])
         # Interpolating twice, onto the nodes and then the spot, shows where a surface is rough.
         error = max(found.error, 2 * abs(price - found.price))
-        last = attrs.evolve(self.history[-1], price=solution.price, extrapolated=price, error=error)
+        *earlier, last = (self._refinement(*key) for key in self.history)
+        last = attrs.evolve(last, price=solution.price, extrapolated=price, error=error)
         return attrs.evolve(
             solution,
             price=price,
             error=error,
             converged=error <= self.tol,
             tol=self.tol,
-            history=(*self.history[:-1], last),
+            history=(*earlier, last),
         )

@@ -41,8 +41,8 @@ class Scheme(ABC):
     least_levels: int
     # The sides of a cell, over `cell`.
     shape: tuple[float, ...] = (1.0, 1.0)
-    # Whether greater depths give a better price, and what share of its gain the next one leaves.
-    has_depths, depth_decay = False, 0.25
+    # What a greater depth does, if anything.
+    adds_controls = lengthens_moves = False
 
     def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
         self.request, self.problem, self.corners, self.reach = (
@@ -89,6 +89,10 @@ class Scheme(ABC):
     @abstractmethod
     def _frame(self) -> Array:
         """Return the speed of the nodes."""
+
+    def longest_move(self, depth: int) -> int:
+        """Return the cap on a move at a depth, for a scheme that lengthens them."""
+        raise NotImplementedError
 
     def may_be_biased(self, level: int) -> bool:
         """Whether a level's weights may miss their moments, which is worth measuring if so."""

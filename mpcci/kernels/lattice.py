@@ -138,7 +138,13 @@ class LatticeKernel(Kernel):
                 mean = mean - miss
             if is_settled:
                 break
-        return found
+        if normal is None:
+            return found
+        given = found.moments().covariance
+        excess = ((given - covariance) @ normal @ normal)[:, None, None]
+        return found._replace(
+            aim=given - excess * np.outer(normal, normal) / (normal @ normal) ** 2
+        )
 
 
 def _repeat(values: Array, times: int, reach: Array) -> Array:

@@ -59,6 +59,7 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
         mass, moments, (mean, covariance) = own.summary
         aim = own.stencils.aim if of_drift_alone and own.stencils else covariance
         gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - aim)
+        gaps = (0 * gaps[0], gaps[1]) if of_drift_alone and own.stencils else gaps
         parts.append(
             (np.log(np.maximum(mass, 1e-300)), *gaps, own.regime.covariances * own.regime.duration)
         )
