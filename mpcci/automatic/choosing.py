@@ -1,5 +1,6 @@
 """From a request to the scheme that will answer it."""
 
+import contextlib
 import itertools
 import math
 from typing import Any
@@ -14,7 +15,10 @@ from mpcci.automatic.horizon import shortened
 from mpcci.automatic.kernel_steps import KernelSteps
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
+from mpcci.automatic.ridge_steps import RidgeSteps
+from mpcci.automatic.ridges import ridge_of
 from mpcci.automatic.scheme import Scheme
+from mpcci.errors import InputError
 from mpcci.kernels.green import GreenKernel
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import Control, covariances_of
@@ -59,7 +63,11 @@ def choose_scheme(request: Request) -> Scheme:
         if cost.memory <= budget.memory and cost.operations <= _EXACT_SHARE * budget.operations:
             return exact
     is_lattice = type(parts.get("kernel", LatticeKernel())) is LatticeKernel
-    return (LatticeSteps if is_lattice else KernelSteps)(request, corners, reach)
+    scheme = (LatticeSteps if is_lattice else KernelSteps)(request, corners, reach)
+    if not parts and (ridge := ridge_of(scheme.survey)):
+        with contextlib.suppress(InputError):  # the combination's carry may be past any model's
+            return RidgeSteps(request, corners, reach, ridge)
+    return scheme
 
 
 def _allows_exact_steps(request: Request) -> bool:

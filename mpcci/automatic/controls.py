@@ -55,6 +55,9 @@ class DenserControls(ControlSet):
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         listed = EdgeControls(self.intervals).controls(model)
+        if self.ratios:  # at ±1 the lattice could only mix these from the exact ones
+            corners = EdgeControls().controls(model)
+            listed = [each for each in listed if abs(each.corr or 0) < 1 or each in corners]
         extra = [*steadiest(model, self.normals), *_on_the_lattice(model, self.ratios)]
         return list(dict.fromkeys([*listed, *extra]))
 

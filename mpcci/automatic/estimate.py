@@ -146,8 +146,8 @@ class ByMoves(Series):
     variance that a cap loses falls about like its inverse square.
     """
 
-    # That law is rough. Most of what it predicts is added, and nearly as much is left in the error.
-    _ADDED, _DOUBTED = 0.8, 0.9
+    # That law is rough. Most of what it predicts is added, and half of it is left in the error.
+    _ADDED, _DOUBTED = 0.8, 0.5
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4
 

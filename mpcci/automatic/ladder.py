@@ -39,7 +39,9 @@ class Ladder(dict[tuple[int, int], Solve]):
         self.scheme, self.report, self.spent = scheme, report, spent
         moves = np.zeros((scheme.problem.assets, 1))
         if scheme.is_smooth:
-            reach = np.diag(np.minimum(_NEARBY * scheme.deviation, _NEARBY))
+            reach = np.diag(np.minimum(_NEARBY * scheme.deviation, _NEARBY))[
+                :, scheme.compared_along
+            ]
             moves = np.concatenate([moves, -reach, reach], axis=1)
         self.points = list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))
         self.truncation = self._widen()

@@ -11,7 +11,6 @@ from mpcci.automatic.controls import (
     CONTROL_REFINEMENT,
     DIAGONALS,
     DenserControls,
-    ExtremesAcross,
     has_edges,
     nameable,
     steadiest,
@@ -21,6 +20,7 @@ from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
 from mpcci.automatic.survey import Line
+from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet
 from mpcci.pricer import Pricer
@@ -47,8 +47,6 @@ _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
 _FREEZING = {"straight": 0.01, "oblique": 0.05}
 # Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
 _STRONG = 0.9
-# Past this one, it pays to look for oblique kinks.
-_NOTABLE = 0.75
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
 # tolerance, as a share of the payout, at which that stays out of sight.
 _SINGLE_ROUNDING, _MIXED_FROM = 1e-8, 1e-5
@@ -61,39 +59,30 @@ class LatticeSteps(Scheme):
 
     least_levels = _LEAST_LEVELS
 
-    def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
+    def __init__(
+        self, request: Request, corners: ControlSet, reach: float, steering: float = 0.0
+    ) -> None:
+        """`steering` is how much further than the model says a control may move the carry."""
         super().__init__(request, corners, reach)
+        self.steering = steering
         problem, parts = self.problem, request.parts
         self.is_american = any(each.region is None for each in problem.watched)
         self.has_barriers = any(each.region for each in problem.watched)
-        oblique = self.survey.oblique_lines() if self._correlation() > _NOTABLE else []
-        # The main kink, across which a value may have all of its gamma.
-        main = (
-            [*oblique, *self.survey.straight_lines()][:1] if self._correlation() > _NOTABLE else []
-        )
-        self.degree = (
-            self.survey.degree_along(main[0].normal) if main and self.scale.all() else None
-        )
-        normal = (
-            tuple((main[0].normal / self.scale).tolist()) if main and self.scale.all() else None
-        )
+        oblique = self.survey.oblique_lines() if self._correlation() > _STRONG else []
         self.is_frozen = bool(oblique) and self._freezes(oblique[0].normal)
-        if self.is_frozen and self.degree == 0 and self.drift.any():
-            self.move_with(self.drift - self._lag(oblique[0].normal))
-            oblique = self.survey.oblique_lines()
-        lines = oblique if self.is_frozen or self.degree is not None else []
-        lines += self.survey.straight_lines()
+        self.normals = DIAGONALS + tuple(
+            tuple((a.normal / self.scale).tolist()) for a in oblique[:1]
+        )
+        lines = [*(oblique if self.is_frozen else ()), *self.survey.straight_lines()]
         self.alignment = Alignment(self._anchors(lines), problem.assets)
         self.shape, self.quadrature = self.alignment.shape, self._quadrature(lines)
-        self.cells, self.normal = self.scale * self.shape, normal
-        self.moves = LongMoves(
-            self.covariances, self.cells, normal, self.degree, self.alignment.along
-        )
-        self.is_free = "controls" not in parts and not self.is_constant and has_edges(problem.model)
-        # Under the measure of one asset, a value of degree 1 has no drift for a control to steer.
-        self.adds_controls = self.is_free and self.degree != 1
+        self.cells = self.scale * self.shape
+        self.moves = LongMoves(self.covariances, self.cells, self.alignment.along)
+        is_free = "controls" not in parts and not self.is_constant
+        self.adds_controls = is_free and has_edges(problem.model)
         self.lengthens_moves = self.moves.grow and "kernel" not in parts
-        self.room = self.scale.max() / 2 + _ROOM[problem.assets]
+        steered = steering * problem.maturity / (self.scale.max() or 1)
+        self.room = self.scale.max() / 2 + _ROOM[problem.assets] + steered
         span = reach + self.room
         halves = max(
             _FIRST_INTERVALS[problem.assets] / 2, span * self.scale.max() / COARSEST_SPACING
@@ -150,12 +139,6 @@ class LatticeSteps(Scheme):
         kind = "oblique" if len(normal) == 2 and all(normal) else "straight"
         return bool(variances.min() <= _FREEZING[kind] * variances.max())
 
-    def _lag(self, normal: tuple[float, ...]) -> Array:
-        """Return how far log prices fall behind the forwards, under the controls that freeze."""
-        covariances, variances = self._across(normal)
-        freezing = covariances[variances <= variances.min() + 1e-9 * variances.max()]
-        return freezing.diagonal(axis1=1, axis2=2).mean(axis=0) / 2
-
     def _lasts(self, line: Line) -> bool:
         """Whether a line is a kink that the best control will keep."""
         is_wanted = self.request.sign * line.seen.kink < 0 and not line.seen.is_jump
@@ -200,7 +183,7 @@ class LatticeSteps(Scheme):
         assets = self.problem.assets
         # A jump under a varying control is first order, however small that term looks at first.
         if self.survey.has_jumps and (not self.is_constant or self.has_choice):
-            return Convergence(((1,), (1, 2)), _SAFETY[assets], assets)
+            return Convergence(((1,), (1, 2)), _SAFETY[assets], stride=2)
         slower: tuple[Orders, ...] = ((1,), (1, 2))
         return Convergence(((2,),), _SAFETY[assets], assets, slower)
 
@@ -209,12 +192,8 @@ class LatticeSteps(Scheme):
         controls, model = self.corners, self.problem.model
         if self.adds_controls:
             intervals = depth + 1 if self.lengthens_moves else CONTROL_REFINEMENT**depth
-            normals = DIAGONALS + ((self.normal,) if self.normal and all(self.normal) else ())
-            controls = nameable(
-                DenserControls(intervals, normals, self.moves.exact_ratios(depth)), model
-            )
-        elif self.is_free and self.normal:
-            controls = nameable(ExtremesAcross(self.normal), model)
+            denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(depth))
+            controls = nameable(denser, model)
         return controls, len(controls.controls(self.problem.pieces[0][1]))
 
     def _fit(self, level: int) -> tuple[float, Array]:
@@ -230,6 +209,7 @@ class LatticeSteps(Scheme):
         """The steps to maturity that variance needs on a cell of 1, and those that drift needs."""
         cells, maturity = np.where(self.scale > 0, self.cells, np.inf), self.problem.maturity
         slips = np.abs([model.carry - self.drift for _, model in self.problem.pieces]).max(axis=0)
+        slips = slips + self.steering
         if self._correlation() > _STRONG:
             slips = slips + self.vols.max(axis=0) ** 2 / 2
         variance, drift = max(self.moves.liveliest * maturity, 1.0), sum(slips / cells) * maturity
@@ -257,7 +237,7 @@ class LatticeSteps(Scheme):
             # Level 0 tapers so that the truncation of tapering is measured.
             taper=self.tapers and not wider and (level == 0 or steps > _TAPERED_STEPS),
             controls=self._controls(depth)[0],
-            kernel=self.moves.kernel(depth),
+            kernel=LatticeKernel(martingale=True, longest=self.moves.cap(depth)),
             quadrature=self.quadrature,
             stepper=StencilStepper(self.request.threads, mixed_precision=self._is_mixed(level)),
         )

@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.kernels.lattice import LatticeKernel
 from mpcci.kernels.stencils import directions_for
 
 # Moves up to this long cost little accuracy if they are exact, as they then have little weight.
@@ -22,31 +21,18 @@ _BETWEEN = (0.13, 0.37, 0.61, 0.89)
 
 
 class LongMoves:
-    """Chooses the kernel at each depth, for cells of these sides in log price.
+    """Chooses the cap at each depth, for cells of these sides in log price.
 
-    If the value curves only across `normal`, short moves that keep the variance across it are
-    exact, and nothing grows. `degree` is then as `Survey.degree_along` gives it, and `along` is the
-    lattice step that runs along the kinks.
+    `along` is the lattice step that runs along a lasting kink, if there is one.
     """
 
     def __init__(
-        self,
-        covariances: list[Array],
-        cells: Array,
-        normal: tuple[float, ...] | None,
-        degree: int | None,
-        along: tuple[int, int] | None,
+        self, covariances: list[Array], cells: Array, along: tuple[int, int] | None
     ) -> None:
-        self.cells, self.normal, self.degree = cells, normal, degree
+        self.cells, self.short = cells, max(map(abs, along or (1,)))
         sides = np.where(cells > 0, cells, np.inf)
         self.yearly = np.concatenate(covariances) / np.outer(sides, sides)
-        self.short = max(map(abs, along or (1,)))
-        self.grow = len(cells) == 2 and bool(cells.all()) and degree is None and not self._fits()
-
-    def kernel(self, depth: int) -> LatticeKernel:
-        if self.degree is not None:
-            return LatticeKernel(bool(self.degree), self.short, across=self.normal)
-        return LatticeKernel(martingale=True, longest=self.cap(depth))
+        self.grow = len(cells) == 2 and bool(cells.all()) and not self._fits()
 
     def cap(self, depth: int) -> int:
         """Return the longest move at a depth. It always has the step along a lasting kink."""
@@ -63,12 +49,7 @@ class LongMoves:
         """The most moves a year that any control makes on a cell of 1."""
         if len(self.cells) == 1:
             return float(self.yearly.max())
-        held, moving = _held(self.yearly, 1 if self.degree is None else self.short)
-        if self.degree is None:
-            return float(moving.max())
-        normal = self.cells * np.array(self.normal)
-        wanted, given = self.yearly @ normal @ normal, held @ normal @ normal
-        return float((moving * np.clip(wanted / (given + 1e-300), 1, 2)).max())
+        return float(_held(self.yearly, 1)[1].max())
 
     def _fits(self) -> bool:
         """Whether harmless moves hold every control exactly, between the corners too."""

@@ -61,12 +61,11 @@ class Scheme(ABC):
         self.is_constant = all(len(controls) == 1 for controls in listed)
         self.has_choice = any(not each.is_certain for each in problem.conditions)
         self.is_smooth = diffuses_everywhere(np.concatenate(self.covariances))
+        # The axes along which levels are compared, a little way from the spot.
+        self.compared_along = list(range(problem.assets))
         self.mean_carry = problem.model.growth(problem.maturity) / problem.maturity
-        self.move_with(self._frame())
-
-    def move_with(self, drift: Array) -> None:
-        """Set the speed of the nodes, and survey the contract from them."""
-        self.drift, self.excursion = drift, self.problem.excursion(drift)
+        self.drift = drift = self._frame()
+        self.excursion = problem.excursion(drift)
         self.excursion[self.excursion < 1e-14] = 0.0
         self.scale = np.maximum(self.deviation, self.excursion / _MOST_EXCURSION)
         key = (Survey, self.problem, drift.tobytes(), self.scale.tobytes())

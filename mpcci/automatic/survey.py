@@ -1,5 +1,6 @@
 """What a contract's conditions say about where the nodes should lie."""
 
+import functools
 import math
 from collections import defaultdict
 from typing import NamedTuple
@@ -9,8 +10,12 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic.probe import Break, Probe, Section
 from mpcci.contracts.conditions import StepCondition
-from mpcci.payoffs.evaluation import evaluate
+from mpcci.contracts.dividends import dropped
+from mpcci.contracts.times import Until
+from mpcci.payoffs.evaluation import SeenThrough, evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.shapes import Put
+from mpcci.payoffs.underlyings import Asset
 from mpcci.problem import Problem
 
 # A break this unlikely to be neared does not decide the order of convergence.
@@ -19,6 +24,8 @@ _NEGLIGIBLE = 1e-4
 _SIDESTEP, _STEEPEST = 0.01, 60.0
 # Breaks that agree to this many decimals, in deviations, are one.
 _DECIMALS = 5
+# Only the first few can be lined up with the nodes anyway.
+_MOST_EX_DATES = 4
 
 
 class Line(NamedTuple):
@@ -42,7 +49,12 @@ class Survey:
         self.targets = [(payoff, time, False) for time, payoff, _ in _distinct(problem)]
         self.payments = [section for target in self.targets for section in self._sections(*target)]
         levels = {_key(each): each for each in problem.conditions if each.region is not None}
-        marks = [_mark(each, self._size()) for each in levels.values()]
+        ex_dates = {date.time for date in problem.dates if date.dividends}
+        unmoved = [
+            c for c in levels.values() if isinstance(c.times, Until) or not ex_dates >= set(c.times)
+        ]
+        marks = [_mark(each, self._size()) for each in unmoved]
+        marks += self._ex_dividend()
         self.targets += [mark for mark in marks if mark[1]]
         self.levels = [(s, mark[2]) for mark in marks if mark[1] for s in self._sections(*mark)]
 
@@ -89,32 +101,26 @@ class Survey:
         main = max(families, key=lambda lines: sum(line.strength for line in lines), default=[])
         return [line._replace(normal=main[0].normal) for line in _strongest_first(main)]
 
-    def degree_along(self, normal: tuple[float, ...]) -> int | None:
-        """Return 0 if nothing changes along a normal's lines, or 1 if all scales with the prices.
-
-        Either way, the value's gamma is all across those lines. Anything else gives None.
-        """
-        if any(self.problem.model.cash_dividends):
-            return None
-        turns = np.arange(400.0)
-        places = np.array([np.sin(turns * 1.3), np.cos(turns * 2.1)]) * np.linspace(0, 5, 400)
-        along = np.array([-normal[1], normal[0]]) / math.hypot(*normal) * self.scale
-        moves = along[:, None] * np.sin(turns * 0.7) * 3
-        degrees = {0, 1} if math.isclose(*along) else {0}
-        for time, payoff, _ in self.problem.flows:
-            degrees = {d for d in degrees if self._scales(payoff, time, places, moves, d)}
-        marks = self.targets[len(_distinct(self.problem)) :]
-        is_kept = all(self._scales(payoff, time, places, moves, 0) for payoff, time, _ in marks)
-        return max(degrees, default=None) if is_kept else None
-
-    def _scales(
-        self, payoff: Payoff, time: float, places: Array, moves: Array, degree: int
-    ) -> bool:
-        prices = self.problem.forward(time)[:, None] * np.exp(self.scale[:, None] * places)
-        here, there = (evaluate(payoff, list(prices * np.exp(by))) for by in (0.0, moves))
-        return bool(
-            np.abs(there / np.exp(degree * moves[0]) - here).max() <= 1e-5 * np.abs(here).max()
-        )
+    def _ex_dividend(self) -> list[tuple[Payoff, float, bool]]:
+        """Return the breaks that a cash dividend moves up, and the one where it is the whole price."""
+        problem, marks = self.problem, []
+        has_rights = any(not each.is_certain for each in problem.watched)
+        for date in [date for date in problem.dates if date.dividends][:_MOST_EX_DATES]:
+            view = functools.partial(dropped, amounts=date.dividends)
+            for condition in {
+                id(each.region): each for each in date.conditions if each.region
+            }.values():
+                assert condition.region is not None
+                # Just past a barrier that stays, a value only kinks, unless it could be exercised.
+                stays = isinstance(condition.times, Until) and condition.times.time > date.time
+                moved = SeenThrough(self._size() * condition.region.indicator, view)
+                marks.append((moved, date.time, stays and not has_rights))
+            marks += [
+                (Put(paid, Asset(k)), date.time, True)
+                for k, paid in enumerate(date.dividends)
+                if paid
+            ]
+        return marks
 
     def _snapped(self, slope: float) -> float:
         """Return the slope of a ratio or a product exactly, if it is that to rounding."""

@@ -126,7 +126,10 @@ class Timetable(NamedTuple):
             )
             for date in self.dates
         )
-        return Timetable(dates, [])
+        legs = [
+            leg._replace(conditions=list(seen_through(leg.conditions, view))) for leg in self.legs
+        ]
+        return Timetable(dates, legs)
 
 
 def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:

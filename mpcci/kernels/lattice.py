@@ -1,7 +1,6 @@
 """A compact kernel that works on any grid."""
 
 import math
-from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -28,14 +27,6 @@ def _longest(value: int | None) -> int | None:
     return None if value is None else checks.count("longest", value, most=100)
 
 
-def _across(value: Sequence[float] | None) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    if not checks.is_sequence(value) or len(value) != 2 or not any(value):
-        checks.reject("across", value, "give a direction in log price, such as (1, -1)")
-    return tuple(checks.finite("across", each) for each in value)
-
-
 @attrs.frozen
 class LatticeKernel(Kernel):
     """Non-negative weights on at most seven nodes that match mass, drift and covariance.
@@ -55,14 +46,10 @@ class LatticeKernel(Kernel):
     longest : int, optional
         The most cells that a move may span along an axis. Longer moves match a correlation nearer
         ±1, but act like a coarser grid. By default it grows with the root of the intervals.
-    across : pair of float, optional
-        For two assets, ``(a, b)``. Weights that cannot be exact then keep the variance of
-        ``a log x + b log y``, in place of each asset's. Give the normal of the payoff's kinks.
     """
 
     martingale: bool = attrs.field(default=False, converter=_martingale)
     longest: int | None = attrs.field(default=None, converter=_longest)
-    across: tuple[float, ...] | None = attrs.field(default=None, kw_only=True, converter=_across)
     may_add_variance: ClassVar[bool] = True
 
     def weights(self, transition: Transition) -> Weights:
@@ -116,35 +103,19 @@ class LatticeKernel(Kernel):
         cell, (mean, covariance) = np.array(mesh.spacing), moves
         variance = covariance.diagonal(axis1=1, axis2=2)
         growth = (mean + variance * cell / 2) * cell
-        normal = None if self.across is None else cell * self.across
-        scale, held = np.ones((len(mean), 1)), np.zeros(len(mean))
         for _ in range(_MOST_CORRECTIONS):
             squared = mean[:, :, None] * mean[:, None, :]
             directions, totals = directions_for(covariance + squared, longest)
             aim = (totals[:, :, None] * directions).mT @ directions - squared
-            found = Stencils(*with_drift(directions, scale * totals, mean, normal), aim)
-            is_settled = True
-            if normal is not None:
-                wanted = covariance @ normal @ normal
-                held = ((directions @ normal) ** 2 * totals).sum(axis=1)
-                excess = found.moments().covariance @ normal @ normal - wanted
-                excess[(np.abs(excess) <= _CORRECT * wanted) | (wanted <= 1e-12 * held)] = 0.0
-                scale = np.clip(scale - (excess / (held + 1e-300))[:, None], 0, 2)
-                is_settled = not excess.any()
-            if self.martingale and found.chances.sum(axis=1).max() <= 2:
-                gain = (found.chances[:, :, None] * np.expm1(found.moves * cell)).sum(axis=1)
-                miss = (np.log1p(np.maximum(gain, -0.9)) - growth) / cell
-                is_settled &= bool((np.abs(miss) <= _CORRECT * variance * cell).all())
-                mean = mean - miss
-            if is_settled:
+            found = Stencils(*with_drift(directions, totals, mean), aim)
+            if not self.martingale or found.chances.sum(axis=1).max() > 2:
                 break
-        if normal is None:
-            return found
-        given = found.moments().covariance
-        excess = ((given - covariance) @ normal @ normal)[:, None, None]
-        return found._replace(
-            aim=given - excess * np.outer(normal, normal) / (normal @ normal) ** 2
-        )
+            gain = (found.chances[:, :, None] * np.expm1(found.moves * cell)).sum(axis=1)
+            miss = (np.log1p(np.maximum(gain, -0.9)) - growth) / cell
+            if (np.abs(miss) <= _CORRECT * variance * cell).all():
+                break
+            mean = mean - miss
+        return found
 
 
 def _repeat(values: Array, times: int, reach: Array) -> Array:

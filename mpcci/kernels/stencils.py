@@ -12,8 +12,6 @@ import numpy as np
 from mpcci.arrays import Array, Indices, Mask
 
 _ROUNDING = 1e-13
-# Variance added along a kink counts for this little beside variance added across it.
-_ALONG_THE_KINK = 1e-3
 
 
 def directions_for(second: Array, longest: int) -> tuple[Indices, Array]:
@@ -48,19 +46,17 @@ def directions_for(second: Array, longest: int) -> tuple[Indices, Array]:
     return directions, np.maximum(totals, 0)
 
 
-def with_drift(
-    directions: Indices, totals: Array, mean: Array, normal: Array | None = None
-) -> tuple[Indices, Array]:
+def with_drift(directions: Indices, totals: Array, mean: Array) -> tuple[Indices, Array]:
     """Return the moves and their chances, which have these means and at least these totals.
 
-    A mean that does not fit adds the least variance, above all along `normal` if one is given.
+    A mean that does not fit adds the least variance.
     """
     drifts, fits = _free_drifts(directions, totals, mean)
     if not fits.all():
         axes = np.broadcast_to(np.eye(2, dtype=np.int64), (len(mean), 2, 2))
         directions = np.concatenate([directions, axes], axis=1)
         totals, drifts = (np.hstack([part, np.zeros((len(mean), 2))]) for part in (totals, drifts))
-        drifts[~fits] = _cheapest_drifts(directions[~fits], totals[~fits], mean[~fits], normal)
+        drifts[~fits] = _cheapest_drifts(directions[~fits], totals[~fits], mean[~fits])
     totals = np.maximum(totals, np.abs(drifts))
     chances = np.hstack([totals + drifts, totals - drifts]) / 2
     chances[chances <= _ROUNDING * totals.sum(axis=1, keepdims=True)] = 0.0
@@ -87,9 +83,7 @@ def _free_drifts(directions: Indices, totals: Array, mean: Array) -> tuple[Array
     return drifts + np.minimum(np.maximum(balanced, lowest), highest)[:, None], lowest <= highest
 
 
-def _cheapest_drifts(
-    directions: Indices, totals: Array, mean: Array, normal: Array | None
-) -> Array:
+def _cheapest_drifts(directions: Indices, totals: Array, mean: Array) -> Array:
     """Split each mean that does not fit so that it adds the least variance.
 
     That is a linear programme. At its optimum all directions but two carry exactly their total.
@@ -106,8 +100,6 @@ def _cheapest_drifts(
         _area(u, rest) / area,
     )
     lengths = np.square(directions).sum(axis=2)
-    if normal is not None:
-        lengths = _ALONG_THE_KINK * lengths + (directions @ normal) ** 2 / (normal @ normal)
     added = (np.maximum(np.abs(drifts) - totals[:, None], 0) * lengths[:, None]).sum(axis=2)
     return drifts[np.arange(len(mean)), np.where(is_basis, added, np.inf).argmin(axis=1)]
 

@@ -14,8 +14,8 @@ import numpy as np
 from mpcci.arrays import Array, Indices
 from mpcci.payoffs.roughness import is_rough
 
-_NODES, _BEHIND = 6, 2
-_POWERS, _ITSELF = np.arange(_NODES), np.eye(_NODES, dtype=bool)
+NODES, BEHIND = 6, 2
+_POWERS, _ITSELF = np.arange(NODES), np.eye(NODES, dtype=bool)
 
 
 class Jet(NamedTuple):
@@ -38,8 +38,8 @@ def position(axis: Array, prices: Array) -> Array:
 @functools.lru_cache(maxsize=64)
 def _basis(spacing: float) -> Array:
     """Return the Lagrange polynomials and their two derivatives: (order, power, node)."""
-    nodes = np.expm1((_POWERS - _BEHIND) * spacing) / spacing
-    basis = np.zeros((3, _NODES, _NODES))
+    nodes = np.expm1((_POWERS - BEHIND) * spacing) / spacing
+    basis = np.zeros((3, NODES, NODES))
     basis[0] = np.linalg.inv(nodes[:, None] ** _POWERS)
     for order in (1, 2):
         basis[order, :-1] = _POWERS[1:, None] * basis[order - 1, 1:]
@@ -48,14 +48,14 @@ def _basis(spacing: float) -> Array:
 
 def _nodes(axis: Array, prices: Array) -> Indices:
     """Return the six nodes around each price."""
-    first = (position(axis, prices) + (1e-6 - _BEHIND)).astype(int)
-    return np.minimum(np.maximum(first, 0), len(axis) - _NODES)[:, None] + _POWERS
+    first = (position(axis, prices) + (1e-6 - BEHIND)).astype(int)
+    return np.minimum(np.maximum(first, 0), len(axis) - NODES)[:, None] + _POWERS
 
 
 def _stencils(axis: Array, prices: Array) -> tuple[Indices, Array]:
     """Return each price's nodes, and their weights for each derivative: (order, point, node)."""
     nodes, spacing = _nodes(axis, prices), spacing_of(axis)
-    base = axis[nodes[:, _BEHIND]]
+    base = axis[nodes[:, BEHIND]]
     weights = ((prices / base - 1) / spacing)[:, None] ** _POWERS @ _basis(spacing)
     weights /= (base * spacing)[:, None] ** _POWERS[:3, None, None]
     return nodes, weights
@@ -123,7 +123,7 @@ def roughness(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> 
     worst, steepest = np.zeros(len(block)), 0.0
     for k, axis in enumerate(axes):
         cells = np.diff(axis) / axis[len(axis) // 2]
-        lines = np.moveaxis(block, k + 1, -1).reshape(len(block), _NODES ** (len(axes) - 1), _NODES)
+        lines = np.moveaxis(block, k + 1, -1).reshape(len(block), NODES ** (len(axes) - 1), NODES)
         slopes = np.diff(lines) / cells[nodes[k][:, None, :-1]]
         each = np.moveaxis(lines, -1, 0)
         straddles = is_rough(each[:-1], 0.0) | is_rough(each[1:], 0.0)

@@ -6,18 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.results.interpolation import Jet, interpolate, position
+from mpcci.results.interpolation import BEHIND, NODES, Jet, interpolate, position
 
-# By number of assets: the nodes on each side of a point, and the degree fitted to those of them
-# that are free. Next to a wall about half are, which is still more than the degree needs.
-_SIDE, _DEGREE = {1: 6, 2: 5}, {1: 4, 2: 3}
-# The fit's weights fade over about this many cells.
-_FADE = 2.5
-# Where too few nodes are free, this picks the fit of the lowest degree.
-_RIDGE = 1e-9
-# The weights also grow without bound near a node, so that the fit passes through it.
-_AT_A_NODE = 1e-12
-_BATCH = 2048
+_POWERS = np.arange(NODES)
 
 
 def interpolate_beside(
@@ -25,65 +16,81 @@ def interpolate_beside(
 ) -> Jet:
     """Return the jet at flat points. Near a wall it comes from the point's own side alone."""
     jet = interpolate(axes, values, prices)
-    if walls is not None and len(near := np.flatnonzero(is_beside(axes, walls, prices))):
-        rooms = _rooms(walls)
-        for batch in np.array_split(near, len(near) // _BATCH + 1):
-            fitted, fits = _fit(axes, values, rooms, [price[batch] for price in prices])
-            for whole, part in zip(jet, fitted, strict=True):
-                whole[batch[fits]] = part[fits]
+    if walls is None or not len(near := np.flatnonzero(is_beside(axes, walls, prices))):
+        return jet
+    home = _nearest_free(axes, walls, [price[near] for price in prices])
+    near, home = near[~walls[home]], tuple(at[~walls[home]] for at in home)
+    rows, weights = _one_sided(axes[0], walls, 0, home, prices[0][near])
+    if len(axes) == 1:
+        value, delta, gamma = (weights * values[rows]).sum(axis=-1)
+        found = Jet(value, delta[:, None], gamma[:, None, None])
+    else:
+        # Each row has its own free stretch, since the wall may be oblique.
+        starts = (rows.ravel(), home[1].repeat(NODES))
+        columns, across = _one_sided(axes[1], walls, 1, starts, prices[1][near].repeat(NODES))
+        along = (across * values[starts[0][:, None], columns]).sum(axis=-1).reshape(3, -1, NODES)
+        d = np.einsum("apn,bpn->pab", weights, along)
+        found = Jet(d[:, 0, 0], d[:, [1, 0], [0, 1]], d[:, [[2, 1], [1, 0]], [[0, 1], [1, 2]]])
+    for whole, part in zip(jet, found, strict=True):
+        whole[near] = part
     return jet
 
 
 def is_beside(axes: Sequence[Array], walls: Mask, prices: Sequence[Array]) -> Mask:
-    """Whether the usual six nodes along each axis would take in a wall, and a free node too."""
-    counts = np.pad(walls.astype(np.int32), [(1, 0)] * walls.ndim)
+    """Whether the usual nodes along each axis would take in a wall, and a free node too."""
+    counts = np.zeros(np.add(walls.shape, 1), dtype=np.int32)
+    counts[(slice(1, None),) * walls.ndim] = walls
     ends = []
     for k, (axis, price) in enumerate(zip(axes, prices, strict=True)):
         counts = counts.cumsum(axis=k)
-        first = np.clip(np.floor(position(axis, price) + 1e-6).astype(int) - 2, 0, len(axis) - 6)
-        ends.append(((first + 6, 1), (first, -1)))
+        first = np.minimum(np.maximum(_first(axis, price), 0), len(axis) - NODES)
+        ends.append(((first + NODES, 1), (first, -1)))
     corners = (zip(*corner, strict=True) for corner in itertools.product(*ends))
     inside = sum(counts[places] * np.prod(signs) for places, signs in corners)
-    return np.asarray((inside > 0) & (inside < 6**walls.ndim))
+    return np.asarray((inside > 0) & (inside < NODES**walls.ndim))
 
 
-def _rooms(walls: Mask) -> Indices:
-    """Number the connected sets of free nodes from 1. Walls are 0."""
-    if walls.ndim == 1:
-        return np.where(walls, 0, np.cumsum(walls) + 1)
-    from scipy import ndimage
-
-    return ndimage.label(~walls)[0]
+def _first(axis: Array, prices: Array) -> Indices:
+    return np.floor(position(axis, prices) + 1e-6).astype(np.intp) - BEHIND
 
 
-def _fit(
-    axes: Sequence[Array], values: Array, rooms: Indices, prices: Sequence[Array]
-) -> tuple[Jet, Mask]:
-    """Return weighted least-squares jets, and which points have free nodes to fit."""
-    assets, side = len(axes), _SIDE[len(axes)]
-    block = np.array(list(itertools.product(range(1 - side, side + 1), repeat=assets))).T
-    nodes, cells, scales = [], [], []
-    for axis, price, shifts in zip(axes, prices, block, strict=True):
-        middle = np.clip(
-            np.floor(position(axis, price)).astype(int), side - 1, len(axis) - side - 1
-        )
-        nodes.append(np.clip(middle[:, None] + shifts, 0, len(axis) - 1))
-        scales.append(price * _FADE * (axis[1] / axis[0] - 1))
-        cells.append((axis[nodes[-1]] - price[:, None]) / scales[-1][:, None])
-    room, distance = rooms[tuple(nodes)], sum(np.square(each) for each in cells)
-    nearest = np.where(room > 0, distance, np.inf).argmin(axis=1)[:, None]
-    own = np.take_along_axis(room, nearest, axis=1)
-    weights = np.exp(-np.minimum(distance, 30) / 2) / (distance + _AT_A_NODE)
-    weights[(room != own) | (own == 0)] = 0.0
-    powers = [p for p in itertools.product(range(5), repeat=assets) if sum(p) <= _DEGREE[assets]]
-    basis = np.stack(
-        [np.prod([c**n for c, n in zip(cells, p, strict=True)], axis=0) for p in powers], -1
-    )
-    weighted = (basis * weights[..., None]).mT
-    ridge = _RIDGE * np.diag([1e-9 if sum(p) < 2 else 10.0 ** (sum(p) - 4) for p in powers])
-    known = values[tuple(nodes)][..., None]
-    found = np.linalg.solve(weighted @ basis + ridge, weighted @ known)[..., 0]
-    unit, scale = np.eye(assets, dtype=int), np.array(scales).T
-    delta = found[:, [powers.index(tuple(a)) for a in unit]] / scale
-    second = found[:, [[powers.index(tuple(a + b)) for a in unit] for b in unit]] * (1 + unit)
-    return Jet(found[:, 0], delta, second / (scale[:, :, None] * scale[:, None, :])), own[:, 0] > 0
+def _nearest_free(
+    axes: Sequence[Array], walls: Mask, prices: Sequence[Array]
+) -> tuple[Indices, ...]:
+    """Return the nearest free node within a cell or so of each point, or else a wall's node."""
+    shifts = np.array(list(itertools.product((0, 1, -1), repeat=len(axes)))).T
+    nodes, distance = [], 0.0
+    for axis, price, shift in zip(axes, prices, shifts, strict=True):
+        place = position(axis, price)[:, None]
+        nodes.append(np.clip(np.rint(place).astype(np.intp) + shift, 0, len(axis) - 1))
+        distance = distance + (nodes[-1] - place) ** 2
+    best = np.where(walls[tuple(nodes)], np.inf, distance).argmin(axis=1)
+    return tuple(each[np.arange(len(best)), best] for each in nodes)
+
+
+def _one_sided(
+    axis: Array, walls: Mask, along: int, home: tuple[Indices, ...], prices: Array
+) -> tuple[Indices, Array]:
+    """Return nodes in the free stretch through each home, and weights: (derivative, point, node).
+
+    A short stretch gets a lower degree.
+    """
+    reach = np.arange(1, NODES + 1)
+    room = []
+    for way in (-1, 1):
+        line = home[along][:, None] + way * reach
+        at = [
+            np.clip(line, 0, len(axis) - 1) if k == along else own[:, None]
+            for k, own in enumerate(home)
+        ]
+        is_free = ~walls[tuple(at)] & (line >= 0) & (line < len(axis))
+        room.append(is_free.cumprod(axis=1).sum(axis=1))
+    low, high = home[along] - room[0], home[along] + room[1]
+    first = np.maximum(np.minimum(_first(axis, prices), high - NODES + 1), low)
+    is_used = first[:, None] + _POWERS <= high[:, None]
+    nodes = np.minimum(first[:, None] + _POWERS, high[:, None])
+    cell = prices * (axis[1] / axis[0] - 1)
+    powers = ((axis[nodes] - prices[:, None]) / cell[:, None])[..., None] ** _POWERS
+    powers = np.where(is_used[:, :, None] & is_used[:, None, :], powers, np.eye(NODES))
+    weights = np.linalg.inv(powers)[:, :3] * is_used[:, None, :]
+    return nodes, weights.swapaxes(0, 1) * np.array([cell**0, 1 / cell, 2 / cell**2])[..., None]

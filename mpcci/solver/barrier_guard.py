@@ -8,10 +8,12 @@ from mpcci.errors import ResolutionError
 from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.watching import barred
 
-# The mirror image of a step that is longer than a cell is exact without drift, for one asset and
+# The mirror image of a step that is longer than a cell is exact for one asset, one control and
 # one barrier. Its error grows with the step, and is about a percent at these limits: the share of
 # the variance to maturity in one step, and the step's drift over its deviation.
 _MOST_VARIANCE, _MOST_DRIFT = 1 / 16, 0.15
+# A mirror along an axis is not the true image of correlated assets, so they need shorter steps.
+_FOR_CORRELATION = 6.0
 # The free nodes must span this many deviations of a step, or an image would need its own image.
 _LEAST_ROOM = 6.0
 
@@ -43,14 +45,14 @@ def _shortening(plan: Plan, segment: Segment) -> float:
             "own diffusion, give its Weights the transition's mean and covariance as their target."
         )
     mean, covariance = own.summary.target
-    needs = [0.0]
+    needs, corr = [0.0], max(abs(control.corr or 0) for control in segment.controls)
     for axis, variance in enumerate(covariance.diagonal(axis1=1, axis2=2).T):
         crossed = [wall for wall in walls if np.diff(wall, axis=axis).any()]
         if not crossed or variance.max() <= 1:  # moves of a cell or so land on the ghosts' line
             continue
         total = (plan.problem.deviation[axis] / mesh.spacing[axis]) ** 2
         room = min((~wall).sum(axis=axis).max() for wall in crossed)
-        needs.append(variance.max() / total / _MOST_VARIANCE)
+        needs.append(variance.max() / total / _MOST_VARIANCE * (1 + _FOR_CORRELATION * corr))
         needs.append((mean[:, axis] ** 2 / np.maximum(variance, 1)).max() / _MOST_DRIFT**2)
         needs.append(variance.max() * (_LEAST_ROOM / room) ** 2)
     return max(needs)

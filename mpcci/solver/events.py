@@ -8,6 +8,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.regions import Region
+from mpcci.contracts.times import SAME_DATE
 from mpcci.contracts.timetable import Date
 from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
@@ -51,9 +52,15 @@ class Events:
         mesh, own = segment.mesh, segment.decomposition
         if not segment.date.watched:
             return SegmentRules.plain(mesh, own.discount)
-        key = (id(segment.date.watched), mesh, own.reach, time if any(mesh.drift) else None)
+        key = (
+            id(segment.date.watched),
+            mesh,
+            own.reach,
+            own.stencils is None and id(own),
+            time if any(mesh.drift) else None,
+        )
         if self._laid is None or self._laid[0] != key:
-            self._laid = key, lay_rules(segment.date, mesh, time, self.sign, own.reach)
+            self._laid = key, lay_rules(segment.date, mesh, time, self.sign, own)
         if self._laid[1].discount != own.discount:
             self._laid = key, attrs.evolve(self._laid[1], discount=own.discount)
         return self._laid[1]
@@ -64,7 +71,12 @@ class Events:
         # At maturity a lone right is the payment itself, which the quadrature has sampled better.
         is_paid = time == self.plan.problem.maturity and len(watched) == 1 and not watched[0].region
         if watched and not is_paid:
-            self.rules(segment, time).settle(stack)
+            rules = self.rules(segment, time)
+            rules.settle(stack)
+            if time == segment.next_date.time and any(
+                each.times.time <= time + SAME_DATE for each in watched
+            ):  # type: ignore[union-attr]
+                rules.ease(stack)  # a payoff seldom meets the barrier's value
 
 
 class _Nodes:

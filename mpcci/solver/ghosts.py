@@ -23,6 +23,9 @@ class Ghosts(NamedTuple):
 
     nodes: Indices
     weights: Array
+    # A row for each free node next to a barrier, with its region and itself; and its share of a jump.
+    edges: Indices
+    shares: Array
 
 
 def ghosts_beyond(
@@ -38,6 +41,7 @@ def ghosts_beyond(
         [np.zeros((0, 2))],
         [np.zeros(0)],
     )
+    edges, gaps = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
     for which, axis, way in itertools.product(range(len(regions)), range(mesh.assets), (1, -1)):
         margin, size = margins[which], mesh.shape[axis]
         crosses = is_free & np.roll(margin >= -ON_THE_LEVEL, -way, axis)
@@ -50,6 +54,8 @@ def ghosts_beyond(
         )
         ends = margin.ravel()[last], margin.ravel()[last + stride]
         gap = _crossing(regions[which], mesh, time, places, axis, way, *ends)
+        edges.append(np.column_stack([0 * last + which, last]))
+        gaps.append(gap)
         # The image is `back` cells behind the last free node, or between it and the barrier.
         back = depth - 2 * gap
         behind = np.floor(np.maximum(back, 0)).astype(np.int64)
@@ -72,7 +78,14 @@ def ghosts_beyond(
             (found[order, 0] >= which) | (margin.ravel()[found[order, 1]] < -ON_THE_LEVEL)
         ]
     nearest = order[np.unique(found[order, 1], return_index=True)[1]]
-    return Ghosts(found[nearest], np.vstack(weights)[nearest])
+    edge, gap = np.vstack(edges), np.concatenate(gaps)
+    order = np.argsort(gap, kind="stable")
+    order = order[np.unique(edge[order, 1], return_index=True)[1]]
+    # A jump at the barrier reaches the price through its first moment about it. This share of the
+    # jump at the last free node makes that moment the same as if the barrier were on a node.
+    gap = gap[order]
+    shares = (1 + gap) / 2 * (np.minimum(2 * gap, 1) if max(reach) <= 1 else 1)
+    return Ghosts(found[nearest], np.vstack(weights)[nearest], edge[order], shares)
 
 
 def _crossing(

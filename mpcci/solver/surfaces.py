@@ -42,13 +42,15 @@ def surface_of(
         reach = np.maximum(plan.half_width * (2 if plan.steps == 1 else 1) - plan.margin, 0)
         middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
         trusted = np.clip(middle[:, None] * np.exp(np.outer(reach, (-1, 1))), *trusted.T[..., None])
+    # Today's date has its own copies of them.
+    barriers = [c for c in date.watched if c.region and c.state in date.entering and time]
     surface = Surface(
         time=time,
         axes=axes,
         stack=sign * stack[:, *mesh.interior],
         states=date.states,
         state=(date.entering if is_date else date.states or (0,))[0],
-        conditions=date.conditions + date.watched if is_date else date.watched,
+        conditions=(*barriers, *date.conditions, *date.watched) if is_date else date.watched,
         equation=Equation(regime.model.rate, regime.model.carry, regime.covariances, sign),
         trusted=trusted,
     )

@@ -11,6 +11,7 @@ from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.regions import Region
 from mpcci.contracts.timetable import Date
 from mpcci.grids.mesh import Mesh
+from mpcci.kernels.decomposition import Decomposition
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.solver.ghosts import Ghosts, ghosts_beyond
@@ -18,10 +19,12 @@ from mpcci.steppers.rules import ENDED, SegmentRules, runs_of
 
 # A node that was put on a jump misses it by less than this, in log price.
 _NUDGE = 1e-11
+# No step that the guard lets through reaches an image with a larger exponent than this.
+_MOST_TILT = 10.0
 
 
 def lay_rules(
-    date: Date, mesh: Mesh, time: float, sign: float, reach: tuple[int, ...]
+    date: Date, mesh: Mesh, time: float, sign: float, kernels: Decomposition
 ) -> SegmentRules:
     """Return the rules from a date to the next, for `sign` times the contract.
 
@@ -37,14 +40,19 @@ def lay_rules(
     links: list[list[int]] = []
     ghosts: list[Indices] = [np.zeros((0, 4), dtype=np.int64)]
     mirrors: list[Array] = [np.zeros((0, 2))]
+    edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
+    shares: list[Array] = [np.zeros(0)]
     for state, group in itertools.groupby(reversed(date.watched), key=lambda each: each.state):
         own = sorted(group, key=lambda each: each.region is None)
         regions = [each.region for each in own if each.region is not None]
         if regions:
             if (key := tuple(map(id, regions))) not in found:
-                found[key] = ghosts_beyond(regions, mesh, time, reach)
+                found[key] = ghosts_beyond(regions, mesh, time, kernels.reach)
+                found[key] = _tilted(found[key], mesh, kernels)
             ghosts.append(found[key].nodes + np.array([len(links), 0, 0, 0]))
             mirrors.append(found[key].weights)
+            edges.append(found[key].edges + np.array([len(links), 0]))
+            shares.append(found[key].shares)
         for condition in own:
             side = 0 if condition.region else int(condition.holder * sign)
             if (paid := condition.pays and (id(condition.pays), side)) not in amounts:
@@ -58,7 +66,15 @@ def lay_rules(
             row = rows[state]
             links.append([row, to, list(amounts).index(paid), side, *runs[id(condition.region)]])
     arrays = np.array(links, dtype=np.int64), np.array(list(amounts.values())), np.vstack(all_runs)
-    return SegmentRules(mesh, 1.0, *arrays, np.vstack(ghosts), np.vstack(mirrors))
+    return SegmentRules(
+        mesh,
+        1.0,
+        *arrays,
+        np.vstack(ghosts),
+        np.vstack(mirrors),
+        np.vstack(edges),
+        np.concatenate(shares),
+    )
 
 
 def barred(conditions: Sequence[StepCondition], state: int, prices: Sequence[Array]) -> Mask:
@@ -68,6 +84,17 @@ def barred(conditions: Sequence[StepCondition], state: int, prices: Sequence[Arr
         if condition.state == state and condition.region is not None:
             mask |= condition.region.contains(prices)
     return mask
+
+
+def _tilted(ghosts: Ghosts, mesh: Mesh, kernels: Decomposition) -> Ghosts:
+    """Weigh each image for the drift, by Girsanov's theorem, if steps are longer than a cell."""
+    if kernels.stencils is not None:
+        return ghosts
+    mean, covariance = kernels.summary.target
+    tilt = (mean / np.maximum(covariance.diagonal(axis1=1, axis2=2), 1)).mean(axis=0)
+    places = np.stack(np.unravel_index(ghosts.nodes[:, 1:], mesh.shape), axis=-1)
+    exponents = np.clip((places[:, 1:] - places[:, :1]) @ tilt, -_MOST_TILT, _MOST_TILT)
+    return ghosts._replace(weights=ghosts.weights * np.exp(exponents))
 
 
 def _inside(region: Region | None, prices: Sequence[Array]) -> Mask:

@@ -32,6 +32,9 @@ class SegmentRules:
     # mirror image, whose weights are in `mirrors`.
     ghosts: Indices
     mirrors: Array
+    # A row for each free node next to a barrier, with its link and itself; and its share of a jump.
+    edges: Indices
+    shares: Array
 
     @classmethod
     def plain(cls, mesh: Mesh, discount: float) -> "SegmentRules":
@@ -59,12 +62,7 @@ class SegmentRules:
         values, changes = stack.reshape(len(stack), -1), []
         for link, rows in self._ghosts_by_link:
             state, images = self.links[link, 0], self.ghosts[rows, 2:]
-            at_barrier = self._leaving(values, link, images)
-            for right in np.flatnonzero(
-                (self.links[:, 0] == state) & (self.links[:, 3] != 0)
-            ).tolist():
-                best = np.maximum if self.links[right, 3] > 0 else np.minimum
-                at_barrier = best(at_barrier, self._leaving(values, right, images))
+            at_barrier = self._at_barrier(values, link, images)
             excess = ((values[state, images] - at_barrier) * self.mirrors[rows]).sum(axis=1)
             changes.append((state, self.ghosts[rows, 1], excess))
         for state, nodes, excess in changes:
@@ -78,6 +76,23 @@ class SegmentRules:
     @functools.cached_property
     def _outside(self) -> Indices:
         return self.mesh.exterior()
+
+    def ease(self, stack: Array) -> None:
+        """Weigh a jump at each barrier by the barrier's place in its cell. For the `Pricer` alone."""
+        values = stack.reshape(len(stack), -1)
+        for link in np.unique(self.edges[self.shares < 1, 0]).tolist():
+            state, rows = self.links[link, 0], self.edges[:, 0] == link
+            nodes = self.edges[rows, 1]
+            jump = values[state, nodes] - self._at_barrier(values, link, nodes)
+            values[state, nodes] -= (1 - self.shares[rows]) * jump
+
+    def _at_barrier(self, values: Array, link: int, nodes: Indices) -> Array:
+        """Return the value on the point of touching, when the state's rights may still be used."""
+        found, is_own = self._leaving(values, link, nodes), self.links[:, 0] == self.links[link, 0]
+        for right in np.flatnonzero(is_own & (self.links[:, 3] != 0)).tolist():
+            best = np.maximum if self.links[right, 3] > 0 else np.minimum
+            found = best(found, self._leaving(values, right, nodes))
+        return found
 
     def _leaving(self, values: Array, link: int, nodes: slice | Indices) -> Array:
         _, to, row = self.links[link, :3]
@@ -110,4 +125,6 @@ _NONE = (
     np.zeros((0, 2), dtype=np.int64),
     np.zeros((0, 4), dtype=np.int64),
     np.zeros((0, 2)),
+    np.zeros((0, 2), dtype=np.int64),
+    np.zeros(0),
 )

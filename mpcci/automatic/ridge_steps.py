@@ -1,0 +1,137 @@
+"""The scheme for a contract on a ridge: a one-asset scheme, on each of a few rows of nodes."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.automatic.controls import (
+    CONTROL_REFINEMENT,
+    DenserControls,
+    ExtremesAcross,
+    has_edges,
+    nameable,
+)
+from mpcci.automatic.lattice_steps import LatticeSteps
+from mpcci.automatic.request import Request
+from mpcci.automatic.ridges import Ridge
+from mpcci.automatic.scheme import WIDER, Scheme
+from mpcci.grids.grid import Grid
+from mpcci.kernels.ridge import RidgeKernel
+from mpcci.models.control import covariances_of
+from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
+from mpcci.models.curve import Curve
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.pricer import Pricer
+from mpcci.quadrature.kink_aware import CellAverage
+from mpcci.solver.cost import Cost, cost_of
+
+# The rows do not feel each other, so they serve only the surface and its Greeks. They reach this
+# many deviations each way, in about this many intervals.
+_ROW_REACH, _ROWS = 1.0, 28
+
+
+class RidgeSteps(Scheme):
+    """Takes its levels from the scheme for the combination, as if that were one asset."""
+
+    def __init__(self, request: Request, corners: ControlSet, reach: float, ridge: Ridge) -> None:
+        super().__init__(request, corners, reach)
+        self.ridge, problem, own, other = ridge, self.problem, ridge.axis, 1 - ridge.axis
+        self.is_free = not self.is_constant and has_edges(problem.model)
+        # In units of the other asset, a value of degree 1 has no drift for a control to steer.
+        self.adds_controls = self.is_free and not ridge.degree and bool(ridge.power)
+        self._controls = functools.cache(self._at_depth)
+        model, steering = self._combination()
+        line = attrs.evolve(problem.marginal(own, problem.spot[other]), model=model)
+        self.line = LatticeSteps(request._replace(problem=line), EdgeControls(), reach, steering)
+        self.convergence, self.least_levels = self.line.convergence, self.line.least_levels
+        self.is_smooth, self.compared_along = self.line.is_smooth, [own]
+        # The rows follow their forward if they may, and then nothing need cross from one to another.
+        self.row_drift = self.mean_carry[other] * (ridge.degree and not problem.watched)
+        self.row_slip = ridge.degree * float(problem.excursion(self.row_drift + np.zeros(2))[other])
+        self.rows_reach = _ROW_REACH * self.deviation[other] + request.span + self.row_slip
+        self.row_slip *= self.row_slip > 1e-14
+
+    def _frame(self) -> Array:
+        return self.mean_carry
+
+    def _at_depth(self, depth: int) -> ControlSet:
+        if self.adds_controls:
+            return nameable(
+                DenserControls(CONTROL_REFINEMENT**depth, (self.ridge.normal,)), self.problem.model
+            )
+        is_chosen = self.is_constant or self.corners != EdgeControls()
+        return (
+            self.corners
+            if is_chosen
+            else nameable(ExtremesAcross(self.ridge.normal), self.problem.model)
+        )
+
+    def _combination(self) -> tuple[UncertainVolatility, float]:
+        """Return the model of the combination, and how much further a control can steer its carry."""
+        normal, columns, steering = np.array(self.ridge.normal), [], 0.0
+        for _, model in self.problem.pieces:
+            covariances = covariances_of(checked_controls(self._controls(0), model))
+            variances = np.maximum(covariances @ normal @ normal, 0)
+            carries = (
+                model.carry - covariances.diagonal(axis1=1, axis2=2) / 2
+            ) @ normal + variances / 2
+            carries = 0 * carries + model.carry @ normal if self.ridge.degree else carries
+            # Nodes that follow the steadiest controls let those hold a kink still.
+            carry = carries[variances <= variances.min() + 1e-9 * variances.max()].mean()
+            steering = max(steering, float(np.abs(carries - carry).max()))
+            rate = model.dividends[1 - self.ridge.axis] if self.ridge.degree else model.rate
+            columns.append((rate, np.sqrt([variances.min(), variances.max()]), rate - carry))
+        ends = [*(start for start, _ in self.problem.pieces[1:]), self.problem.maturity]
+        rate, vol, dividend = (
+            Curve(ends, each) if ends[1:] else each[0] for each in zip(*columns, strict=True)
+        )
+        return UncertainVolatility(rate, vol, dividend_x=dividend, high_volatility=True), steering
+
+    def cell(self, level: int) -> float:
+        return self.line.cell(level)
+
+    def hidden_in_features(self, level: int) -> float:
+        return self.line.hidden_in_features(level)
+
+    def hidden_in_layers(self, level: int) -> float:
+        return self.line.hidden_in_layers(level)
+
+    def pricer(self, level: int, depth: int = 0, wider: bool = False) -> Pricer:
+        self.line.reach, power = self.reach, self.ridge.power
+        line: Any = self.line.pricer(level, 0, wider)
+        cell = 2 * line.grid.half_width / line.grid.intervals
+        # Rows a whole number of cells apart, along the ridge, all meet its kinks alike.
+        apart = 2 * self.rows_reach / _ROWS
+        if power:
+            cells = 1 if self.row_slip else max(round(apart * abs(power) / cell), 1)
+            apart = min(cells * cell / abs(power), 2 * apart)
+        slack = (WIDER * wider + 4) * math.sqrt(self.row_slip * apart)  # drift across rows spreads
+        rows = 2 * max(math.ceil((self.rows_reach + slack) / apart), _ROWS // 4)
+        intervals = line.grid.intervals + 2 * math.ceil(abs(power) * self.rows_reach / cell)
+
+        def both(own: Any, other: Any) -> tuple[Any, Any]:
+            return (other, own) if self.ridge.axis else (own, other)
+
+        grid = Grid(
+            both(intervals, rows),
+            both(intervals * cell / 2, rows * apart / 2),
+            drift=both(line.grid.drift - power * self.row_drift, self.row_drift),
+            offset=both(line.grid.offset, 0.0),
+        )
+        quadrature = CellAverage(along=both(*(line.quadrature.along or (1,)), 0))
+        kernel = RidgeKernel(*self.ridge)
+        return Pricer(
+            grid, line.steps, self._controls(depth), kernel, quadrature, stepper=line.stepper
+        )
+
+    def cost(self, level: int, depth: int = 0) -> Cost:
+        pricer: Any = self.pricer(level, depth)
+        controls = len(pricer.controls.controls(self.problem.pieces[0][1]))
+        taps, moves = 6 if self.row_slip else 3, any(pricer.grid.drift)
+        return cost_of(
+            self.problem, pricer.grid.intervals, pricer.steps, controls, taps, moves=moves
+        )
