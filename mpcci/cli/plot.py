@@ -53,7 +53,7 @@ def run(options: argparse.Namespace) -> int:
     rows = _panels(options)
     size = (_PANEL_INCHES[0] * len(rows[0]), _PANEL_INCHES[1] * len(rows))
     figure = figures.Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False)
+    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False, sharey=options.kind == "band")
     for ax, (subject, settings) in zip(grid.flat, [p for row in rows for p in row], strict=True):
         getattr(plots, options.kind.replace("-", "_"))(subject, ax, **settings)
     write_whole(options.output, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
@@ -67,7 +67,8 @@ def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]
     cases = price.chosen_cases(options)
     if options.kind == "band":
         both = (attrs.evolve(cases[0], bound=bound).solve(wants_progress()) for bound in BOUNDS)
-        return [[(PriceRange(*both), {})]]
+        prices = PriceRange(*both)
+        return [[(prices, {"asset": asset}) for asset in range(cases[0].model.assets)]]
     if options.kind == "error":
         for case in cases:
             closed_form(case.option, case.model, case.bound)  # refuse before the solve

@@ -1,5 +1,6 @@
 """Pictures of a study's `Table`."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,15 @@ from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.extras import require
 from mpcci.io.table import Table, size_column
-from mpcci.plots.canvas import axes_for, plain
+from mpcci.plots.canvas import BOUND_COLOURS, axes_for, plain
 
 Rows = list[dict[str, Any]]
+Line = tuple[str, Rows, dict[str, str]]
 
 _MOST_ENTRIES_INSIDE, _MOST_LEGEND_ENTRIES = 4, 12
+# Neither blue nor orange, which would be taken for a bound.
+_COLOURS = ("#00875f", "#7b3fa0", "#c9a100", "#333333", "#e377c2", "#8c564b", "#8bc34a", "#999999")
+_MARKERS, _DASHES = "os^Dv*P", ("-", "--", "-.", ":")
 
 
 def convergence(table: Table, ax: Any = None) -> Any:
@@ -25,14 +30,14 @@ def convergence(table: Table, ax: Any = None) -> Any:
         raise InputError("This table has no levels to converge over; give the study levels.")
     ax = axes_for(ax, xscale="log", yscale="log", ylabel=f"absolute {measure}", title="Convergence")
     ticks = set()
-    for name, rows in _lines(table, table.swept, measure).items():
+    for name, rows, style in _lines(table, table.swept, measure):
         column = size_column(rows)
         sizes = [row[column] if column else 2 ** row["level"] for row in rows]
         errors = np.abs([row[measure] for row in rows])
         if len(rows) > 1:
             order = -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
             name = f"{name}{': ' if name else ''}order {order:.2f}"
-        ax.plot(sizes, errors, "o-", label=name)
+        ax.plot(sizes, errors, label=name, **style)
         ax.set_xlabel(column or "refinement")
         ticks |= set(sizes)
     ax.set_xticks(sorted(ticks), labels=[str(size) for size in sorted(ticks)])
@@ -49,8 +54,8 @@ def error_against_time(table: Table, ax: Any = None) -> Any:
     ax = axes_for(ax, xscale="log", yscale="log", xlabel="seconds", title="Error against time")
     ax.set_ylabel(f"absolute {measure.replace('_', ' ')}")
     apart = table.swept if "level" in table.columns else table.swept[:-1]
-    for name, rows in _lines(table, apart, measure).items():
-        ax.plot([r["seconds"] for r in rows], [abs(r[measure]) for r in rows], "o-", label=name)
+    for name, rows, style in _lines(table, apart, measure):
+        ax.plot([r["seconds"] for r in rows], [abs(r[measure]) for r in rows], label=name, **style)
     # Plain numbers at 1, 2 and 5 fit whether the times span a factor of two or of a thousand.
     ticker = require("matplotlib.ticker", "plot")
     low, high = ax.get_xlim()
@@ -73,10 +78,11 @@ def sweep(table: Table, ax: Any = None, *, x: str | None = None, y: str = "price
     ax = axes_for(ax, xlabel=plain(x), ylabel=plain(y), title="Sweep")
     others = [name for name in (*table.swept, "level") if name != x and name in table.columns]
     is_number = all(isinstance(row[x], int | float) for row in table)
-    for name, rows in _lines(table, others, y, keep_zeros=True).items():
+    for name, rows, style in _lines(table, others, y, keep_zeros=True):
         rows = sorted(rows, key=lambda row: row[x]) if is_number else rows
         along = [row[x] if is_number else plain(row[x]) for row in rows]
-        ax.plot(along, [row[y] for row in rows], "o-" if is_number else "o:", label=name)
+        style |= {} if is_number else {"linestyle": ":"}
+        ax.plot(along, [row[y] for row in rows], label=name, **style)
     return _with_legend(ax)
 
 
@@ -88,7 +94,7 @@ def _measure(table: Table, columns: tuple[str, ...], needed: str) -> str:
     raise InputError(f"This table has no errors to draw; give the study {needed}.")
 
 
-def _lines(table: Table, apart: Any, column: str, keep_zeros: bool = False) -> dict[str, Rows]:
+def _lines(table: Table, apart: Any, column: str, keep_zeros: bool = False) -> list[Line]:
     """Group the rows that have a value in `column` by the parameters that tell lines apart."""
     lines: dict[str, Rows] = {}
     for row in table:
@@ -100,7 +106,22 @@ def _lines(table: Table, apart: Any, column: str, keep_zeros: bool = False) -> d
                 for name in apart
             )
             lines.setdefault(", ".join(parts), []).append(row)
-    return lines
+    if "bound" not in apart:
+        styles = ({"marker": m, "color": c} for m in itertools.cycle(_MARKERS) for c in _COLOURS)
+        return [(*line, style) for line, style in zip(lines.items(), styles, strict=False)]
+    # The colour tells the bound, so the marker and the dashes tell the rest.
+    variants: dict[str, int] = {}
+    styled = []
+    for name, rows in lines.items():
+        rest = repr([rows[0][each] for each in apart if each != "bound"])
+        number = variants.setdefault(rest, len(variants))
+        style = {
+            "color": BOUND_COLOURS.get(rows[0]["bound"], "grey"),
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "linestyle": _DASHES[number % len(_DASHES)],
+        }
+        styled.append((name, rows, style))
+    return styled
 
 
 def _with_legend(ax: Any) -> Any:
