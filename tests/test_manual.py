@@ -97,6 +97,15 @@ def prices(both):
     return [solution.price for solution in both]
 
 
+def check_autocallable(both, note, middle, spot, fixed, **_):
+    assert both.lower.converged and both.upper.converged
+    # With known parameters the paths take nothing from the solve but its steps.
+    steps = mp.Pricer(mp.Grid(32), 48, kernel=mp.LatticeKernel(), stepper=mp.StencilStepper())
+    solution = steps.solve(note, middle, spot, keep_controls=True)
+    paths = mp.validation.monte_carlo(solution, 20_000, confidence=0.999)
+    assert paths.low < fixed < paths.high
+
+
 def check_band(both, **_):
     # An explicit finite-difference solver; Pooley, Forsyth and Vetzal (2003) have the lower too.
     assert prices(both) == pytest.approx([2.29768, 4.88153], abs=both.upper.tol + 3e-5)
