@@ -11,7 +11,7 @@ from mpcci.contracts.timetable import Conditions
 
 # A step is kept this many of its deviations short of a barrier, until it is the shortest allowed.
 # The bridge then only ever spans a piece of barrier so small that it is nearly straight.
-_CLEARANCE = 4.0
+_CLEARANCE = 3.0
 # In log price, for the slope of a region's margin.
 _NUDGE = 1e-7
 # A path that touched is put this far inside the region, in so many steps of Newton's method.
