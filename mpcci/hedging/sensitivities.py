@@ -33,6 +33,9 @@ _Found = dict[Bump, tuple[float, float]]
 _CORRELATION_STEP, _WHOLE_STEP = 0.01, 200
 # Such prices are differenced, so each gets this share of the tolerance, and of the budget.
 _TOLERANCE_SHARE, _BUDGET_SHARE = 0.1, 0.03
+# The share of the change between two slopes that is taken for the error of their combination.
+# On one side it grows if the change is large beside the slope, as where the slope is infinite.
+_LEFT_BY_CENTRAL, _LEFT_BY_ONE_SIDED = 0.05, 0.1
 
 
 def sensitivities(
@@ -142,22 +145,24 @@ def _is_at_a_limit(bump: Bump, model: UncertainVolatility, step: float) -> bool:
 def _from_whole_prices(
     bumps: list[Bump], problem: Problem, solve: Callable[[UncertainVolatility], Solution]
 ) -> _Found:
-    """Difference prices one step and two steps apart, and extrapolate to no step."""
+    """Difference whole prices, to second order: centrally, or for an end on one side of it."""
     solve, model, tiny, found = functools.cache(solve), problem.model, tiny_steps(problem), {}
     for bump in bumps:
         step = _WHOLE_STEP * tiny[bump]
         step = math.copysign(_CORRELATION_STEP, step) if bump.name == "corr" else step
         step *= 1 if bump.fits(model, 2 * step) else -1
         slopes, noise = [], 0.0
-        for size in (step, 2 * step):
+        for size in (step, -step if bump.end is None else 2 * step):
             with collecting_warnings():  # their errors are counted here instead
                 before, after = map(solve, bump.models(model, size))
             slopes.append((after.price - before.price) / size)
             noise = max(noise, 2 * math.hypot(before.error or 0, after.error or 0) / abs(size))
-        # Extrapolation leaves little of a change that is small beside the slope itself.
         change = abs(slopes[0] - slopes[1])
-        left = min(0.1 + 4 * change / (abs(slopes[0]) or 1e-300), 0.5)
-        found[bump] = 2 * slopes[0] - slopes[1], noise + left * change
+        if bump.end is None:
+            found[bump] = sum(slopes) / 2, noise / 4 + _LEFT_BY_CENTRAL * change
+        else:
+            left = min(_LEFT_BY_ONE_SIDED + 4 * change / (abs(slopes[0]) or 1e-300), 0.5)
+            found[bump] = 2 * slopes[0] - slopes[1], noise + left * change
     return found
 
 

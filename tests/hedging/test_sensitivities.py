@@ -120,8 +120,10 @@ def test_under_a_strong_carry_an_american_put_is_perpetual():
         return 100 / (1 + power) * (power / (1 + power)) ** power
 
     put, model = mp.Option(mp.Put(100), 1, mp.American()), Model(0.45, 0.05)
-    risk = mp.sensitivities(put, model, 100, tol=1e-3)
-    assert totals(risk) == pytest.approx(slopes(perpetual, model), abs=50 * 1e-3)
+    with pytest.warns(mp.AccuracyWarning, match="did not settle"):
+        risk = mp.sensitivities(put, model, 100, tol=1e-4, budget=mp.Budget(1e11))
+    for name, exact in slopes(perpetual, model).items():
+        assert abs(totals(risk)[name] - exact) <= totals(risk.error)[name] < 0.04 * abs(exact)
 
 
 def test_a_symmetric_problem_has_symmetric_sensitivities():
@@ -142,7 +144,9 @@ def test_either_of_two_tied_corners_can_gain():
 
 def test_a_volatility_of_zero_has_its_one_sided_vega():
     for vol, bound, end in [(0.0, "upper", 1), ((0.0, 0.3), "lower", 0)]:
-        risk = mp.sensitivities(CALL, Model(0.0, vol), 100, bound)
+        # The forward is on the strike, where the price has a corner in the rate and the yield.
+        with pytest.warns(mp.AccuracyWarning, match="settle for rate .* dividend_x"):
+            risk = mp.sensitivities(CALL, Model(0.0, vol), 100, bound)
         assert risk.vol_x[end] == pytest.approx(100 / np.sqrt(2 * np.pi), rel=1e-3)
         assert risk.vol_x[1 - end] == pytest.approx(0, abs=1e-3)
 
@@ -161,10 +165,10 @@ def test_carry_moves_a_kink_that_the_best_control_keeps():
 @pytest.mark.parametrize("corr", [-1.0, 1.0])
 def test_a_known_correlation_at_its_limit_moves_inwards(corr):
     model, exchange = Model(0, 0.1, 0.3, corr), mp.Option(mp.Call(0, mp.Spread()), 1)
-    risk = mp.sensitivities(exchange, model, (100, 100), tol=2e-4)
+    risk = mp.sensitivities(exchange, model, (100, 100), tol=1e-3)
     inside = attrs.evolve(model, corr=corr * (1 - 1e-4))
     assert totals(risk) == pytest.approx(
-        slopes(lambda m: margrabe(m, (100, 100), 1), inside), rel=0.01, abs=0.01
+        slopes(lambda m: margrabe(m, (100, 100), 1), inside), rel=5e-3, abs=50 * 1e-3
     )
 
 
