@@ -1,16 +1,17 @@
 """The ``mpcci`` command."""
 
 import argparse
+import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
 
-from mpcci.cli import plot, price, reproduce, study
 from mpcci.cli.terminal import complain
 from mpcci.errors import collecting_warnings, reason, was_interrupted
 from mpcci.version import __version__
 
+_COMMANDS = ("price", "study", "plot", "reproduce")
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
 
 
@@ -22,8 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"mpcci {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (price, study, plot, reproduce):
-        name = module.__name__.rpartition(".")[2]
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # A command that is named does not wait for the others to load.
+    for name in [each for each in arguments[:1] if each in _COMMANDS] or _COMMANDS:
+        module = importlib.import_module(f"mpcci.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

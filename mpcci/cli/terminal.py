@@ -1,12 +1,14 @@
 """What the commands share: messages, progress, and where a study runs."""
 
 import argparse
-import logging
 import sys
 from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
 
-from mpcci.experiments.execution import Runner, runner
 from mpcci.io.text import printable
+
+if TYPE_CHECKING:
+    from mpcci.experiments.execution import Runner
 
 
 def complain(message: str) -> None:
@@ -32,8 +34,12 @@ def add_running(parser: argparse.ArgumentParser, default_results: str) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask scheduler")
 
 
-def running(options: argparse.Namespace) -> AbstractContextManager[Runner]:
+def running(options: argparse.Namespace) -> AbstractContextManager["Runner"]:
     """Return the place to run cases that `add_running` asked for."""
+    import logging
+
+    from mpcci.experiments.execution import runner
+
     if options.workers or options.scheduler:
         logging.disable(logging.ERROR)  # Dask logs a traceback for each fault that we report
     return runner(options.workers, options.scheduler)

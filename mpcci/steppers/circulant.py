@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-from scipy import fft
 
 from mpcci.arrays import Array, Indices
 from mpcci.grids.mesh import Mesh
@@ -25,6 +24,8 @@ class CirculantStepper(Stepper):
     rounding: ClassVar[float] = 2e-16
 
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
+        from scipy import fft
+
         size = [3 * n - 1 for n in mesh.intervals]
         require_memory(
             16.0 * math.prod(size) * len(kernels) + self.memory(mesh),

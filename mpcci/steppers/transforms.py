@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
 
 from mpcci.arrays import Array, Indices
 from mpcci.steppers.stepper import keep_best
@@ -64,6 +63,8 @@ class RealTransforms(Transforms):
 
     @staticmethod
     def length(needed: int) -> int:
+        from scipy.fft import next_fast_len
+
         return next_fast_len(needed, real=True)
 
     def best(
