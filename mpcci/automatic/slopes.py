@@ -107,7 +107,7 @@ class Slopes:
     def _depth(self) -> tuple[int, Array]:
         """Return the depth of controls to use, and the little that the next one adds."""
         depth, gain = 0, np.zeros(len(self.bumps))
-        while self.scheme.has_depths:
+        while self.scheme.adds_controls or self.scheme.lengthens_moves:
             gain = self.at(0, depth + 1, 0.0) - (own := self.at(0, depth, 0.0))
             is_small = (np.abs(gain) <= allowed_errors(own, self.request.tol)).all()
             if is_small or depth == _DEEPEST or not self._can_afford(0, depth + 2):
