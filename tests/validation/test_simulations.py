@@ -78,6 +78,7 @@ def survival(**barrier):
     return mp.Option(mp.Digital(0, mp.Asset(0)), 1, barrier=mp.KnockOut(**barrier))
 
 
+@pytest.mark.slow
 def test_a_barrier_on_the_minimum_or_maximum_of_independent_assets():
     model = U(0, 0.2, 0.4, 0)
     below = no_touch(-math.log(0.9), -0.02, 0.2) * no_touch(-math.log(0.75), -0.08, 0.4)
@@ -87,7 +88,11 @@ def test_a_barrier_on_the_minimum_or_maximum_of_independent_assets():
 
 
 @pytest.mark.parametrize(
-    "barrier", [{"below": 0, "on": mp.Basket((1, -0.9))}, {"below": 0.9, "on": Ratio()}]
+    "barrier",
+    [
+        pytest.param({"below": 0, "on": mp.Basket((1, -0.9))}, marks=pytest.mark.slow),
+        {"below": 0.9, "on": Ratio()},
+    ],
 )
 def test_an_oblique_barrier(barrier):
     chance = no_touch(-math.log(0.9), (0.09 - 0.04) / 2, math.sqrt(0.13 - 2 * 0.6 * 0.06))
@@ -196,6 +201,16 @@ def test_a_hedge_at_known_parameters_breaks_even(name):
     assert hedge.premium == pytest.approx(row.upper, abs=2e-3)
     assert abs(hedge.pnl.mean()) < 3.5 * hedge.pnl.std() / math.sqrt(1000)
     assert hedge.pnl.std() < 0.12 * hedge.premium
+
+
+@pytest.mark.parametrize("name", ["short american, knocked out", "short american, dividend"])
+def test_a_right_is_used_just_before_a_barrier_or_a_dividend(name):
+    option, model, spot = HEDGED[name]
+    known = attrs.evolve(model, vol_x=0.2)
+    hedge = simulate_hedge(
+        -option, known, spot, rebalances=10, paths=2000, pricer=lattice(256, 1400)
+    )
+    assert abs(hedge.pnl.mean()) < 0.15
 
 
 @pytest.mark.slow
