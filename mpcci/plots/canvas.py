@@ -28,11 +28,12 @@ def plain(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def legend(ax: Any) -> None:
-    """Draw a legend in which each label appears once."""
+def legend(ax: Any, is_map: bool = False) -> None:
+    """Draw a legend in which each label appears once. A map has no room for it inside."""
     handles, labels = ax.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    ax.legend(once.values(), once.keys(), fontsize="small", framealpha=1)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2, "frameon": False}
+    ax.legend(once.values(), once.keys(), fontsize="small", framealpha=1, **below if is_map else {})
 
 
 def match_scales(ax: Any, subject: object, bound: str, is_map: bool) -> None:

@@ -197,7 +197,7 @@ def _finished(ax: Any, solution: Solution, axes: Any, shown: str) -> Any:
         mark_on_a_map(ax, solution, axes)
         ax.set_ylim(axes[1][[0, -1]])
     ax.set_xlim(axes[0][[0, -1]])
-    legend(ax)
+    legend(ax, is_map=len(axes) == 2)
     match_scales(ax, _subject(solution, shown), solution.bound, is_map=len(axes) == 2)
     return ax
 

@@ -71,9 +71,9 @@ def entries(ax):
     "name",
     [
         "up and out, hedged",
-        "autocallable",
-        "butterfly under curves",
-        "call spread with a dividend",
+        pytest.param("autocallable", marks=pytest.mark.slow),
+        pytest.param("butterfly under curves", marks=pytest.mark.slow),
+        pytest.param("call spread with a dividend", marks=pytest.mark.slow),
         "user's",
         "expiring",
         "worst-of autocallable",

@@ -49,12 +49,12 @@ def test_monte_carlo_gives_the_known_prices(name):
 @pytest.mark.parametrize(
     ("name", "bound"),
     [
-        ("up and out, hedged", "lower"),
-        ("down and in", "upper"),
+        pytest.param("up and out, hedged", "lower", marks=pytest.mark.slow),
+        pytest.param("down and in", "upper", marks=pytest.mark.slow),
         ("autocallable", "lower"),
         ("butterfly under curves", "upper"),
         ("call spread with a dividend", "lower"),
-        ("worst-of autocallable", "lower"),
+        pytest.param("worst-of autocallable", "lower", marks=pytest.mark.slow),
     ],
 )
 def test_monte_carlo_follows_each_states_own_control(name, bound):
@@ -99,6 +99,7 @@ def test_an_oblique_barrier(barrier):
     assert_simulates(chance, survival(**barrier), U(0, 0.2, 0.3, 0.6), (100, 100))
 
 
+@pytest.mark.slow
 def test_nested_barriers_are_all_touched_within_one_step():
     model, levels = U(0.05, 0.3), (102, 102.2, 102.4, 110)
     legs = [mp.Option(mp.Put(110), 1, barrier=mp.KnockOut(above=h, rebate=1)) for h in levels]
