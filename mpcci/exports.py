@@ -1,6 +1,7 @@
 """Loading each of the library's names when it is first used, so that ``import mpcci`` is quick."""
 
 import importlib
+import os
 import sys
 import threading
 from typing import Any
@@ -72,6 +73,10 @@ HOMES = {name: f"mpcci.{module}" for module, names in _NAMES.items() for name in
 
 # Two threads that enter one package by different modules can each be handed it half made.
 _loading = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit it from a thread that it lacks
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
 
 
 def load(name: str) -> Any:

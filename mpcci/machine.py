@@ -2,16 +2,18 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import os
 from contextvars import ContextVar
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from mpcci import checks
 from mpcci.context import setting
 from mpcci.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Linux keeps the limits of a container or a batch job in control groups, of version 1 or 2.
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _ASSUMED_MEMORY = 64e9  # where the system does not say
 _sharers: ContextVar[int | None] = ContextVar("sharers", default=None)
 
@@ -25,6 +27,7 @@ def thread_count(requested: int | None = None) -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
+    cores = max(int(min(cores, _cpu_quota())), 1)
     if requested is None and (given := os.environ.get("MPCCI_THREADS", "").strip()):
         number = int(given) if given.isdecimal() else given
         requested = checks.count("MPCCI_THREADS", number, most=4096)
@@ -44,9 +47,9 @@ def total_memory() -> float:
     limit = math.inf
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for path in _CONTAINER_LIMITS:
+    for group, name in itertools.product(_groups("memory"), ("max", "limit_in_bytes")):
         with contextlib.suppress(ValueError, OSError):
-            limit = min(limit, int(Path(path).read_text()))
+            limit = min(limit, int((group / f"memory.{name}").read_text()))
     return limit if limit < 2**60 else _ASSUMED_MEMORY
 
 
@@ -57,3 +60,27 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
             f"{total / 1e9:,.1f} GB; {remedy}."
         )
+
+
+@functools.cache
+def _cpu_quota() -> float:
+    """Return how many cores' worth of time this process is allowed."""
+    quota, versions = math.inf, (["max"], ["cfs_quota_us", "cfs_period_us"])
+    for group, names in itertools.product(_groups("cpu"), versions):
+        with contextlib.suppress(ValueError, OSError):
+            text = " ".join((group / f"cpu.{name}").read_text() for name in names)
+            allowed, period = map(int, text.split())  # no limit is "max", or -1
+            quota = min(quota, allowed / period) if allowed > 0 < period else quota
+    return quota
+
+
+def _groups(resource: str) -> set[Path]:
+    """Return the folder of every control group that may limit this process's use of a resource."""
+    own = [PurePosixPath()]
+    with contextlib.suppress(ValueError, OSError):
+        for _, resources, path in (
+            line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()
+        ):
+            if not resources or resource in resources.split(","):
+                own += [inside := PurePosixPath(path.lstrip("/")), *inside.parents]
+    return {root / path for root in (_GROUPS, _GROUPS / resource) for path in own}

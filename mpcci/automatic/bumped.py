@@ -6,12 +6,14 @@ import functools
 import attrs
 import numpy as np
 
-from mpcci.automatic.bumps import HIGH, LOW, Bump, clipped, tiny_steps, widened
+from mpcci.automatic.bumps import HIGH, LOW, Bump, clipped, following, tiny_steps, widened
 from mpcci.automatic.choosing import _under, choose_scheme
-from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.controls import ExtremesAcross, constant_controls
 from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.request import Request
+from mpcci.automatic.ridge_steps import RidgeSteps
 from mpcci.models.control import Control, covariances_of
+from mpcci.models.control_sets import ControlSet, EdgeControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 
@@ -35,17 +37,27 @@ class Bumped:
         self.constant = constant_controls(self.wide, request.sign)
         self.scheme = choose_scheme(request._replace(problem=self.wide))
         self.is_exact = isinstance(self.scheme, ExactSteps)
+        self.ridge = self.scheme.ridge if isinstance(self.scheme, RidgeSteps) else None
         self.bumps = [bump for bump in self.steps if not self._is_singular(bump)]
         self.singular = [b for b in self.steps if b not in self.bumps]
         pairs = map(self._models, self.bumps)
         restated = functools.cache(self._restated)
         self.problems = [restated(model) for pair in pairs for model in pair]
 
+    def controls(self, own: ControlSet) -> ControlSet:
+        """Return the set that stands for the scheme's own under every bump."""
+        if self.constant:
+            return EdgeControls()  # each problem's model then allows only one
+        if self.ridge and not self.scheme.adds_controls:
+            return ExtremesAcross(self.ridge.normal)  # chosen afresh, since two may tie
+        return following(own, self.wide.model, self.steps)
+
     def _models(self, bump: Bump) -> tuple[UncertainVolatility, UncertainVolatility]:
         model, step = self.request.problem.model, self.steps[bump]
-        if bump.end is not None or self.scheme.is_smooth:
+        if bump.end is not None or (self.scheme.is_smooth and not self.ridge):
             return bump.models(model, step)
-        # Drift with no diffusion smears a kink, and alike in both directions, so that this cancels.
+        # Drift with no diffusion, as across a ridge's rows, smears the value. It does so alike in
+        # both directions, so a central difference cancels it.
         return bump.models(bump.models(model, -step / 2)[1], step)
 
     def _is_singular(self, bump: Bump) -> bool:

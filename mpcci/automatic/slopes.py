@@ -13,10 +13,9 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic.bumped import Bumped
-from mpcci.automatic.bumps import following
 from mpcci.automatic.extrapolation import richardson_weight
 from mpcci.automatic.ladder import Ladder
-from mpcci.models.control_sets import ControlSet, EdgeControls
+from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
@@ -134,8 +133,7 @@ class Slopes:
 
     def _solve(self, level: int, depth: int, shift: float) -> Array:
         pricer, cost = self.scheme.pricer(level, depth), self._cost(level, depth)
-        controls = following(pricer.controls, self.wide.model, self.bumped.steps)
-        pricer = for_bumps(pricer, EdgeControls() if self.bumped.constant else controls)
+        pricer = for_bumps(pricer, self.bumped.controls(pricer.controls))
         if shift:
             offset = np.add(pricer.grid.offset, shift) % 1
             pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, offset=offset))

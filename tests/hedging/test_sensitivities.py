@@ -126,6 +126,13 @@ def test_under_a_strong_carry_an_american_put_is_perpetual():
         assert abs(totals(risk)[name] - exact) <= totals(risk.error)[name] < 0.04 * abs(exact)
 
 
+def test_a_payoff_on_one_of_two_assets_feels_only_that_one():
+    option = mp.Option(mp.Butterfly(90, 110, mp.Asset(0)), 0.25)
+    risk = mp.sensitivities(option, Model(0.1, (0.15, 0.25), (0.1, 0.3), (0, 0.5)), (100, 80))
+    assert (*risk.vol_x, risk.rate, risk.dividend_x) == pytest.approx(TABLE["upper"], rel=0.01)
+    assert (*risk.vol_y, *risk.corr, risk.dividend_y) == pytest.approx([0] * 5, abs=1e-6)
+
+
 def test_a_symmetric_problem_has_symmetric_sensitivities():
     risk = mp.sensitivities(BUTTERFLY, MODEL, SPOT, "lower", tol=1e-3)
     assert risk.vol_x == pytest.approx(risk.vol_y, rel=1e-4)

@@ -8,18 +8,29 @@ import contextlib
 import functools
 import hashlib
 import pickle
+import re
+import time
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 
 from mpcci.version import __version__
 
+# Files with another stamp may serve another environment or processor, so they stay for a while.
+_KEPT_SECONDS = 7 * 86400
+_STAMPED = re.compile(r".+_([0-9a-f]{12})-\d+\.py\w+(\.\d+)?\.nb[ic](\.tmp.*)?")
+
 
 @functools.cache
 def source_stamp() -> str:
-    """Return a digest of the versions, and of every file whose code a loop may hold."""
-    digest = hashlib.sha256(f"{__version__} {numba.__version__}".encode())
+    """Return a digest of the versions, the processor, and every file whose code a loop may hold."""
+    from numba.core.registry import cpu_target
+
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    versions = (__version__, numba.__version__, llvmlite.__version__, processor)
+    digest = hashlib.sha256(repr(versions).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
@@ -35,6 +46,15 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _Guarded(FunctionCache(function))
 
 
+def remove_stale(folder: Path) -> None:
+    """Delete the files that other versions of these loops left long ago."""
+    for path in folder.iterdir():
+        if (found := _STAMPED.fullmatch(path.name)) and found[1] != source_stamp():
+            with contextlib.suppress(OSError):
+                if time.time() - path.stat().st_mtime > _KEPT_SECONDS:
+                    path.unlink()
+
+
 class _Guarded:
     """Wraps numba's cache. Whatever goes wrong in it, the function is compiled again."""
 
@@ -42,14 +62,17 @@ class _Guarded:
         self.cache, files = cache, cache._cache_file
         save, load = files._save_data, files._load_data
 
+        def seal(name: str, raw: bytes) -> bytes:
+            return hashlib.sha256(name.encode() + raw).digest()  # the name holds the stamp
+
         def save_checked(name: str, data: Any) -> None:
             raw = files._dump(data)
-            save(name, (hashlib.sha256(raw).digest(), raw))
+            save(name, (seal(name, raw), raw))
 
         def load_checked(name: str) -> Any:
             digest, raw = load(name)
-            if hashlib.sha256(raw).digest() != digest:
-                raise ValueError("The machine code is damaged.")
+            if seal(name, raw) != digest:
+                raise ValueError("The machine code is damaged, or is not ours.")
             return pickle.loads(raw)
 
         files._save_data, files._load_data = save_checked, load_checked
@@ -69,6 +92,7 @@ class _Guarded:
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
             self.cache.save_overload(signature, result)
+            remove_stale(Path(self.cache.cache_path))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.cache, name)

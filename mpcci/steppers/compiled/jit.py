@@ -1,14 +1,21 @@
 """How the loops are compiled."""
 
+import os
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from mpcci.steppers.compiled.cache import keep_on_disk
 
-if numba.config.DISABLE_JIT:
-    raise ImportError("These loops cannot run uncompiled.")
+# A child that was forked while another thread compiled would wait for that thread for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 # Unsigned indices spare the test for a negative one, which would stop vectorisation.
 at = np.uint64
