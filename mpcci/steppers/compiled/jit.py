@@ -6,6 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from mpcci.steppers.compiled.cache import keep_on_disk
 
@@ -21,6 +22,14 @@ if hasattr(os, "register_at_fork"):
 at = np.uint64
 
 _OPTIONS = {"fastmath": {"contract", "nnan", "nsz"}, "nogil": True, "error_model": "numpy"}
+
+
+def has_wide_vectors() -> bool:
+    """Whether the loops are compiled for registers of four doubles or more, or for many of two."""
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    if not triple.startswith(("x86", "i686", "i386")):
+        return name != "generic"
+    return "+avx" in features.split(",")
 
 
 def inner(function: Any) -> Any:
