@@ -29,6 +29,8 @@ class Anchor(NamedTuple):
     weight: float
     # Whether it is worth a change of the spacing, and not just a shift.
     is_firm: bool
+    # Whether missing it costs first order.
+    is_sharp: bool = False
 
 
 def simple_ratio(ratio: float) -> tuple[int, int]:
@@ -68,6 +70,26 @@ class Alignment:
             p, q = simple_ratio(y / x)
             ratio = y / x * q / p if abs(math.log(y / x * q / p)) < 0.5 else 1.0
         return (ratio**-0.5, ratio**0.5), along
+
+    def first_cell(self, cell: float) -> float:
+        """Return a cell near this one whose halves and thirds all line up the first pair."""
+        if not self.pairs:
+            return cell
+        rows = abs(self.pairs[0][0].place - self.pairs[0][1].place) / self._row(
+            self.pairs[0][0], cell
+        )
+        return cell * rows / 2 ** round(math.log2(rows)) if rows < 1 / _LEEWAY / 2 else cell
+
+    def misses(self, cell: float) -> list[float]:
+        """Return by how many rows each anchor is missed, from 0 to a half."""
+        origin, found = (self._offset(cell) * cell * self.shape).tolist(), []
+        for anchor in self.anchors:
+            distance = anchor.place - sum(
+                n * at for n, at in zip(anchor.normal, origin, strict=True)
+            )
+            rows = distance / self._row(anchor, cell) - anchor.phase
+            found.append(abs(rows - round(rows)))
+        return found
 
     def fitted(self, cell: float) -> tuple[float, Array]:
         """Return the best cell near this one, and the nodes' offset from the spot in cells."""
@@ -116,12 +138,11 @@ class Alignment:
 
     def _missed(self, cell: float) -> float:
         """Return by how many rows the firm anchors are missed, on a weighted average."""
-        origin = (self._offset(cell) * cell * self.shape).tolist()
-        firm, missed = [anchor for anchor in self.anchors if anchor.is_firm], 0.0
-        for anchor in firm:
-            distance = anchor.place - sum(
-                n * at for n, at in zip(anchor.normal, origin, strict=True)
-            )
-            rows = distance / self._row(anchor, cell) - anchor.phase
-            missed += anchor.weight * abs(rows - round(rows))
-        return missed / (sum(anchor.weight for anchor in firm[2:]) or 1.0)
+        firm = [
+            (a.weight, miss)
+            for a, miss in zip(self.anchors, self.misses(cell), strict=True)
+            if a.is_firm
+        ]
+        return sum(weight * miss for weight, miss in firm) / (
+            sum(weight for weight, _ in firm[2:]) or 1.0
+        )

@@ -1,6 +1,5 @@
 """From a request to the scheme that will answer it."""
 
-import contextlib
 import itertools
 import math
 from typing import Any
@@ -16,7 +15,7 @@ from mpcci.automatic.kernel_steps import KernelSteps
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridge_steps import RidgeSteps
-from mpcci.automatic.ridges import ridge_of
+from mpcci.automatic.ridges import is_separable, ridge_of
 from mpcci.automatic.scheme import Scheme
 from mpcci.errors import InputError
 from mpcci.kernels.green import GreenKernel
@@ -32,11 +31,14 @@ from mpcci.quadrature.kink_aware import KinkAlignedSimpson
 _NO_MOVE = 1e-12
 # Exact steps are taken if their first few levels fit in this share of the budget.
 _EXACT_SHARE = 0.25
+# Up to this, a correlation costs the lattice too little to be worth removing.
+_EASY_CORRELATION = 0.85
 
 
 def choose_scheme(request: Request) -> Scheme:
     """Study the problem, simplify it where that changes no price, and return its scheme."""
     problem, parts = _without_negligible_volatility(request.problem), request.parts
+    problem = problem if parts else _without_idle_correlation(problem)
     is_gaussian = type(parts.get("kernel", GreenKernel())) in (GreenKernel, LatticeKernel)
     corners: ControlSet = parts.get("controls", EdgeControls())
     # A proof that one control is best holds only for the model's own diffusion.
@@ -52,22 +54,45 @@ def choose_scheme(request: Request) -> Scheme:
     listed = [checked_controls(corners, model) for _, model in problem.pieces]
     if is_gaussian and problem.watched:
         highest = np.max([control.vols for own in listed for control in own], axis=0)
-        problem = shortened(problem, highest, request.span, request.tol)
+        problem = shortened(problem, problem, highest, request.span, request.tol)
     if (key := (needed_deviations, problem)) not in request.shared:
         request.shared[key] = needed_deviations(problem, request.tol)
     reach, request = request.shared[key], request._replace(problem=problem)
     if _allows_exact_steps(request) and all(len(own) == 1 for own in listed):
         exact = ExactSteps(_between_dates(request, constant), corners, reach)
-        # A very short step, or a correlation very near ±1, needs too fine a grid for it.
+        # A very short step, or a correlation very near ±1, needs too fine a grid for it. And the
+        # lattice can put jumps between nodes, where they do not overlap.
         cost, budget = exact.cost(exact.least_levels - 1), request.budget
-        if cost.memory <= budget.memory and cost.operations <= _EXACT_SHARE * budget.operations:
+        fits = cost.memory <= budget.memory and cost.operations <= _EXACT_SHARE * budget.operations
+        if fits and not exact.has_close_jumps:
             return exact
     is_lattice = type(parts.get("kernel", LatticeKernel())) is LatticeKernel
     scheme = (LatticeSteps if is_lattice else KernelSteps)(request, corners, reach)
-    if not parts and (ridge := ridge_of(scheme.survey)):
-        with contextlib.suppress(InputError):  # the combination's carry may be past any model's
-            return RidgeSteps(request, corners, reach, ridge)
-    return scheme
+    if parts or not (ridge := ridge_of(scheme.survey)):
+        return scheme
+    try:
+        on_ridge = RidgeSteps(request, corners, reach, ridge)
+    except InputError:  # the combination's carry is past any model's
+        return scheme
+    line = on_ridge.line
+    shorter = shortened(problem, line.problem, line.vols.max(axis=0), request.span, request.tol)
+    return (
+        on_ridge
+        if shorter is problem
+        else RidgeSteps(request._replace(problem=shorter), corners, reach, ridge)
+    )
+
+
+def _without_idle_correlation(problem: Problem) -> Problem:
+    """Take out a strong correlation if the contract is a sum of payments on one asset each."""
+    model = problem.model
+    if model.corr is None or max(map(abs, model.ranges[2])) <= _EASY_CORRELATION:
+        return problem
+    if any(leg.name for leg in problem.timetable.legs):
+        return problem
+    if not all(is_separable(problem, flow.payoff, flow.time) for flow in problem.flows):
+        return problem
+    return Problem.of(problem.contract, attrs.evolve(model, corr=0.0), problem.spot)
 
 
 def _allows_exact_steps(request: Request) -> bool:

@@ -16,6 +16,9 @@ from mpcci.automatic import extrapolation
 from mpcci.automatic.controls import CONTROL_REFINEMENT
 from mpcci.automatic.ladder import Ladder
 
+# A jump half a cell out of place changes the first-order error by up to about this share.
+_ERRATIC_SHARE = 0.5
+
 Key = tuple[int, int]
 """A level and a depth."""
 
@@ -75,12 +78,24 @@ class Series(ABC):
     ) -> tuple[dict[Key, float], float]:
         """Return the weights that extrapolate a depth's solves to no spacing, and the error."""
         scheme, levels = self.scheme, self.levels[depth]
-        limit = extrapolation.limit([scheme.cell(k) for k in levels], results, scheme.convergence)
+        cells, biases = (
+            [scheme.cell(k) for k in levels],
+            [self.ladder[k, depth].kernel_bias for k in levels],
+        )
+        limit = extrapolation.limit(cells, results, scheme.convergence, biases)
         weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
-        # Variance that the kernel had to add extrapolates away only if it falls steadily.
-        bias = abs(sum(weight * self.ladder[key].kernel_bias for key, weight in weights.items()))
+        # A jump out of place changes each level's first-order error, which then does not cancel.
+        erratic = sum(
+            abs(weight) * scheme.misalignment(level) for (level, _), weight in weights.items()
+        )
+        if erratic and len(levels) > 2:
+            slope = max(
+                abs(row[0] - results[-1][0]) / (c - cells[-1])
+                for row, c in zip(results[-4:-2], cells[-4:-2], strict=True)
+            )
+            erratic *= _ERRATIC_SHARE * slope * cells[-1]
         hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
-        return weights, limit.error + bias + hidden
+        return weights, math.hypot(limit.error, erratic) + hidden
 
     def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:
         ladder, used = self.ladder, {key: weight for key, weight in weights.items() if weight}

@@ -1,5 +1,6 @@
 """The scheme for a control that is known to be constant, with nothing watched between dates."""
 
+import itertools
 import math
 
 import numpy as np
@@ -26,6 +27,8 @@ _COARSEST_CELL = 1 / 3
 _LEAST_LEVELS, _LEAST_IF_ERRATIC = 3, 5
 # Nodes are cheap here, so the domain has this much more room than the payoff needs.
 _ROOM = 0.75
+# Jumps within this many deviations share a window on the levels that usually end a solve.
+_CLOSE = 0.4
 
 
 class ExactSteps(Scheme):
@@ -36,6 +39,7 @@ class ExactSteps(Scheme):
     def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
         super().__init__(request, corners, reach)
         has_levels = any(each.region for each in self.problem.conditions)
+        self.has_close_jumps = has_levels and self._has_close_jumps()
         is_erratic = (self.has_choice or has_levels) and self.problem.assets == 1
         self.least_levels = _LEAST_IF_ERRATIC if is_erratic else _LEAST_LEVELS + has_levels
         narrowest, self.widest = self._spreads()
@@ -61,6 +65,15 @@ class ExactSteps(Scheme):
             and not later
             and 0 < product <= covariance[0, 1] ** 2 * (1 + 1e-15)
         )
+
+    def _has_close_jumps(self) -> bool:
+        """Whether a level lies so near another jump that their projections overlap."""
+        lines = [line for line in self.survey.straight_lines() if line.seen.is_jump]
+        pairs = [(a, b) for a, b in itertools.combinations(lines, 2) if a.normal == b.normal]
+        paid = [(s.axis, b.place) for s in self.survey.payments for b in s.breaks if b.is_jump]
+        marked = [(s.axis, b.place) for s, _ in self.survey.levels for b in s.breaks]
+        coincide = any(k == j and abs(a - b) < _CLOSE for k, a in paid for j, b in marked)
+        return coincide or any(abs(a.place - b.place) < _CLOSE for a, b in pairs)
 
     def _frame(self) -> Array:
         # Following the median, not the forward, puts a line of diffusion exactly on the nodes.

@@ -70,17 +70,26 @@ def observed_order(cells: Sequence[float], prices: Sequence[float]) -> float | N
     return None if math.isnan(order) else float(order)
 
 
-def limit(cells: Sequence[float], results: Sequence[Sequence[float]], how: Convergence) -> Limit:
+def limit(
+    cells: Sequence[float],
+    results: Sequence[Sequence[float]],
+    how: Convergence,
+    biases: Sequence[float] = (),
+) -> Limit:
     """Extrapolate at the orders that the results bear out.
 
     `results` has a row for each level. Its first entry is at the spot, and the others are near
-    it, where two levels are unlikely to agree by the same accident.
+    it, where two levels are unlikely to agree by the same accident. `biases` has the size of an
+    error that each level is known to have, of which what does not extrapolate away counts.
     """
     if len(cells) < 3:
         return Limit({len(cells) - 1: 1.0}, math.inf)
     order = observed_order(cells, [row[0] for row in results]) if how.slower else None
     tried = how.expected + (how.slower if order and order < _FIRST_ORDER_BELOW else ())
     found = (_at_orders(cells, results, how, p) for p in tried if len(cells) > 2 * len(p))
+    if any(biases):
+        left = lambda weights: abs(sum(weight * biases[k] for k, weight in weights.items()))  # noqa: E731
+        found = (Limit(weights, error + left(weights)) for weights, error in found)
     return min(found, key=lambda each: each.error)
 
 

@@ -3,6 +3,8 @@
 Its value then lies in a layer beside the spot, which one grid for the whole life cannot resolve.
 """
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -19,48 +21,52 @@ _GROWTH = 1.3
 _SAMPLES = {1: 257, 2: 49}
 
 
-def shortened(problem: Problem, highest: Array, span: float, tol: float) -> Problem:
-    """Return the problem with the first maturity past which waiting cannot pay, if there is one.
+def shortened(
+    problem: Problem, seen_as: Problem, highest: Array, span: float, tol: float
+) -> Problem:
+    """Return a lone American with the first maturity past which waiting cannot pay, if any.
 
     That is when nothing within reach afterwards, discounted, is worth more than exercise today.
-    `highest` is each asset's highest volatility.
+    `seen_as` is the problem, or that along its ridge, and `highest` has its highest volatilities.
     """
-    if not problem.watched or any(problem.model.cash_dividends):
-        return problem
-    model = problem.model
-    pulls = np.abs(problem.pieces[0][1].carry) * (highest > 0) / np.maximum(highest, 1e-300)
-    if pulls.max() ** 2 * problem.maturity <= _TUBE**2:
-        return problem
     legs = own_legs(problem.contract)
     if len(legs) != 1 or not isinstance(option := legs[0][1], Option) or option.barrier:
         return problem
-    payoff = abs(legs[0][0]) * option.payoff
+    if len(seen_as.watched) != 1 or any(problem.model.cash_dividends):
+        return problem
+    if (horizon := _horizon(seen_as, highest, span, tol)) == problem.maturity:
+        return problem
+    shorter = [(legs[0][0], attrs.evolve(option, maturity=horizon))]
+    return Problem.of(Portfolio(shorter), problem.model, problem.spot)
+
+
+def _horizon(problem: Problem, highest: Array, span: float, tol: float) -> float:
+    model, (right,) = problem.model, problem.watched
+    pulls = np.abs(problem.pieces[0][1].carry) * (highest > 0) / np.maximum(highest, 1e-300)
+    if pulls.max() ** 2 * problem.maturity <= _TUBE**2 or right.pays is None:
+        return problem.maturity
+
+    def gain(prices: Sequence[Array]) -> Array:
+        assert right.pays is not None
+        is_paid = right.region.contains(prices) if right.region else True
+        return right.holder * evaluate(right.pays, prices) * is_paid
+
     times = [(_TUBE / pulls.max()) ** 2]
     while times[-1] < problem.maturity:
         times.append(min(times[-1] * _GROWTH, problem.maturity))
-    now = float(evaluate(payoff, [np.array([price]) for price in problem.spot])[0])
+    now = float(gain([np.array([price]) for price in problem.spot])[0])
     horizon = problem.maturity
     for start, end in zip(times[-2::-1], times[::-1], strict=False):
-        centres = np.array(
-            [
-                model.growth(t)
-                for t in (start, end, *(t for t in model.changes() if start < t < end))
-            ]
-        )
-        reach = _TUBE * np.sqrt([[start]] + [[end]] * (len(centres) - 1)) * highest + span
-        edges = zip(
-            (centres - reach - end * highest**2 / 2).min(axis=0),
+        changes = [time for time in model.changes() if start < time < end]
+        centres = np.array([model.growth(time) for time in (start, *changes, end)])
+        reach = _TUBE * np.sqrt([start, *[end] * (len(changes) + 1)])[:, None] * highest + span
+        low, high = (
+            (centres - reach).min(axis=0) - end * highest**2 / 2,
             (centres + reach).max(axis=0),
-            strict=True,
         )
-        moves = [np.linspace(low, high, _SAMPLES[problem.assets]) for low, high in edges]
-        paid = evaluate(
-            payoff, np.ix_(*(p * np.exp(m) for p, m in zip(problem.spot, moves, strict=True)))
-        )
+        prices = problem.spot * np.exp(np.linspace(low, high, _SAMPLES[problem.assets]))
+        paid = gain(np.ix_(*prices.T))
         if paid.min() < 0 or max(map(model.discount, (start, end))) * paid.max() > now + tol / 100:
             break
         horizon = start
-    if horizon == problem.maturity:
-        return problem
-    shorter = [(legs[0][0], attrs.evolve(option, maturity=horizon))]
-    return Problem.of(Portfolio(shorter), model, problem.spot)
+    return horizon

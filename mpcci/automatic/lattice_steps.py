@@ -87,7 +87,7 @@ class LatticeSteps(Scheme):
         halves = max(
             _FIRST_INTERVALS[problem.assets] / 2, span * self.scale.max() / COARSEST_SPACING
         )
-        self.first_cell = span / math.ceil(halves)
+        self.first_cell = self.alignment.first_cell(span / math.ceil(halves))
         self.tapers = (
             problem.assets == 2 and not self.has_choice and not {"boundary", "kernel"} & set(parts)
         )
@@ -147,18 +147,22 @@ class LatticeSteps(Scheme):
     def _anchors(self, lines: list[Line]) -> list[Anchor]:
         """Return an anchor for each line, the firm ones first."""
         anchors, reads_nodes = [], "quadrature" in self.request.parts
+        # Between two nodes a break needs no averaging, but a lasting one needs a node. A jump errs
+        # alike at either place, so it joins those on nodes if there are any.
+        uses_nodes = self.has_barriers and not reads_nodes
         for line in lines:
             lasts, is_jump = self._lasts(line), line.seen.is_jump
-            # Between two nodes a break needs no averaging, but a lasting one needs a node.
-            on_a_node = (
-                line.is_barrier or lasts or self.is_american or (reads_nodes and not is_jump)
-            )
-            on_a_node |= self.problem.assets == 2 and all(line.normal) and not is_jump
-            is_firm = on_a_node or is_jump
+            is_oblique = len(line.normal) == 2 and all(line.normal)
+            on_a_node = line.is_barrier or lasts or self.is_american
+            on_a_node |= uses_nodes if is_jump else reads_nodes or is_oblique
             # A barrier between nodes is still second order, which a jump out of place is not.
+            is_sharp = lasts or (
+                is_jump and not line.is_barrier and (self.has_choice or not self.is_constant)
+            )
             weight = line.strength * (10 if lasts else 0.3 if line.is_barrier else 1)
+            phase = 0.0 if on_a_node else 0.5
             anchors.append(
-                Anchor(line.normal, line.place, 0.0 if on_a_node else 0.5, weight, is_firm)
+                Anchor(line.normal, line.place, phase, weight, on_a_node or is_jump, is_sharp)
             )
         if self.is_frozen and not any(each.is_firm and not all(each.normal) for each in anchors):
             # No polynomial reads a value well beside a lasting kink, so keep the spot on a node.
@@ -184,6 +188,8 @@ class LatticeSteps(Scheme):
         # A jump under a varying control is first order, however small that term looks at first.
         if self.survey.has_jumps and (not self.is_constant or self.has_choice):
             return Convergence(((1,), (1, 2)), _SAFETY[assets], stride=2)
+        if self.lengthens_moves:  # a drift off the line of diffusion is first order too
+            return Convergence(((2,), (1, 2)), _SAFETY[assets], assets, ((1,),))
         slower: tuple[Orders, ...] = ((1,), (1, 2))
         return Convergence(((2,),), _SAFETY[assets], assets, slower)
 
@@ -223,6 +229,12 @@ class LatticeSteps(Scheme):
     def _steps(self, level: int) -> int:
         (variance, drift), cell = self._paces, self.cell(level)
         return math.ceil(max(variance / cell**2, drift / cell))
+
+    def misalignment(self, level: int) -> float:
+        if not (total := sum(each.weight for each in self.alignment.anchors if each.is_sharp)):
+            return 0.0
+        pairs = zip(self.alignment.anchors, self.alignment.misses(self.cell(level)), strict=True)
+        return 2 * sum(each.weight * miss for each, miss in pairs if each.is_sharp) / total
 
     def longest_move(self, depth: int) -> int:
         return self.moves.cap(depth)

@@ -25,6 +25,16 @@ def as_asked(solution: Solution, request: Request) -> Solution:
     problem = request.problem
     if solution.option is problem.contract and solution.model is problem.model:
         return solution
+    if problem.assets == 2 and solution.model.corr != problem.model.corr:
+        # It made no difference, so any in today's range is as good.
+        low, high = problem.pieces[0][1].ranges[2]
+        within = (
+            attrs.evolve(c, corr=min(max(c.corr or 0, low), high))
+            for c in solution.control.controls
+        )
+        solution = attrs.evolve(
+            solution, control=attrs.evolve(solution.control, controls=tuple(within))
+        )
     solution = attrs.evolve(solution, option=problem.contract, model=problem.model)
     if len(problem.pieces) == 1 or not (controls := constant_controls(problem, request.sign)):
         return solution

@@ -18,7 +18,7 @@ from mpcci.automatic.controls import (
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridges import Ridge
-from mpcci.automatic.scheme import WIDER, Scheme
+from mpcci.automatic.scheme import Scheme
 from mpcci.grids.grid import Grid
 from mpcci.kernels.ridge import RidgeKernel
 from mpcci.models.control import covariances_of
@@ -49,11 +49,10 @@ class RidgeSteps(Scheme):
         self.line = LatticeSteps(request._replace(problem=line), EdgeControls(), reach, steering)
         self.convergence, self.least_levels = self.line.convergence, self.line.least_levels
         self.is_smooth, self.compared_along = self.line.is_smooth, [own]
-        # The rows follow their forward if they may, and then nothing need cross from one to another.
+        # Rows that follow their forward need no factor for its growth, but still ones stay lined
+        # up with barriers and exercise.
         self.row_drift = self.mean_carry[other] * (ridge.degree and not problem.watched)
-        self.row_slip = ridge.degree * float(problem.excursion(self.row_drift + np.zeros(2))[other])
-        self.rows_reach = _ROW_REACH * self.deviation[other] + request.span + self.row_slip
-        self.row_slip *= self.row_slip > 1e-14
+        self.rows_reach = _ROW_REACH * self.deviation[other] + request.span
 
     def _frame(self) -> Array:
         return self.mean_carry
@@ -94,6 +93,9 @@ class RidgeSteps(Scheme):
     def cell(self, level: int) -> float:
         return self.line.cell(level)
 
+    def misalignment(self, level: int) -> float:
+        return self.line.misalignment(level)
+
     def hidden_in_features(self, level: int) -> float:
         return self.line.hidden_in_features(level)
 
@@ -107,10 +109,9 @@ class RidgeSteps(Scheme):
         # Rows a whole number of cells apart, along the ridge, all meet its kinks alike.
         apart = 2 * self.rows_reach / _ROWS
         if power:
-            cells = 1 if self.row_slip else max(round(apart * abs(power) / cell), 1)
+            cells = max(round(apart * abs(power) / cell), 1)
             apart = min(cells * cell / abs(power), 2 * apart)
-        slack = (WIDER * wider + 4) * math.sqrt(self.row_slip * apart)  # drift across rows spreads
-        rows = 2 * max(math.ceil((self.rows_reach + slack) / apart), _ROWS // 4)
+        rows = 2 * math.ceil(self.rows_reach / apart)
         intervals = line.grid.intervals + 2 * math.ceil(abs(power) * self.rows_reach / cell)
 
         def both(own: Any, other: Any) -> tuple[Any, Any]:
@@ -131,7 +132,7 @@ class RidgeSteps(Scheme):
     def cost(self, level: int, depth: int = 0) -> Cost:
         pricer: Any = self.pricer(level, depth)
         controls = len(pricer.controls.controls(self.problem.pieces[0][1]))
-        taps, moves = 6 if self.row_slip else 3, any(pricer.grid.drift)
+        taps, moves = 3, any(pricer.grid.drift)
         return cost_of(
             self.problem, pricer.grid.intervals, pricer.steps, controls, taps, moves=moves
         )

@@ -14,11 +14,13 @@ from mpcci.arrays import Array
 from mpcci.automatic.survey import Survey
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
+from mpcci.problem import Problem
 
 # The claim is tried at this many points within so many deviations, and beside every break found.
 _POINTS, _REACH, _BESIDE = 2000, 6.0, 1e-4
 # It must hold to this share of the payoff's size there, which allows for the error in a slope.
 _EXACT = 1e-7
+_SQUARE = 769
 
 
 class Ridge(NamedTuple):
@@ -122,3 +124,17 @@ def _keeps(
             <= _EXACT * (np.abs(here) + np.median(np.abs(here[here != 0]) if here.any() else 0))
         ).all()
     )
+
+
+def is_separable(problem: Problem, payoff: Payoff, time: float) -> bool:
+    """Whether a payoff is f(x) + g(y), on a sample as fine as the search for islands."""
+    places = np.linspace(-_REACH, _REACH, _SQUARE)[:, None] * np.sqrt(
+        problem.model.highest_variance(time)
+    )
+    prices = problem.forward(time) * np.exp(np.clip(places, -100, 100))
+    for stride in (_SQUARE // 8, 1):  # most payoffs fail on a few points
+        paid = evaluate(payoff, np.ix_(*prices[::stride].T))
+        size = np.abs(paid[1:, 1:]) + np.abs(paid[:-1, :-1]) + np.abs(paid).mean()
+        if (np.abs(np.diff(np.diff(paid), axis=0)) > 1e-13 * size).any():
+            return False
+    return True

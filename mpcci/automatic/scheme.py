@@ -26,6 +26,8 @@ COARSEST_SPACING = 0.4
 _STILL_INTERVALS = 16
 # Carry and dividends span at most this many units of the scale, which bounds the first grid.
 _MOST_EXCURSION = 40.0
+# Levels begin to converge on a boundary layer once it spans this many cells.
+_CELLS_A_LAYER = 2.5
 # The check on the domain solves again with this much more reach.
 WIDER = 1.5
 
@@ -89,6 +91,10 @@ class Scheme(ABC):
     def _frame(self) -> Array:
         """Return the speed of the nodes."""
 
+    def misalignment(self, level: int) -> float:
+        """Return the share of a level's error that is first order and erratic, from 0 to 1."""
+        return 0.0
+
     def longest_move(self, depth: int) -> int:
         """Return the cap on a move at a depth, for a scheme that lengthens them."""
         raise NotImplementedError
@@ -117,7 +123,12 @@ class Scheme(ABC):
         """Return the value that may lie in boundary layers thinner than a level's cell."""
         cell = self.cell(level)
         return max(
-            (v for axis, width, v in self._layers if width < cell * self.shape[axis]), default=0.0
+            (
+                v
+                for axis, width, v in self._layers
+                if width < _CELLS_A_LAYER * cell * self.shape[axis]
+            ),
+            default=0.0,
         )
 
     @functools.cached_property

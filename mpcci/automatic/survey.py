@@ -151,9 +151,15 @@ class Survey:
 
 
 def _distinct(problem: Problem) -> list[tuple[float, Payoff, float]]:
-    """Return each payoff that is not plain cash once, on its last date."""
+    """Return each payoff once, on its last date, in the prices just before any dividend then."""
     last = {id(flow.payoff): flow for flow in sorted(problem.flows, key=lambda flow: flow.time)}
-    return list(last.values())
+    paid = {date.time: date.dividends for date in problem.dates if date.dividends}
+    return [
+        (time, SeenThrough(payoff, functools.partial(dropped, amounts=paid[time])), chance)
+        if time in paid
+        else (time, payoff, chance)
+        for time, payoff, chance in last.values()
+    ]
 
 
 def _key(condition: StepCondition) -> object:

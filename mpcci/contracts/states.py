@@ -41,7 +41,7 @@ class States:
     def current(self) -> tuple[int, ...]:
         return tuple(sorted(self.numbers[joint] for joint in self.reached))
 
-    def on_a_date(self, due: Sequence[Placed]) -> list[StepCondition]:
+    def on_a_date(self, due: Sequence[Placed], is_today: bool = False) -> list[StepCondition]:
         """Return the book's conditions for those of its legs, which act in order at one price."""
         self.check_count(due)
         found = []
@@ -52,7 +52,7 @@ class States:
                 filed[joint[place]][joint] = None
             for _, condition in own:
                 for joint in [each for each in filed[condition.state] if each in self.reached]:
-                    if moved := self._act(joint, place, condition):
+                    if moved := self._act(joint, place, condition, is_today):
                         found.append(moved[0])
                         filed[condition.to][moved[1]] = None
         self.reached = {joint: {} for joint in self.reached}
@@ -102,10 +102,10 @@ class States:
         return [condition for own in reversed(ordered.values()) for condition in own]
 
     def _act(
-        self, joint: Joint, place: int, condition: StepCondition
+        self, joint: Joint, place: int, condition: StepCondition, is_today: bool
     ) -> tuple[StepCondition, Joint] | None:
         """Return the book's condition and the state that it leads to, unless it cannot act."""
-        inside, outside = _split(self.reached[joint], condition)
+        inside, outside = _split(self.reached[joint], condition, is_today)
         if inside is None:
             return None
         following = _with(joint, [(place, condition)])
@@ -169,7 +169,9 @@ def _with(joint: Joint, acting: Sequence[Placed]) -> Joint:
     return tuple(following)
 
 
-def _split(known: Known, condition: StepCondition) -> tuple[Known | None, Known | None]:
+def _split(
+    known: Known, condition: StepCondition, is_today: bool
+) -> tuple[Known | None, Known | None]:
     """Return what is known if the condition acts, and if it does not. None is impossible."""
     if not condition.is_certain:
         return known, known
@@ -184,7 +186,11 @@ def _split(known: Known, condition: StepCondition) -> tuple[Known | None, Known 
         outside = (low, min(high, math.nextafter(start, -math.inf)))
     else:
         outside = (max(low, math.nextafter(end, math.inf)), high)
-    found = [{**known, key: span} if span[0] <= span[1] else None for span in (inside, outside)]
+    # Only today's price can lie exactly on a level. Later, two jumps there must not overlap.
+    found = [
+        {**known, key: span} if span[0] < span[1] or (is_today and span[0] == span[1]) else None
+        for span in (inside, outside)
+    ]
     return found[0], found[1]
 
 

@@ -105,7 +105,7 @@ class Timetable(NamedTuple):
             cum_dividend, entering = states.on_a_date(rights), states.current()
             barriers = [(k, c) for k, c in again if c.region and not c.holder]
             touches = [(k, c) for k, c in again if c.region and c.holder]
-            conditions = states.on_a_date([*barriers, *due[index], *touches])
+            conditions = states.on_a_date([*barriers, *due[index], *touches], is_today=not index)
             conditions += states.expire(ending[index], time)
             before, active = active, [each for last, each in watched if last > index]
             # If nothing has changed they stay the same object, which a solve lays only once.

@@ -119,7 +119,7 @@ def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Dec
     compact, found, first = kernel.compact_weights(mesh, batch), [], 0
     for regime in regimes:
         own = slice(first, first := first + len(regime.controls))
-        stencils = compact and Stencils(*(part[own] for part in compact))  # type: ignore[arg-type]
+        stencils = compact.part(own) if compact else None
         found.append(Decomposition(kernel, regime, mesh, _KEPT_BYTES / len(regimes), stencils))
     return found
 
@@ -150,4 +150,6 @@ class Discounted(Sequence[Array]):
         ) is None or self.reach != self.decomposition.reach:
             return []
         listed = zip(stencils.moves[index].tolist(), stencils.chances[index].tolist(), strict=True)
-        return [(move, self.discount * chance) for move, chance in listed if chance]
+        mass = self.discount * (1.0 if stencils.growth is None else float(stencils.growth[index]))
+        moves = [(move, mass * chance) for move, chance in listed if chance]
+        return [([0] * len(self.reach), mass - sum(weight for _, weight in moves)), *moves]

@@ -135,11 +135,14 @@ class Stencils(NamedTuple):
         With the shape (controls, moves).
     aim : ndarray
         The covariances that the moves would have if the drift needed no added variance.
+    growth : ndarray, optional
+        A factor on each control's weights.
     """
 
     moves: Indices
     chances: Array
     aim: Array
+    growth: Array | None = None
 
     def moments(self) -> Moments:
         """Return the mean and covariance of each control's move."""
@@ -155,7 +158,12 @@ class Stencils(NamedTuple):
         values = np.zeros(2 * reach + 1)
         np.add.at(values, tuple((moves + reach).T), chances)
         values[tuple(reach)] = 1 - chances.sum()
-        return values
+        return values if self.growth is None else self.growth[index] * values
+
+    def part(self, controls: slice) -> "Stencils":
+        """Return the stencils of some of the controls."""
+        growth = None if self.growth is None else self.growth[controls]
+        return Stencils(self.moves[controls], self.chances[controls], self.aim[controls], growth)
 
 
 class Kernel(ABC):

@@ -34,27 +34,16 @@ class RidgeKernel(Kernel):
         own, other, cell = self.axis, 1 - self.axis, np.array(mesh.spacing)
         normal = np.roll([1.0, self.power * cell[other] / cell[own]], own)
         variance = np.maximum(moves.covariance @ normal @ normal, 0)
-        mean, aside = moves.mean @ normal, np.zeros((len(variance), 2))
+        mean, growth = moves.mean @ normal, np.ones(len(variance))
         if self.degree:
-            # The value grows with the other asset, so each forward must be kept by itself.
-            growth = (moves.mean + moves.covariance.diagonal(axis1=1, axis2=2) * cell / 2) * cell
-            growth[np.abs(growth) < 1e-12 * moves.covariance.max() * cell**2] = 0.0
-            aside = np.maximum(np.expm1(growth[:, other, None]) / np.expm1(cell[other] * _WAYS), 0)
-            drift = aside @ _WAYS * normal[other]
-            # Those moves cross the ridge too. They take from the variance that is left to add.
-            left = variance - aside.sum(axis=1) * normal[other] ** 2
-            moved = growth[:, own] / cell[own] - variance * cell[own] / 2
-            wanted, variance = variance, np.maximum(left + drift * (drift + 2 * moved), 0)
-            mean = growth[:, own] / cell[own] - variance * cell[own] / 2
+            # A move of the other price is the opposite move of this one, and a factor on the value.
+            forwards = (moves.mean + moves.covariance.diagonal(axis1=1, axis2=2) * cell / 2) * cell
+            mean = (forwards[:, own] - forwards[:, other]) / cell[own] - variance * cell[own] / 2
+            growth = np.exp(forwards[:, other])
         along = Moments(mean[:, None], variance[:, None, None])
-        line = LatticeKernel(martingale=True).compact_weights(mesh.along(own), along)
-        if line is None or (chances := np.hstack([line.chances, aside])).sum(axis=1).max() > 1:
+        if (line := LatticeKernel(martingale=True).compact_weights(mesh.along(own), along)) is None:
             return None
-        steps = np.roll([[1, 0], [-1, 0], [0, 1], [0, -1]], own, axis=1)
-        found = Stencils(np.repeat(steps[None], len(chances), axis=0), chances, moves.covariance)
-        aim = found.moments().covariance
-        aim[:, own, own] -= aim @ normal @ normal - (wanted if self.degree else variance)
-        return found._replace(aim=aim)
-
-
-_WAYS = np.array([1.0, -1.0])
+        aim = np.zeros(moves.covariance.shape)
+        aim[:, own, own] = variance
+        steps = np.roll(np.pad(line.moves, ((0, 0), (0, 0), (0, 1))), own, axis=2)
+        return Stencils(steps, line.chances, aim, growth)

@@ -120,6 +120,8 @@ def is_built_in(payoff: Payoff) -> bool:
     """Whether none of a payoff's own formula is the user's."""
     if not checks.is_ours(type(payoff)):
         return False
+    if (inner := getattr(payoff, "payoff", None)) is not None:  # it only shows another
+        return all(is_built_in(term) for _, term in inner.linear_terms())
     on = getattr(payoff, "on", None)
     return on is None or checks.is_ours(type(on))
 

@@ -36,11 +36,10 @@ class Table(NamedTuple):
 def taps_of(kernels: Sequence[Array], index: int, row_length: int) -> Taps:
     """Return one kernel's taps, on rows of this length."""
     if isinstance(kernels, Discounted) and (compact := kernels.compact(index)):
-        taps = {0: kernels.discount}
+        taps: Taps = {}
         for move, weight in compact:
             offset = move[0] if len(move) == 1 else move[0] * row_length + move[1]
             taps[offset] = taps.get(offset, 0.0) + weight
-            taps[0] -= weight
         return taps
     kernel = kernels[index]
     places = np.nonzero(kernel)
