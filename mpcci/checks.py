@@ -146,6 +146,8 @@ def years(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, least: int = 1, most: int = 10**9) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
     number = finite(name, value)
     if not number.is_integer() or not least <= number <= most:
         reject(name, value, f"give a whole number from {least:,} to {most:,}")
@@ -168,6 +170,8 @@ def is_sequence(value: object) -> bool:
 
     Read them through `as_tuple`: a Series looks ``value[0]`` up in its index, not by position.
     """
+    if type(value) in (float, int):  # the usual case, and the rest is slow
+        return False
     if isinstance(value, Sequence):
         return not isinstance(value, str | bytes | bytearray)
     shape = getattr(value, "shape", None)
@@ -201,6 +205,8 @@ def per_axis(name: str, value: T | tuple[T, ...], assets: int) -> tuple[T, ...]:
 
 
 def instance(name: str, value: Any, kind: type, example: str) -> Any:
+    if kind in type(value).__mro__ and not isinstance(value, type):  # quicker than asking an ABC
+        return value
     if isinstance(value, type) and issubclass(value, kind):
         reject(name, value, f"this is the class itself; call it, as in {value.__name__}(...)")
     if not isinstance(value, kind):

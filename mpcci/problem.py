@@ -14,6 +14,7 @@ from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, Portfolio, assets_in, checked_conditions
 from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Date, Timetable
+from mpcci.lazily import lazily
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.payoff import Payoff, assets_of
 
@@ -79,28 +80,28 @@ class Problem:
     def maturity(self) -> float:
         return self.dates[-1].time
 
-    @functools.cached_property
+    @lazily
     def conditions(self) -> list[StepCondition]:
         """The conditions of every leg, before their states are combined."""
         return [condition for leg in self.timetable.legs for condition in leg.conditions]
 
-    @functools.cached_property
+    @lazily
     def watched(self) -> list[StepCondition]:
         """Those that act at all times."""
         return [c for c in self.conditions if isinstance(c.times, Until) and c.times.time]
 
-    @functools.cached_property
+    @lazily
     def pieces(self) -> list[tuple[float, UncertainVolatility]]:
         """The flat models from today to maturity, each with the time at which it starts."""
         starts = [0.0, *(time for time in self.model.changes() if time < self.maturity - SAME_DATE)]
         return [(start, self.model.at(start)) for start in starts]
 
-    @functools.cached_property
+    @lazily
     def states(self) -> int:
         """The most surfaces that a solve holds at once."""
         return max(1, *(len(date.states) for date in self.dates))
 
-    @functools.cached_property
+    @lazily
     def flows(self) -> list[Flow]:
         """The payments after today. A leg's alternative payments share one chance."""
         found = []
@@ -117,7 +118,7 @@ class Problem:
             found += [Flow(time, payoff, chance) for (time, _), payoff in own.items()]
         return found
 
-    @functools.cached_property
+    @lazily
     def deviation(self) -> Array:
         """The standard deviation of each log price at maturity, at the top of its range."""
         return np.sqrt(self.model.highest_variance(self.maturity))
@@ -132,7 +133,7 @@ class Problem:
         gaps = (np.abs(self.model.growth(time) - drift * time) for time in times)
         return functools.reduce(np.maximum, gaps, 0 * drift) + self.dividend_reach
 
-    @functools.cached_property
+    @lazily
     def dividend_reach(self) -> Array:
         """How far down, in log price, cash dividends take the low paths."""
         return -np.log(self._left(self.maturity, _DIVIDEND_DEVIATIONS))

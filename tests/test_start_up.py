@@ -48,8 +48,9 @@ def test_threads_may_be_first_to_ask():
     assert set(HOMES.values()) <= loaded_by(script)
 
 
-def test_a_small_price_loads_only_what_it_needs():
-    loaded = loaded_by(f"mp.price_range(mp.Option(mp.Butterfly(90, 110), 0.25), {MODEL}, 100)")
+@pytest.mark.parametrize("payoff", ["Butterfly(90, 110)", "Call(100)"])
+def test_a_small_price_loads_only_what_it_needs(payoff):
+    loaded = loaded_by(f"mp.price_range(mp.Option(mp.{payoff}, 0.25), {MODEL}, 100)")
     assert not {"scipy", "numba", "mpcci.io", "mpcci.hedging", "mpcci.validation"} & loaded
 
 

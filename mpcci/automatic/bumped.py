@@ -12,6 +12,7 @@ from mpcci.automatic.controls import ExtremesAcross, constant_controls
 from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridge_steps import RidgeSteps
+from mpcci.lazily import lazily
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -115,7 +116,7 @@ class Bumped:
                 model = _under(whole, controls, starts).model
         return attrs.evolve(own, model=model)
 
-    @functools.cached_property
+    @lazily
     def _dated(self) -> Problem:
         """The scheme's contract, with a date for every change in the model."""
         own = self.scheme.problem

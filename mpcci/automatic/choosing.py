@@ -55,9 +55,7 @@ def choose_scheme(request: Request) -> Scheme:
     if is_gaussian and problem.watched:
         highest = np.max([control.vols for own in listed for control in own], axis=0)
         problem = shortened(problem, problem, highest, request.span, request.tol)
-    if (key := (needed_deviations, problem)) not in request.shared:
-        request.shared[key] = needed_deviations(problem, request.tol)
-    reach, request = request.shared[key], request._replace(problem=problem)
+    reach, request = needed_deviations(problem, request.tol), request._replace(problem=problem)
     if _allows_exact_steps(request) and all(len(own) == 1 for own in listed):
         exact = ExactSteps(_between_dates(request, constant), corners, reach)
         # A very short step, or a correlation very near ±1, needs too fine a grid for it. And the

@@ -19,6 +19,19 @@ def needed_deviations(problem: Problem, tol: float) -> float:
 
     It weighs the payoff by the Gaussian tail, so a large payout far from the spot widens it.
     """
+    distance, tail = _tail(problem)
+    return max(_LEAST, float(distance[tail > tol / 10].max(initial=0)) + _STRIDE)
+
+
+def tail_beyond(problem: Problem, deviations: float) -> float:
+    """Return about what a domain of this reach gets wrong."""
+    distance, tail = _tail(problem)
+    return float(tail[distance >= deviations].max(initial=0))
+
+
+@functools.lru_cache(maxsize=2)
+def _tail(problem: Problem) -> tuple[Array, Array]:
+    """Return places' distances in deviations, and what a boundary at each might cost."""
     places, distance, density = _sample(problem.assets)
     size = np.zeros(distance.shape)
     for time, payoff, chance in problem.flows:
@@ -30,8 +43,7 @@ def needed_deviations(problem: Problem, tol: float) -> float:
         paid = np.abs(evaluate(payoff, [f * g for f, g in zip(forward, growth, strict=True)]))
         # Growth like the prices' own is already paid for by that drift.
         size += chance * problem.model.discount(time) * paid * (1 + len(growth)) / sum(growth, 1.0)
-    matters = _SHARE_THAT_MATTERS * size * density * problem.assets > tol / 10
-    return max(_LEAST, float(distance[matters].max(initial=0)) + _STRIDE)
+    return distance, _SHARE_THAT_MATTERS * size * density * problem.assets
 
 
 @functools.cache

@@ -86,7 +86,7 @@ class Series(ABC):
         weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
         # A jump out of place changes each level's first-order error, which then does not cancel.
         erratic = sum(
-            abs(weight) * scheme.misalignment(level) for (level, _), weight in weights.items()
+            abs(weight) * scheme.misalignment(level)[0] for (level, _), weight in weights.items()
         )
         if erratic and len(levels) > 2:
             slope = max(
@@ -95,6 +95,7 @@ class Series(ABC):
             )
             erratic *= _ERRATIC_SHARE * slope * cells[-1]
         hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
+        hidden += scheme.misalignment(levels[-1])[1]
         return weights, math.hypot(limit.error, erratic) + hidden
 
     def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:

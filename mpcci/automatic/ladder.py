@@ -1,5 +1,6 @@
 """The solves made for one price, each run once and charged to its budget."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class Ladder(dict[tuple[int, int], Solve]):
             ]
             moves = np.concatenate([moves, -reach, reach], axis=1)
         self.points = list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))
+        self.cost = functools.cache(scheme.cost)
         self.truncation = self._widen()
 
     def __missing__(self, key: tuple[int, int]) -> Solve:
@@ -52,9 +54,12 @@ class Ladder(dict[tuple[int, int], Solve]):
 
     def _widen(self) -> float:
         """Widen the domain until a wider one hardly changes the price, and return that change."""
+        if (bound := self.scheme.truncation_bound()) is not None:
+            return bound
         for attempt in range(_MOST_WIDENINGS + 1):
             if attempt:
                 self.scheme.reach *= _WIDENING
+                self.cost.cache_clear()
             first = self[0, 0] = self._run(0, 0)
             change = _TRUNCATION_SAFETY * abs(
                 self._run(0, 0, wider=True).prices[0] - first.prices[0]
@@ -65,7 +70,7 @@ class Ladder(dict[tuple[int, int], Solve]):
 
     def _run(self, level: int, depth: int, wider: bool = False) -> Solve:
         scheme, request = self.scheme, self.scheme.request
-        pricer, cost = scheme.pricer(level, depth, wider), scheme.cost(level, depth).operations
+        pricer, cost = scheme.pricer(level, depth, wider), self.cost(level, depth).operations
         plan = self._plan(pricer)
         if request.parts and not self:
             guard.check_overshoot(plan, pricer.quadrature)
@@ -85,7 +90,7 @@ class Ladder(dict[tuple[int, int], Solve]):
     def _plan(self, pricer: Pricer) -> Plan:
         """Return a pricer's plan, which the other bound may have made."""
         request = self.scheme.request
-        if request.parts:  # which need not hash
+        if request.parts or not request.has_twin:  # a user's parts need not hash
             return pricer.plan(self.scheme.problem)
         if (key := (self.scheme.problem, pricer)) not in request.shared:
             request.shared[key] = pricer.plan(self.scheme.problem)

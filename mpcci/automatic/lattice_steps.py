@@ -15,14 +15,17 @@ from mpcci.automatic.controls import (
     nameable,
     steadiest,
 )
+from mpcci.automatic.domain import tail_beyond
 from mpcci.automatic.extrapolation import Convergence, Orders
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
 from mpcci.automatic.survey import Line
 from mpcci.kernels.lattice import LatticeKernel
+from mpcci.lazily import lazily
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet
+from mpcci.payoffs.shapes import break_prices
 from mpcci.pricer import Pricer
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.solver.cost import Cost, cost_of
@@ -32,8 +35,9 @@ from mpcci.steppers.stencil import StencilStepper
 # The chance of moving in a step, under the liveliest control. A ghost node takes from the chance
 # of staying put, which must be a third for the scheme to stay monotone beside a barrier.
 _MOVING, _LEAST_MOVING = 0.94, 2 / 3
-# By number of assets. Two cost sixteen times as much for each doubling, so go in smaller strides.
-_FIRST_INTERVALS = {1: 64, 2: 40}
+# By number of assets. One costs little but its set-up, so it starts fine.
+# Two cost sixteen times as much for each doubling, so go in smaller strides.
+_FIRST_INTERVALS = {1: 128, 2: 40}
 _STRIDES = {1: (1, 1.5), 2: (1, 1.25, 1.6)}
 _LEAST_LEVELS = 5
 _SAFETY = {1: 2.5, 2: 2.0}
@@ -47,6 +51,8 @@ _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
 _FREEZING = {"straight": 0.01, "oblique": 0.05}
 # Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
 _STRONG = 0.9
+# Moving a jump by a deviation moves the price by up to this share of its anchor's weight.
+_WORTH_OF_A_MISS = 0.02
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
 # tolerance, as a share of the payout, at which that stays out of sight.
 _SINGLE_ROUNDING, _MIXED_FROM = 1e-8, 1e-5
@@ -60,9 +66,16 @@ class LatticeSteps(Scheme):
     least_levels = _LEAST_LEVELS
 
     def __init__(
-        self, request: Request, corners: ControlSet, reach: float, steering: float = 0.0
+        self,
+        request: Request,
+        corners: ControlSet,
+        reach: float,
+        steering: float = 0.0,
+        intervals: int = 0,
     ) -> None:
-        """`steering` is how much further than the model says a control may move the carry."""
+        """`steering` is how much further than the model says a control may move the carry, and
+        `intervals` replaces the usual number at the first level.
+        """
         super().__init__(request, corners, reach)
         self.steering = steering
         problem, parts = self.problem, request.parts
@@ -85,7 +98,8 @@ class LatticeSteps(Scheme):
         self.room = self.scale.max() / 2 + _ROOM[problem.assets] + steered
         span = reach + self.room
         halves = max(
-            _FIRST_INTERVALS[problem.assets] / 2, span * self.scale.max() / COARSEST_SPACING
+            (intervals or _FIRST_INTERVALS[problem.assets]) / 2,
+            span * self.scale.max() / COARSEST_SPACING,
         )
         self.first_cell = self.alignment.first_cell(span / math.ceil(halves))
         self.tapers = (
@@ -210,7 +224,7 @@ class LatticeSteps(Scheme):
     def cell(self, level: int) -> float:
         return self._fitted(level)[0]
 
-    @functools.cached_property
+    @lazily
     def _paces(self) -> tuple[float, float]:
         """The steps to maturity that variance needs on a cell of 1, and those that drift needs."""
         cells, maturity = np.where(self.scale > 0, self.cells, np.inf), self.problem.maturity
@@ -230,11 +244,34 @@ class LatticeSteps(Scheme):
         (variance, drift), cell = self._paces, self.cell(level)
         return math.ceil(max(variance / cell**2, drift / cell))
 
-    def misalignment(self, level: int) -> float:
-        if not (total := sum(each.weight for each in self.alignment.anchors if each.is_sharp)):
-            return 0.0
-        pairs = zip(self.alignment.anchors, self.alignment.misses(self.cell(level)), strict=True)
-        return 2 * sum(each.weight * miss for each, miss in pairs if each.is_sharp) / total
+    def misalignment(self, level: int) -> tuple[float, float]:
+        anchors, cell = self.alignment.anchors, self.cell(level)
+        if not (total := sum(each.weight for each in anchors if each.is_sharp)):
+            return 0.0, 0.0
+        misses, before = (self.alignment.misses(self.cell(k)) for k in (level, max(level - 1, 0)))
+        share = worth = 0.0
+        for anchor, miss, earlier in zip(anchors, misses, before, strict=True):
+            share += anchor.is_sharp * 2 * anchor.weight * miss / total
+            # Missed by the same distance twice, it is too near another anchor for a grid to tell.
+            if anchor.is_sharp and math.isclose(
+                miss * cell, earlier * self.cell(max(level - 1, 0))
+            ):
+                worth += _WORTH_OF_A_MISS * anchor.weight * miss * cell
+        return share, worth
+
+    def truncation_bound(self) -> float | None:
+        # One asset has so much room that the tail of a built-in payoff is bound enough.
+        is_plain = all(break_prices(flow.payoff) is not None for flow in self.problem.flows)
+        if (
+            self.problem.assets == 2
+            or self.request.parts
+            or not is_plain
+            or self.drift.any() != self.mean_carry.any()
+        ):
+            return None
+        if not self.problem.model.is_flat or self.problem.watched:
+            return None
+        return tail_beyond(self.problem, self.reach + _ROOM[1])
 
     def longest_move(self, depth: int) -> int:
         return self.moves.cap(depth)
@@ -258,10 +295,21 @@ class LatticeSteps(Scheme):
         return self.may_mix and self._steps(level) > _MIXED_STEPS
 
     def may_be_biased(self, level: int) -> bool:
-        if self.problem.assets == 2 or "kernel" in self.request.parts:
-            return True
-        slip = max(abs(model.carry[0] - self.drift[0]) for _, model in self.problem.pieces)
-        return bool(2 * slip * self.cell(level) * self.scale[0] > self.vols.min() ** 2)
+        return "kernel" in self.request.parts or self.cell(level) > self._fitting_cell
+
+    @lazily
+    def _fitting_cell(self) -> float:
+        """A cell on which every control's drift surely fits within its variance."""
+        slips = np.abs([model.carry - self.drift for _, model in self.problem.pieces]).max(axis=0)
+        spare = self.vols.min(axis=0) ** 2 * (1 - self._correlation() * self._lopsidedness()) ** 2
+        pulls = 2 * (slips + (self.problem.assets - 1) * self.vols.max(axis=0) ** 2) * self.cells
+        return float(np.min(spare / (pulls + 1e-300)))
+
+    def _lopsidedness(self) -> float:
+        """Return the most that one asset's move in cells exceeds the other's, up to 1 / corr."""
+        moves = self.vols / np.where(self.cells > 0, self.cells, np.inf)
+        ratio = (moves.max(axis=1) / (moves.min(axis=1) + 1e-300)).max()
+        return float(min(ratio, 1 / (self._correlation() + 1e-300)))
 
     def rounding(self, level: int) -> float:
         stepper = self.request.parts.get("stepper")
@@ -273,7 +321,7 @@ class LatticeSteps(Scheme):
 
     def cost(self, level: int, depth: int = 0) -> Cost:
         parts = self.request.parts
-        is_direct = type(parts.get("stepper", StencilStepper())) is StencilStepper
+        is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
         taps = (10.0 if self.moves.grow else 5.0) * (_TAPERED_SHARE if self.tapers else 1)
         return cost_of(
             self.problem,

@@ -4,13 +4,13 @@ Such a correlation needs long moves to be matched exactly, but a long move acts 
 grid. So the cap is the same at every level, and is refined apart, from one depth to the next.
 """
 
-import functools
 import math
 
 import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.kernels.stencils import directions_for
+from mpcci.lazily import lazily
 
 # Moves up to this long cost little accuracy if they are exact, as they then have little weight.
 _HARMLESS = 4
@@ -44,7 +44,7 @@ class LongMoves:
         shape = float(self.cells[-1] / self.cells[0]) if self.grow else 1.0
         return tuple(q / p * shape for p in lengths for q in lengths if math.gcd(p, q) == 1)
 
-    @functools.cached_property
+    @lazily
     def liveliest(self) -> float:
         """The most moves a year that any control makes on a cell of 1."""
         if len(self.cells) == 1:

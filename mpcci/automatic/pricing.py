@@ -109,7 +109,9 @@ def price_range(
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
     request = _request(Problem.of(option, model, spot), tol, budget, span, threads, parts)
-    return PriceRange(*(_answer(request._replace(sign=sign_of(b)), progress) for b in BOUNDS))
+    return PriceRange(
+        *(_answer(request._replace(sign=sign_of(b), has_twin=True), progress) for b in BOUNDS)
+    )
 
 
 def _answer(request: Request, progress: Progress) -> Solution:

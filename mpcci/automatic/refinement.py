@@ -72,7 +72,7 @@ class Refiner:
         level = self.series.next_levels(depth)[-1]
         if depth > _DEEPEST or level > _FINEST:
             return f"the {'controls' if depth else 'levels'} can be refined no further; raise tol"
-        if (memory := self.scheme.cost(level, depth).memory) > self.budget.memory:
+        if (memory := self.ladder.cost(level, depth).memory) > self.budget.memory:
             return (
                 f"the next solve needs {memory / 1e9:.2g} GB, more than the budget's "
                 f"{self.budget.memory / 1e9:.2g} GB; raise tol, or pass a Budget with more memory"
@@ -95,7 +95,7 @@ class Refiner:
 
     def _cost(self, depth: int) -> float:
         needed = (key for key in self.series.needs(depth) if key not in self.ladder)
-        return sum((self.scheme.cost(*key).operations for key in needed), 1.0)
+        return sum((self.ladder.cost(*key).operations for key in needed), 1.0)
 
     def _extend(self, depth: int) -> None:
         self.series.extend(depth)

@@ -19,3 +19,5 @@ class Request(NamedTuple):
     parts: dict[str, Any]
     # Set-up that the other bound can use again.
     shared: dict[Any, Any]
+    # Whether the other bound is wanted too.
+    has_twin: bool = False

@@ -32,6 +32,8 @@ from mpcci.solver.cost import Cost, cost_of
 # The rows do not feel each other, so they serve only the surface and its Greeks. They reach this
 # many deviations each way, in about this many intervals.
 _ROW_REACH, _ROWS = 1.0, 28
+# With so many rows, a level costs more than its set-up, so start coarser than one asset does.
+_FIRST_INTERVALS = 64
 
 
 class RidgeSteps(Scheme):
@@ -46,7 +48,9 @@ class RidgeSteps(Scheme):
         self._controls = functools.cache(self._at_depth)
         model, steering = self._combination()
         line = attrs.evolve(problem.marginal(own, problem.spot[other]), model=model)
-        self.line = LatticeSteps(request._replace(problem=line), EdgeControls(), reach, steering)
+        self.line = LatticeSteps(
+            request._replace(problem=line), EdgeControls(), reach, steering, _FIRST_INTERVALS
+        )
         self.convergence, self.least_levels = self.line.convergence, self.line.least_levels
         self.is_smooth, self.compared_along = self.line.is_smooth, [own]
         # Rows that follow their forward need no factor for its growth, but still ones stay lined
@@ -93,7 +97,10 @@ class RidgeSteps(Scheme):
     def cell(self, level: int) -> float:
         return self.line.cell(level)
 
-    def misalignment(self, level: int) -> float:
+    def may_be_biased(self, level: int) -> bool:
+        return bool(self.line.steering) or self.line.may_be_biased(level)
+
+    def misalignment(self, level: int) -> tuple[float, float]:
         return self.line.misalignment(level)
 
     def hidden_in_features(self, level: int) -> float:

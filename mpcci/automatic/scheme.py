@@ -1,6 +1,5 @@
 """A family of ever finer `Pricer` objects for one problem."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from mpcci.automatic.extrapolation import Convergence
 from mpcci.automatic.request import Request
 from mpcci.automatic.survey import Survey
 from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
+from mpcci.lazily import lazily
 from mpcci.models.control import covariances_of, diffuses_everywhere
 from mpcci.models.control_sets import ControlSet, checked_controls
 from mpcci.pricer import MOST_STEPS, Pricer
@@ -91,9 +91,17 @@ class Scheme(ABC):
     def _frame(self) -> Array:
         """Return the speed of the nodes."""
 
-    def misalignment(self, level: int) -> float:
-        """Return the share of a level's error that is first order and erratic, from 0 to 1."""
-        return 0.0
+    def misalignment(self, level: int) -> tuple[float, float]:
+        """Return what jumps out of place do to a level.
+
+        That is the share of its error which is erratic, from 0 to 1, and the size of any error
+        which it has in common with the level before.
+        """
+        return 0.0, 0.0
+
+    def truncation_bound(self) -> float | None:
+        """Return a bound on the error from the domain's edge, or None if it must be measured."""
+        return None
 
     def longest_move(self, depth: int) -> int:
         """Return the cap on a move at a depth, for a scheme that lengthens them."""
@@ -131,7 +139,7 @@ class Scheme(ABC):
             default=0.0,
         )
 
-    @functools.cached_property
+    @lazily
     def _layers(self) -> list[tuple[int, float, float]]:
         return (
             hidden.boundary_layers(self.problem, self.vols, self.scale)

@@ -1,12 +1,12 @@
 """The nodes of one solve."""
 
-import functools
 import math
 
 import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.lazily import lazily
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -52,15 +52,20 @@ class Mesh:
         """Shape of the interior."""
         return tuple(n - 1 for n in self.intervals)
 
-    @functools.cached_property
+    @lazily
     def shape(self) -> tuple[int, ...]:
         """Shape of the interior with its halo."""
         return tuple(n - 1 + 2 * halo for n, halo in zip(self.intervals, self.halo, strict=True))
 
-    @functools.cached_property
+    @lazily
     def interior(self) -> tuple[slice, ...]:
         """Index that picks the interior out of an array of values."""
         return tuple(slice(h, h + n - 1) for n, h in zip(self.intervals, self.halo, strict=True))
+
+    @property
+    def first_interior(self) -> int:
+        """The first interior node, as an index into a flattened array of values."""
+        return self.halo[0] if self.assets == 1 else self.halo[0] * self.shape[1] + self.halo[1]
 
     @property
     def widest_halo(self) -> tuple[int, ...]:
@@ -97,7 +102,7 @@ class Mesh:
     def with_halo(self, reach: tuple[int, ...]) -> "Mesh":
         """Return this mesh with as much halo as kernels of that reach can use."""
         halo = tuple(min(max(r, 1), most) for r, most in zip(reach, self.widest_halo, strict=True))
-        return attrs.evolve(self, halo=halo)
+        return Mesh(self.centre, self.spacing, self.intervals, self.drift, halo, self.directions)
 
     def narrowed(self, half_width: Array) -> "Mesh":
         """Return the middle of this mesh, out to about `half_width` in log price."""

@@ -1,6 +1,5 @@
 """Every control's weights for one length of step under one flat model."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from mpcci.arrays import Array
 from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.kernel import Kernel, Moments, Stencils, Transition, Weights
+from mpcci.lazily import lazily
 from mpcci.models.control import Control
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
@@ -59,7 +59,7 @@ class Decomposition:
             used = np.abs(stencils.moves) * (stencils.chances > 0)[:, :, None]
             self.reach: tuple[int, ...] = tuple(used.max(axis=(0, 1)).tolist())
 
-    @functools.cached_property
+    @lazily
     def summary(self) -> Summary:
         assert self.stencils is not None
         mass = np.ones(len(self.regime.controls))

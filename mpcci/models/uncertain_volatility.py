@@ -99,7 +99,7 @@ class UncertainVolatility:
     @property
     def carry(self) -> Array:
         """Growth rate of each forward, which is the rate minus the dividend yield."""
-        if any(isinstance(value, Curve) for value in (self.rate, *self.dividends)):
+        if Curve in (type(self.rate), type(self.dividend_x), type(self.dividend_y)):
             raise InputError("The carry changes in time; ask for model.at(time).carry.")
         return np.array([self.rate - dividend for dividend in self.dividends])
 

@@ -16,6 +16,7 @@ from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Decomposition, Regime, decompose
 from mpcci.kernels.kernel import Kernel
+from mpcci.lazily import lazily
 from mpcci.machine import require_memory
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, checked_controls
@@ -105,11 +106,11 @@ class Plan:
         segments = tuple(Segment(old.steps, *pair, mesh, own) for old, pair, own in parts)
         return Plan(problem, mesh, segments, self.kernel, regimes[-1])
 
-    @functools.cached_property
+    @lazily
     def steps(self) -> int:
         return sum(segment.steps.number for segment in self.segments)
 
-    @functools.cached_property
+    @lazily
     def margin(self) -> Array:
         """How near the boundary, in log price, a value is affected by it.
 

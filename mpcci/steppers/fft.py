@@ -63,9 +63,11 @@ def _transforms_for(controls: int, widths: tuple[int, ...], mesh: Mesh) -> type[
     is_narrow = max(np.divide(widths, mesh.intervals)) <= _COMPILED_SHARE
     if mesh.assets == 2 and controls > 3 and is_large and is_narrow:
         with contextlib.suppress(ImportError):
+            from mpcci.steppers.compiled.jit import has_wide_vectors
             from mpcci.steppers.compiled.paired import PairedTransforms
 
-            return PairedTransforms
+            if has_wide_vectors():  # without them numpy's transforms are the faster
+                return PairedTransforms
     return RealTransforms
 
 

@@ -15,7 +15,7 @@ from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Discounted
 from mpcci.machine import check_threads, thread_count
-from mpcci.steppers.rules import SegmentRules, runs_of
+from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.stepper import Advance, March, Stepper, window
 from mpcci.steppers.taps import Taps, tabulate, taps_of
 from mpcci.steppers.uncompiled import NumpySegment
@@ -106,14 +106,14 @@ def _refuse_wide(weights: int, mesh: Mesh) -> None:
 def _engine(taps: list[Taps], rules: SegmentRules, precision: Any, threads: int) -> March:
     """Return the compiled loop, or numpy's until a process has done enough to repay loading it."""
 
-    @functools.cache
-    def built(is_compiled: bool) -> March:
+    def build(is_compiled: bool) -> March:
         if is_compiled and (compiled := compiled_segment()):
             return compiled(tabulate(taps, precision), rules, _halo_runs(rules.mesh), threads)
         return NumpySegment(taps, rules)
 
     if "numba" in sys.modules or precision is np.float32:  # numpy would round differently
-        return built(True)
+        return build(True)
+    built = functools.cache(build)
 
     def march(stack: Array, steps: int, chosen: Indices | None) -> Array:
         is_due = NumpySegment.has_done_enough(stack.size * sum(map(len, taps)), steps)
@@ -122,11 +122,12 @@ def _engine(taps: list[Taps], rules: SegmentRules, precision: Any, threads: int)
     return march
 
 
-@functools.lru_cache(maxsize=8)
 def _halo_runs(mesh: Mesh) -> Indices:
-    outside = np.ones(mesh.shape, dtype=bool)
-    outside[mesh.interior] = False
-    return runs_of(outside)
+    """Return the flat nodes before the interior, between its rows, and after it."""
+    size, first = math.prod(mesh.shape), mesh.first_interior
+    rows = range(first, size - first, mesh.shape[-1])
+    ends = [end for start in rows for end in (start, start + mesh.interior_shape[-1])]
+    return np.array([0, *ends, size], dtype=np.int64).reshape(-1, 2)
 
 
 @functools.cache

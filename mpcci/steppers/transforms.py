@@ -1,5 +1,6 @@
 """The integrals on one tile, by Fourier transforms."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -62,10 +63,12 @@ class RealTransforms(Transforms):
     batch = 1
 
     @staticmethod
+    @functools.cache
     def length(needed: int) -> int:
-        from scipy.fft import next_fast_len
-
-        return next_fast_len(needed, real=True)
+        # The least product of twos, threes and fives. Loading scipy for it would double start-up.
+        powers = range(needed.bit_length())
+        odd = (3**i * 5**j for i in powers for j in powers if 3**i * 5**j < 2 * needed)
+        return min(each << (-(-needed // each) - 1).bit_length() for each in odd)
 
     def best(
         self, block: Array, batches: Iterable[int], shape: tuple[int, ...], tie: float | None

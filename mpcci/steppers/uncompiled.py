@@ -26,7 +26,7 @@ class NumpySegment:
         self.offsets, self.rules = np.array(offsets, dtype=np.intp), rules
         self.matrix = np.array([[own.get(offset, 0.0) for offset in offsets] for own in taps])
         self.block = max(_BLOCK_VALUES // (len(offsets) + len(taps)), 64)
-        self.first = int(np.ravel_multi_index(rules.mesh.halo, rules.mesh.shape))
+        self.first = rules.mesh.first_interior
 
     @classmethod
     def has_done_enough(cls, products: float, steps: int) -> bool:

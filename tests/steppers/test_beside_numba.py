@@ -98,3 +98,12 @@ assert len(os.listdir("/proc/self/task")) == 1
 def test_with_compiling_switched_off_the_loops_run_in_numpy():
     script = "check(); assert 'mpcci.steppers.compiled.jit' not in sys.modules"
     assert run(script, NUMBA_DISABLE_JIT="1").count("switched off") == 1
+
+
+def test_without_wide_vectors_the_transforms_are_numpy_s():
+    script = """
+from mpcci.steppers.compiled.paired import PairedTransforms
+PairedTransforms.best = None
+check()
+"""
+    run(script, NUMBA_CPU_NAME="generic")

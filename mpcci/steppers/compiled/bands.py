@@ -32,9 +32,7 @@ class CompiledSegment:
     def __init__(self, table: Table, rules: SegmentRules, halo: Indices, threads: int) -> None:
         mesh, self.threads = rules.mesh, threads
         self.size, self.products = math.prod(mesh.shape), len(table.offsets)
-        self.first = (
-            mesh.halo[0] if mesh.assets == 1 else mesh.halo[0] * mesh.shape[1] + mesh.halo[1]
-        )
+        self.first = mesh.first_interior
         self.radius, self.ghosts = self.first, len(rules.ghosts)
         if self.ghosts:
             self.radius += int(np.abs(rules.ghosts[:, 2:] - rules.ghosts[:, 1:2]).max())
