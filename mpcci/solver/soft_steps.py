@@ -14,7 +14,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.kernels.decomposition import Discounted
-from mpcci.steppers.rules import ENDED, SegmentRules
+from mpcci.steppers.rules import ENDED, SegmentRules, ends
 from mpcci.steppers.stencil import compiled_segment
 from mpcci.steppers.taps import tabulate, taps_of
 
@@ -156,7 +156,7 @@ class _Steps:
         best = self._leaving(values, touched)
         for right in np.flatnonzero(self.links[:, 3]):
             leaving = self._leaving(values, np.full(touched.shape, right))
-            is_own = self.origins[:, None] == self.links[right, 0] * self.size
+            is_own = ends(self.links, self.ghosts[:, :1], right)
             wins = is_own & (self.links[right, 3] * (leaving - best) > 0)
             best[wins], touched[wins] = leaving[wins], right
         excess = (values[self.origins[:, None] + self.images] - best) * self.mirrors

@@ -42,7 +42,9 @@ def lay_rules(
     mirrors: list[Array] = [np.zeros((0, 2))]
     edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
     shares: list[Array] = [np.zeros(0)]
-    for state, group in itertools.groupby(reversed(date.watched), key=lambda each: each.state):
+    groups = itertools.groupby(reversed(date.watched), key=lambda each: each.state)
+    by_state = {state: list(group) for state, group in groups}
+    for state, group in by_state.items():
         own = sorted(group, key=lambda each: each.region is None)
         regions = [each.region for each in own if each.region is not None]
         if regions:
@@ -53,7 +55,7 @@ def lay_rules(
             mirrors.append(found[key].weights)
             edges.append(found[key].edges + np.array([len(links), 0]))
             shares.append(found[key].shares)
-        for condition in own:
+        for place, condition in enumerate(own):
             side = 0 if condition.region else int(condition.holder * sign)
             if (paid := condition.pays and (id(condition.pays), side)) not in amounts:
                 assert condition.pays is not None
@@ -64,7 +66,9 @@ def lay_rules(
                 runs[id(condition.region)] = first, first + len(all_runs[-1])
             to = ENDED if condition.to is None else rows[condition.to]
             row = rows[state]
-            links.append([row, to, list(amounts).index(paid), side, *runs[id(condition.region)]])
+            ending = (k for k in range(place) if side and _ends(own[k], condition, by_state))
+            span, bits = runs[id(condition.region)], sum(1 << (place - k) for k in ending)
+            links.append([row, to, list(amounts).index(paid), side, *span, bits])
     arrays = np.array(links, dtype=np.int64), np.array(list(amounts.values())), np.vstack(all_runs)
     return SegmentRules(
         mesh,
@@ -75,6 +79,21 @@ def lay_rules(
         np.vstack(edges),
         np.concatenate(shares),
     )
+
+
+def _ends(
+    barrier: StepCondition, right: StepCondition, by_state: dict[object, list[StepCondition]]
+) -> bool:
+    """Whether a barrier ends a right. Another leg's does not: each outlives the other."""
+    if barrier.region is None:
+        return False
+    level = barrier.region.interval()
+    outlives = any(
+        each.region is barrier.region or (level and each.region and each.region.interval() == level)
+        for each in by_state.get(right.to, ())
+    )
+    after = by_state.get(barrier.to, ())
+    return not (outlives and any(not each.region and each.pays is right.pays for each in after))
 
 
 def barred(conditions: Sequence[StepCondition], state: int, prices: Sequence[Array]) -> Mask:

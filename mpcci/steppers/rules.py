@@ -23,7 +23,8 @@ class SegmentRules:
     # The discount factor over one step.
     discount: float
     # A row for each barrier or right, in the order applied: the state, the next state, the row of
-    # `amounts`, the holder (0 for a barrier), and the range of `runs` on which it acts.
+    # `amounts`, the holder (0 for a barrier), the range of `runs` on which it acts, and for a
+    # right a bit k for each barrier, k rows up, that puts an end to it.
     links: Indices
     amounts: Array
     # Ranges of flat nodes.
@@ -44,7 +45,7 @@ class SegmentRules:
     def settle(self, stack: Array) -> None:
         """Apply the barriers and the rights. Call it between two steps."""
         values = stack.reshape(len(stack), -1)
-        for link, (state, _, _, holder, _, _) in enumerate(self.links.tolist()):
+        for link, (state, _, _, holder, *_) in enumerate(self.links.tolist()):
             leaving = self._leaving(values, link, slice(None))
             if holder:
                 (np.maximum if holder > 0 else np.minimum)(
@@ -88,8 +89,8 @@ class SegmentRules:
 
     def _at_barrier(self, values: Array, link: int, nodes: Indices) -> Array:
         """Return the value on the point of touching, when the state's rights may still be used."""
-        found, is_own = self._leaving(values, link, nodes), self.links[:, 0] == self.links[link, 0]
-        for right in np.flatnonzero(is_own & (self.links[:, 3] != 0)).tolist():
+        found = self._leaving(values, link, nodes)
+        for right in np.flatnonzero(ends(self.links, link, np.arange(len(self.links)))).tolist():
             best = np.maximum if self.links[right, 3] > 0 else np.minimum
             found = best(found, self._leaving(values, right, nodes))
         return found
@@ -102,7 +103,7 @@ class SegmentRules:
     @functools.cached_property
     def _regions(self) -> list[Mask]:
         masks = [np.zeros(self.amounts.shape[1], dtype=bool) for _ in self.links]
-        for mask, (first, last) in zip(masks, self.links[:, 4:], strict=True):
+        for mask, (first, last) in zip(masks, self.links[:, 4:6], strict=True):
             for start, stop in self.runs[first:last]:
                 mask[start:stop] = True
         return masks
@@ -113,6 +114,11 @@ class SegmentRules:
         return [(link, np.flatnonzero(links == link)) for link in np.unique(links).tolist()]
 
 
+def ends(links: Indices, barrier: Indices | int, right: Indices | int) -> Mask:
+    """Whether a barrier puts an end to a right, which is then used on the point of touching."""
+    return (links[right, 6] >> np.clip(np.subtract(right, barrier), 0, 62)) & 1 == 1
+
+
 def runs_of(mask: Mask) -> Indices:
     """Return the start and the stop of each run of flat nodes in a mask."""
     padded = np.concatenate([[False], mask.ravel(), [False]])
@@ -120,7 +126,7 @@ def runs_of(mask: Mask) -> Indices:
 
 
 _NONE = (
-    np.zeros((0, 6), dtype=np.int64),
+    np.zeros((0, 7), dtype=np.int64),
     np.zeros((0, 0)),
     np.zeros((0, 2), dtype=np.int64),
     np.zeros((0, 4), dtype=np.int64),

@@ -47,7 +47,7 @@ def _at_barrier(values: Any, size: int, links: Any, amounts: Any, link: int, nod
     for right in range(link + 1, len(links)):
         if links[right, 0] != links[link, 0]:
             break
-        if links[right, 3] != 0:
+        if (links[right, 6] >> (right - link)) & 1:
             side, leaving = links[right, 3], _leaving(values, size, links, amounts, right, node)
             best = side * max(side * best, side * leaving)
     return best
