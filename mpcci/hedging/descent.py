@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Indices
 from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.objective import Objective, Point
 
@@ -11,7 +11,9 @@ _ARMIJO, _MOST_SHORTENINGS = 1e-3, 25
 # One step may lower the curvature along it to no less than this share (Powell's damping).
 _DAMPING = 0.1
 # Each pivot improves the step, so it need not be the model's exact minimum.
-_MOST_PIVOTS = 12
+_MOST_PIVOTS = 10
+# A pivot frees this many quantities from their corners. More would mostly have to be put back.
+_RELEASED = 6
 # Added to the curvature, as a share of its diagonal: a call less a put has none of its own.
 _RIDGE = 1e-11
 
@@ -28,6 +30,7 @@ class Descent:
         self.objective, self.dealing = objective, dealing
         objective.residual(self.quantities, self.softness)
         self.point: Point = objective.point()
+        self._target = self.quantities
 
     def harden(self, factor: float) -> None:
         """Divide the softness by a factor."""
@@ -42,7 +45,7 @@ class Descent:
     def step(self) -> float:
         """Take one step, and return the gain that it promised, or 0 if none can be had."""
         dealing, old, held = self.dealing, self.point, self.quantities
-        target = least_of_model(self.curvature, held, old.prices, dealing)
+        target = self._target = least_of_model(self.curvature, old, dealing, self._target)
         cost, move, length = dealing.cost(held), target - held, 1.0
         promise = float(old.prices @ move) + cost - dealing.cost(target)
         if not promise > 1e-15 * (abs(old.residual) + abs(cost)):
@@ -70,18 +73,19 @@ class Descent:
         self.curvature += np.outer(change, change / seen) - np.outer(expected, expected / bend)
 
 
-def least_of_model(curvature: Array, held: Array, prices: Array, dealing: Dealing) -> Array:
+def least_of_model(curvature: Array, point: Point, dealing: Dealing, guess: Array) -> Array:
     """Return quantities near the least of the quadratic model plus the cost, within the limits.
 
     An active-set method: the quantities that are not at a corner, or that gain by leaving it, go
     towards the model's minimum, and each stops at the first corner in its way.
     """
+    held, prices, stiffness = point.quantities, point.prices, np.sqrt(curvature.diagonal())
 
     def model(at: Array) -> float:
         move = at - held
         return float(move @ (curvature @ move / 2 - prices)) + dealing.cost(at)
 
-    at, is_settled = held, False
+    at, is_settled = min(held, guess, key=model), False
     for _ in range(_MOST_PIVOTS):
         worth = prices - curvature @ (at - held)
         is_long = (at > 0) | ((at == 0) & (worth > dealing.asks))
@@ -89,12 +93,12 @@ def least_of_model(curvature: Array, held: Array, prices: Array, dealing: Dealin
         pull = worth - np.where(is_long, dealing.asks, dealing.bids)
         low, high = np.where(is_short, dealing.low, 0), np.where(is_long, dealing.high, 0)
         is_inside = (low < at) & (at < high)
-        free = is_inside | np.where(pull > 0, at < high, at > low)
-        if is_settled and (free == is_inside).all():
+        gains = np.abs(pull) / stiffness * (~is_inside & np.where(pull > 0, at < high, at > low))
+        if is_settled and not gains.any():
             break
+        free = is_inside | (gains > 0) & (gains >= np.sort(gains)[-_RELEASED:][0])
         while True:
-            move, own = np.zeros(len(at)), curvature[np.ix_(free, free)]
-            move[free] = np.linalg.solve(own + _RIDGE * np.diag(own.diagonal()), pull[free])
+            move = _newton_move(curvature, pull, np.flatnonzero(free))
             room = np.where(move > 0, high, low) - at
             if not (blocked := free & (room == 0)).any():
                 break
@@ -109,3 +113,18 @@ def least_of_model(curvature: Array, held: Array, prices: Array, dealing: Dealin
         ends = (np.where(lengths <= t, np.where(move > 0, high, low), at + t * move) for t in tried)
         at, is_settled = min(ends, key=model), first == 1
     return at
+
+
+def _newton_move(curvature: Array, pull: Array, free: Indices) -> Array:
+    from scipy.linalg.lapack import dposv
+
+    move, ridge = np.zeros(len(pull)), _RIDGE
+    while len(free) and ridge < 1 / _RIDGE:
+        own = curvature.take(free, axis=0).take(free, axis=1)
+        own.flat[:: len(free) + 1] *= 1 + ridge
+        _, found, failure = dposv(own.T, pull[free], overwrite_a=True)
+        if not failure:
+            move[free] = found
+            break
+        ridge *= 1e3  # rounding has left the curvature indefinite
+    return move

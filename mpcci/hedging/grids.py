@@ -11,10 +11,13 @@ from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
+from mpcci.contracts.regions import ON_THE_LEVEL
 from mpcci.hedging.objective import Objective
 from mpcci.hedging.quotes import Quotes
+from mpcci.kernels.decomposition import Discounted
 from mpcci.models.control_sets import EdgeControls
 from mpcci.payoffs.payoff import Cash
+from mpcci.pricer import Pricer
 from mpcci.problem import Problem
 from mpcci.progress import Report
 from mpcci.solver.density import TAPE_BYTES, DensitySolve
@@ -24,10 +27,14 @@ _FIRST_CELL, _RATIO = {1: 0.1, 2: 0.3}, {1: 1.7, 2: 1.4}
 # The first cell is also no wider than this share of the first expiry's deviation, unless that would
 # make it so many times finer.
 _EXPIRY_SHARE, _MOST_FOR_EXPIRIES = 0.4, {1: 3.0, 2: 1.0}
+# A price's grid leaves this many deviations for the spots around today's, which a search can drop.
+_SPARE_REACH = {1: 1.4, 2: 0.4}
 # Quotes weigh this much beside the contract, in choosing where the nodes lie.
 _QUOTE_WEIGHT = 1e-3
 # In a `Budget`'s operations: one soft maximum with its sums, and the Python around one pass.
 _SOFT_NODE, _PASS = 60.0, 1e7
+# The chance of a move in one step, under the liveliest control, if no ghost node is read.
+_MOVING = 0.94
 # A grid is worth starting if the budget allows this many passes on it.
 _LEAST_PASSES = 20
 
@@ -46,13 +53,14 @@ class Grids:
     ) -> None:
         self.quotes, self.budget, self.report, self.spent = quotes, budget, report, 0.0
         self.model, self.spot, assets = problem.model, problem.spot, problem.assets
+        self.assets = assets
         # A leg that pays nothing keeps every expiry a date, and the book alive until the last.
         self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
         hedges = Portfolio(list(zip(units, quotes.options, strict=True)))
         whole = self._problem(problem.contract + _QUOTE_WEIGHT * hedges)
         reach = max(needed_deviations(each, tol) for each in (problem, self._problem(hedges)))
         request = Request(whole, 1.0, tol, budget, 0.0, 1, {}, {})
-        self.scheme = LatticeSteps(request, EdgeControls(), reach)
+        self.scheme = LatticeSteps(request, EdgeControls(), reach - _SPARE_REACH[assets])
         self.hedged = self._problem(problem.contract + self.dates)
         ends = Portfolio([(0.0, Option(Cash(), date.time)) for date in self.hedged.dates[1:]])
         self.bare = self._problem(ends)
@@ -70,19 +78,22 @@ class Grids:
             self.hedged if sign else self.bare,
         )
         pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=False))
+        pricer = _with_longest_steps(pricer, self.hedged)
         extras = [(option.maturity, option.payoff) for option in self.quotes.options]
         room = min(TAPE_BYTES, self.budget.memory / 4)
         solve = DensitySolve(pricer.plan(problem), pricer.quadrature, sign or 1.0, extras, room)
-        cost = self._pass_cost(problem, self.level, self.depth)
+        cost = _pass_cost(pricer, problem)
         return Objective(solve, lambda: self._charge(cost))
 
     def refine(self) -> bool:
         """Move to the next grid, unless the budget is too small for it."""
         scheme = self.scheme
-        level = self._level_within(scheme.cell(self.level) / _RATIO[self.hedged.assets])
+        level = self._level_within(scheme.cell(self.level) / _RATIO[self.assets])
         depth = int(scheme.has_depths)
-        needed = _LEAST_PASSES * self._pass_cost(self.hedged, level, depth)
-        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * self._nodes(level)
+        needed = _LEAST_PASSES * _pass_cost(scheme.pricer(level, depth), self.hedged)
+        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(
+            scheme.pricer(level)
+        )
         if self.spent + needed > self.budget.operations or 2 * memory > self.budget.memory:
             return False
         self.ratio = scheme.cell(self.level) / scheme.cell(level)
@@ -107,16 +118,33 @@ class Grids:
             level += 1
         return level
 
-    def _nodes(self, level: int) -> int:
-        return int(np.prod(self.scheme.pricer(level).grid.intervals))
-
-    def _pass_cost(self, problem: Problem, level: int, depth: int) -> float:
-        pricer = self.scheme.pricer(level, depth)
-        controls = len(pricer.controls.controls(problem.pieces[0][1]))
-        maxima = problem.states * controls + len(problem.watched)
-        return _PASS + _SOFT_NODE * maxima * self._nodes(level) * pricer.steps
-
     def _charge(self, cost: float) -> None:
         self.spent += cost
         if self.report:
             self.report(self.spent, self.spent + _LEAST_PASSES * cost)
+
+
+def _nodes(pricer: Pricer) -> int:
+    return int(np.prod(pricer.grid.intervals))
+
+
+def _pass_cost(pricer: Pricer, problem: Problem) -> float:
+    controls = len(pricer.controls.controls(problem.pieces[0][1]))
+    maxima = problem.states * controls + len(problem.watched)
+    return _PASS + _SOFT_NODE * maxima * _nodes(pricer) * pricer.steps
+
+
+def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:
+    """Take back the room that the steps leave for ghost nodes, if every barrier is on a node."""
+    regions = [each.region for each in problem.watched if each.region is not None]
+    if problem.assets == 2 or not regions or any((plan := pricer.plan(problem)).mesh.drift):
+        return pricer
+    if any(np.abs(each.margin(plan.mesh.prices())).min() > ON_THE_LEVEL for each in regions):
+        return pricer
+    pace = 0.0
+    for segment in plan.segments:
+        stay = min(
+            kernel[len(kernel) // 2] / kernel.sum() for kernel in Discounted(segment.decomposition)
+        )
+        pace = max(pace, (1 - stay) / segment.steps.duration)
+    return attrs.evolve(pricer, steps=min(int(pace * problem.maturity / _MOVING) + 1, pricer.steps))

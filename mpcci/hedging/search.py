@@ -12,12 +12,15 @@ from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 
 # The shares of the tolerance for the distance from the optimum, and for the part of that which is
-# left on one grid. The rest is for the price of the trades that are found.
-DISTANCE_SHARE, _GAP_SHARE = 0.4, 0.2
+# left on one grid. The rest is for the price of the trades, which with two assets needs more.
+DISTANCE_SHARE, _GAP_SHARE = {1: 0.8, 2: 0.5}, 0.2
 # Each stage is this many times less soft than the last. More would need more steps to catch up.
 HARDENING = 3.0
 # A stage ends when so many steps in a row promise under this share of what softness hides.
-_CALM_STEPS, _CALM_SHARE = 3, 0.02
+_CALM_STEPS, _CALM_SHARE = 2, 3e-3
+# After a large gain on one grid the next will gain too, so softness may hide this share of it. Not
+# so with two assets, where one grid more costs too much.
+_ROUGH_SHARE = {1: 0.02, 2: 0.0}
 # Steps on one grid: this many, and so many more for each quote.
 _MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
 # The next grid may gain this many times what the order of convergence says.
@@ -46,12 +49,12 @@ def search(
         margins = margins_on_the_grid()
         descent.start(grids.objective(sign), dealing.widened(margins))
         before, aim = descent.price(), _GAP_SHARE * tol
-        price = _descend(descent, grids, aim)
+        price = _descend(descent, grids, aim, before)
         # What the coarser grid's hedge loses here says what this one's would lose on finer ones.
         share = 1 / (grids.ratio**grids.order - 1)
         regret = math.inf if is_first else _SAFETY * max(share, share**2) * max(before - price, 0)
         regret += float(margins @ np.maximum(np.abs(descent.quantities), dealing.unit))
-        if regret > (DISTANCE_SHARE - _GAP_SHARE) * tol and grids.refine():
+        if regret > (DISTANCE_SHARE[grids.assets] - _GAP_SHARE) * tol and grids.refine():
             is_first = False
             continue
         floor = _certified_floor(descent, grids, aim)
@@ -63,7 +66,7 @@ def most_steps(descent: Descent) -> int:
     return _MOST_STEPS + _MOST_STEPS_A_QUOTE * len(descent.quantities)
 
 
-def _descend(descent: Descent, grids: Grids, aim: float) -> float:
+def _descend(descent: Descent, grids: Grids, aim: float, before: float) -> float:
     """Descend in ever harder stages until softness hides little, and return the price."""
     hidden, calm = _hidden(descent)[0], 0
     for _ in range(most_steps(descent)):
@@ -73,7 +76,7 @@ def _descend(descent: Descent, grids: Grids, aim: float) -> float:
             break
         if calm >= _CALM_STEPS or not promise:
             hidden, price = _hidden(descent)
-            if hidden <= aim / 2:
+            if hidden <= max(aim / 2, _ROUGH_SHARE[grids.assets] * (before - price)):
                 return price
             descent.harden(HARDENING)
             hidden, calm = hidden / HARDENING, 0

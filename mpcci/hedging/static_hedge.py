@@ -105,7 +105,7 @@ def static_hedge(
 
     held, distance = found
     cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
-    left = tol - min(distance, DISTANCE_SHARE * tol)
+    left = tol - min(distance, DISTANCE_SHARE[problem.assets] * tol)
     with collecting_warnings() as doubts:
         residual = unhedged = fresh(option, model, bound=bound, tol=left, progress=progress)
         if is_traded:
@@ -131,7 +131,7 @@ def static_hedge(
     )
     for doubt in doubts:
         warn_accuracy(doubt)
-    if not hedge.converged and distance > DISTANCE_SHARE * tol:
+    if not hedge.converged and distance > DISTANCE_SHARE[problem.assets] * tol:
         warn_accuracy(
             f"The hedged {bound} price {hedge.price:.8g} is that of its trades, but others may be "
             f"better by {distance:.2g}, with tol={tol:.2g}; raise tol, or pass a larger Budget."

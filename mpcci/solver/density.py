@@ -30,7 +30,7 @@ from mpcci.solver.watching import barred
 
 # The bytes of recorded decisions. Past this, steps are taken again just before the density needs
 # them, which costs half as much time again.
-TAPE_BYTES = 1e8
+TAPE_BYTES = 2e8
 # The value at the spot is read from at most this many nodes on each side.
 _READ_NODES = 6
 # A right on one date is as soft as this share of the whole life's steps together.

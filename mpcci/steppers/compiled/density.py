@@ -3,24 +3,29 @@
 A stack is flat here: node ``n`` of state ``s`` is at ``s * size + n``.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from mpcci.steppers.compiled.jit import at, bare, cached
+from mpcci.steppers.compiled.jit import at, bare, cached, inner
 from mpcci.steppers.compiled.sweep import CHUNK
+from mpcci.steppers.compiled.vectors import WIDTH, load, plus, store, times
 from mpcci.steppers.rules import ENDED
 
 # A smaller density counts as none, since arithmetic is slow on the very smallest numbers.
 _NEGLIGIBLE = 1e-200
+# Values further apart than this many times the softness count as that far, lest a square overflow.
+_FAR_APART = 1e12
 
 
 @bare
-def _soft_max(staying: float, other: float, softness: float) -> tuple[float, float]:
-    half = 0.5 * (other - staying)
-    root = math.sqrt(half * half + softness * softness)
-    return staying + half + root, 0.5 + 0.5 * half / root
+def _soft_max(staying: float, other: float, softness: float) -> Any:
+    """Only what softness adds is in single precision, whose roots are three times as fast."""
+    apart = np.float32(min(abs(other - staying) * (0.5 / softness), _FAR_APART))
+    root = np.sqrt(apart * apart + np.float32(1))
+    lost = np.float32(0.5) / (root * (root + apart))
+    share = np.float32(1) - lost if other > staying else lost
+    return max(staying, other) + 2 * softness * (root * lost), share
 
 
 @bare
@@ -43,31 +48,48 @@ def _settle(values: Any, size: int, rules: Any, softness: float, exercised: Any)
     links, amounts, runs, _, _ = rules
     right = 0
     for link in range(len(links)):
-        own, side = at(links[link, 0] * size), float(links[link, 3])
+        state, to, row, side = links[link, 0], links[link, 1], links[link, 2], float(links[link, 3])
+        # An ended contract reads its own amounts in place of a state, and weighs them by 0.
+        following, goes_on = (amounts, 0.0) if to == ENDED else (values[to * size :], 1.0)
         for run in range(links[link, 4], links[link, 5]):
-            for node in range(at(runs[run, 0]), at(runs[run, 1])):
-                value = _leaving(values, size, links, amounts, link, node)
-                if side:
-                    best, share = _soft_max(side * values[own + node], side * value, softness)
-                    value, exercised[right, node] = side * best, share
-                values[own + node] = value
+            start, stop = runs[run, 0], runs[run, 1]
+            own = values[state * size + start : state * size + stop]
+            paid, then = amounts[row * size + start :], following[start:]
+            if not side:
+                for j in range(at(len(own))):
+                    own[j] = paid[j] + goes_on * then[j]
+                continue
+            shares = exercised[right, start:]
+            for j in range(at(len(own))):
+                leaving = paid[j] + goes_on * then[j]
+                best, shares[j] = _soft_max(side * own[j], side * leaving, softness)
+                own[j] = side * best
         right += side != 0
 
 
 @bare
-def _unsettle(density: Any, size: int, rules: Any, exercised: Any) -> float:
+def _unsettle(density: Any, size: int, rules: Any, exercised: Any, paid: Any) -> None:
+    """Add what is paid to `paid`, node by node, since a running total would not vectorise."""
     links, amounts, runs, _, _ = rules
-    right, paid = len(exercised), 0.0
+    right = len(exercised)
     for link in range(len(links) - 1, -1, -1):
-        own, is_right = at(links[link, 0] * size), links[link, 3] != 0
+        state, to, row, is_right = (
+            links[link, 0],
+            links[link, 1],
+            links[link, 2],
+            links[link, 3] != 0,
+        )
         right -= is_right
+        following, goes_on = (paid, 0.0) if to == ENDED else (density[to * size :], 1.0)
         for run in range(links[link, 4], links[link, 5]):
-            for node in range(at(runs[run, 0]), at(runs[run, 1])):
-                mass = density[own + node] * (exercised[right, node] if is_right else 1.0)
-                if mass:
-                    density[own + node] -= mass
-                    paid += _leave(density, size, links, amounts, link, node, mass)
-    return paid
+            start, stop = runs[run, 0], runs[run, 1]
+            own = density[state * size + start : state * size + stop]
+            due, then, total = amounts[row * size + start :], following[start:], paid[size:]
+            for j in range(at(len(own))):
+                mass = own[j] * exercised[right, at(start) + j] if is_right else own[j]
+                own[j] -= mass
+                then[j] += goes_on * mass
+                total[j] += mass * due[j]
 
 
 @bare
@@ -106,88 +128,114 @@ def _unreflect(density: Any, size: int, rules: Any, beyond: Any, touched: Any) -
 
 
 @bare
-def _sweep(
-    later: Any, out: Any, kernels: Any, sums: Any, softness: float, shares: Any, low: int, high: int
+def _gather(
+    source: Any, origin: int, way: int, kernels: Any, control: int, out: Any, adds: bool
 ) -> None:
+    """Set `out` to one kernel's sums from `origin` on, or add them. `way` -1 mirrors the kernel."""
     starts, offsets, weights = kernels
-    count, own = at(high - low), at(low)
-    for control in range(len(starts) - 1):
-        for j in range(count):
-            sums[j] = 0.0
-        for tap in range(starts[control], starts[control + 1]):
-            weight, origin = weights[tap], at(low + offsets[tap])
-            for j in range(count):
-                sums[j] += weight * later[origin + j]
-        if control == 0:
-            for j in range(count):
-                out[own + j] = sums[j]
-            continue
-        row = shares[control - 1]
-        for j in range(count):
-            out[own + j], row[own + j] = _soft_max(out[own + j], sums[j], softness)
+    last = starts[control + 1] - 1
+    for tap in range(starts[control], last + 1, 3):  # three at once are all of one asset's
+        a, u = origin + way * offsets[tap], weights[tap]
+        b, v = origin + way * offsets[min(tap + 1, last)], weights[min(tap + 1, last)]
+        c, w = origin + way * offsets[min(tap + 2, last)], weights[min(tap + 2, last)]
+        v, w = v * (tap + 1 <= last), w * (tap + 2 <= last)
+        keeps, whole = adds or tap > starts[control], len(out) - len(out) % WIDTH
+        for j in range(0, whole, WIDTH):
+            sums = plus(times(u, load(source, a + j)), times(v, load(source, b + j)))
+            sums = plus(sums, times(w, load(source, c + j)))
+            store(out, j, plus(sums, load(out, j)) if keeps else sums)
+        for j in range(whole, len(out)):
+            total = u * source[at(a + j)] + v * source[at(b + j)] + w * source[at(c + j)]
+            out[at(j)] = total + out[at(j)] if keeps else total
+
+
+@inner
+def _raise(best: Any, other: Any, softness: float, shares: Any) -> None:
+    for j in range(len(best)):
+        best[j], shares[j] = _soft_max(best[j], other[j], softness)
+
+
+@inner
+def _split(mass: Any, shares: Any, taken: Any) -> None:
+    for j in range(len(mass)):
+        taken[j] = mass[j] * shares[j]
+        mass[j] -= taken[j]
 
 
 @bare
-def _spread(
-    earlier: Any, out: Any, kernels: Any, taken: Any, shares: Any, low: int, high: int
+def _sweep(
+    later: Any, best: Any, kernels: Any, sums: Any, softness: float, shares: Any, low: int
 ) -> None:
-    """Move the density on. This uses `earlier` up."""
-    starts, offsets, weights = kernels
-    count, own = at(high - low), at(low)
-    for control in range(len(starts) - 2, -1, -1):
-        if control:
-            row = shares[control - 1]
-            for j in range(count):
-                mass = earlier[own + j] if abs(earlier[own + j]) > _NEGLIGIBLE else 0.0
-                taken[j] = mass * row[own + j]
-                earlier[own + j] = mass - taken[j]
-        else:
-            for j in range(count):
-                taken[j] = earlier[own + j]
-        for tap in range(starts[control], starts[control + 1]):
-            weight, origin = weights[tap], at(low + offsets[tap])
-            for j in range(count):
-                out[origin + j] += weight * taken[j]
+    _gather(later, low, 1, kernels, 0, best, False)
+    for control in range(len(shares)):
+        _gather(later, low, 1, kernels, control + 1, sums, False)
+        _raise(best, sums, softness, shares[control, low:])
+
+
+@bare
+def _spread(mass: Any, out: Any, kernels: Any, taken: Any, shares: Any, first: int) -> None:
+    """Move the density on, and use `mass` up. `taken` has `first` zeros more at each end."""
+    own = taken[first:]
+    for control in range(len(shares), 0, -1):
+        _split(mass, shares[control - 1], own)
+        _gather(taken, first, -1, kernels, control, out, True)
+    for j in range(at(len(mass))):
+        own[j] = mass[j]
+    _gather(taken, first, -1, kernels, 0, out, True)
 
 
 @cached
 def march_back(stack: Any, span: Any, tape: Any, softness: float) -> Any:
+    later, earlier = stack.copy(), np.zeros(len(stack))
+    _back(later, earlier, np.zeros(CHUNK), np.zeros(tape[2].shape[1]), span, tape, softness)
+    return earlier if len(tape[0]) % 2 else later
+
+
+@bare
+def _back(
+    later: Any, earlier: Any, sums: Any, excess: Any, span: Any, tape: Any, softness: float
+) -> None:
     kernels, rules, halo, discount, size, first = span
     controls, exercised, touched = tape
-    later, earlier = stack.copy(), np.zeros(len(stack))
-    sums, excess = np.zeros(CHUNK), np.zeros(touched.shape[1])
     for step in range(len(controls)):
         _settle(later, size, rules, softness, exercised[step])
         _reflect(later, size, rules, excess, touched[step])
-        for origin in range(0, len(stack), size):
-            end = origin + size - first
-            for low in range(origin + first, end, CHUNK):
-                high = min(low + CHUNK, end)
-                _sweep(later, earlier, kernels, sums, softness, controls[step], low, high)
+        # One long run, straight through the halo between the rows and between the states.
+        for low in range(first, len(later) - first, CHUNK):
+            best = earlier[low : min(low + CHUNK, len(later) - first)]
+            _sweep(later, best, kernels, sums[: len(best)], softness, controls[step], low)
+        for origin in range(0, len(later), size):
             for node in halo:
                 earlier[origin + node] = discount * later[origin + node]
         later, earlier = earlier, later
-    return later
 
 
 @cached
 def march_forward(density: Any, span: Any, tape: Any) -> Any:
+    earlier, later = density.copy(), np.zeros(len(density))
+    taken, beyond = np.zeros(len(density) + 2 * span[-1]), np.zeros(tape[2].shape[1])
+    by_node = np.zeros(2 * span[-2])
+    paid = _forward(earlier, later, taken, beyond, by_node, span, tape) + by_node.sum()
+    return later if len(tape[0]) % 2 else earlier, paid
+
+
+@bare
+def _forward(
+    earlier: Any, later: Any, taken: Any, beyond: Any, by_node: Any, span: Any, tape: Any
+) -> float:
     kernels, rules, halo, discount, size, first = span
     controls, exercised, touched = tape
-    earlier, later = density.copy(), np.zeros(len(density))
-    taken, beyond, paid = np.zeros(CHUNK), np.zeros(touched.shape[1]), 0.0
+    paid = 0.0
     for step in range(len(controls) - 1, -1, -1):
-        later[:] = 0.0
-        for origin in range(0, len(density), size):
+        for node in range(at(len(later))):
+            later[node] = 0.0
+            earlier[node] = earlier[node] if abs(earlier[node]) > _NEGLIGIBLE else 0.0
+        for origin in range(0, len(later), size):
             for node in halo:
-                later[origin + node], earlier[origin + node] = (
-                    discount * earlier[origin + node],
-                    0.0,
-                )
-            end = origin + size - first
-            for low in range(origin + first, end, CHUNK):
-                _spread(earlier, later, kernels, taken, controls[step], low, min(low + CHUNK, end))
+                later[origin + node] = discount * earlier[origin + node]
+                earlier[origin + node] = 0.0
+        _spread(earlier, later, kernels, taken, controls[step], first)
         paid += _unreflect(later, size, rules, beyond, touched[step])
-        paid += _unsettle(later, size, rules, exercised[step])
+        _unsettle(later, size, rules, exercised[step], by_node)
         earlier, later = later, earlier
-    return earlier, paid
+    return paid
