@@ -116,7 +116,7 @@ def _forward_cure(quotes: Quotes, problem: Problem) -> str | None:
         return None
     return (
         "No range can cure this, since the model's forward is not where the calls and puts have "
-        f"it: {in_brief(faults)}. Take the yield from mp.implied_dividends (--implied-dividends)"
+        f"it: {in_brief(faults)}. Take the yield from mp.implied_dividends"
     )
 
 

@@ -89,7 +89,7 @@ class Grids:
         """Move to the next grid, unless the budget is too small for it."""
         scheme = self.scheme
         level = self._level_within(scheme.cell(self.level) / _RATIO[self.assets])
-        depth = int(scheme.has_depths)
+        depth = int(scheme.adds_controls or scheme.lengthens_moves)
         needed = _LEAST_PASSES * _pass_cost(scheme.pricer(level, depth), self.hedged)
         memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(
             scheme.pricer(level)

@@ -1,5 +1,6 @@
 """Pictures, with matplotlib (the ``plot`` extra). Each draws on `ax` if given, and returns it."""
 
+from mpcci.plots.hedges import hedge, smile
 from mpcci.plots.solutions import band, control, error, exercise_region, surface
 from mpcci.plots.tables import convergence, error_against_time, sweep
 
@@ -10,6 +11,8 @@ __all__ = [
     "error",
     "error_against_time",
     "exercise_region",
+    "hedge",
+    "smile",
     "surface",
     "sweep",
 ]

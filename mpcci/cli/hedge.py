@@ -1,0 +1,150 @@
+"""Find the cheapest hedge, with listed options, of the contract in a TOML file."""
+
+import argparse
+import csv
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from mpcci import checks
+from mpcci.case import Case
+from mpcci.cli import chain, price
+from mpcci.cli.terminal import add_overwrite, wants_progress
+from mpcci.errors import warn_accuracy
+from mpcci.extras import require
+from mpcci.hedging.arbitrage import ArbitrageError
+from mpcci.hedging.hedge import StaticHedge, Trade
+from mpcci.hedging.market_quote import in_brief, listed_terms
+from mpcci.hedging.quotes import Quotes
+from mpcci.hedging.static_hedge import static_hedge
+from mpcci.io.writing import check_target, write_whole
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.results.solution import Solution
+
+_COLUMNS = ("bound", "quantity", "lots", "type", "strike", "asset", "maturity", "expiry", "price")
+_ENDINGS = (".png", ".svg", ".pdf")
+_PANEL_INCHES = (5.2, 4.0)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a pricing file, without [pricer]")
+    price.add_question(parser)
+    chain.add_arguments(parser)
+    add = parser.add_argument_group("the trades").add_argument
+    add("--limit", type=float, metavar="UNITS", help="the largest position in any one quote")
+    add("--lot", "--lot-size", type=float, metavar="UNITS", help="trade whole lots of this size")
+    add(
+        "--drop-unexplained",
+        action="store_true",
+        help="leave out the quotes that the ranges cannot explain, with a warning that names them",
+    )
+    add = parser.add_argument
+    add("--json", action="store_true", help="print one JSON object, with all digits")
+    add("--trades", "-o", metavar="PATH", help="write the trades to this CSV file")
+    add("--plot", metavar="PATH", help=f"draw the quotes and the hedges: {', '.join(_ENDINGS)}")
+    add_overwrite(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    _check_outputs(options)
+    cases = price.chosen_cases(options)
+    if cases[0].pricer:
+        remedy = "a hedge is found to a tolerance, on grids of its own; remove [pricer]"
+        checks.reject("FILE", options.file, remedy)
+    model, quotes = chain.read_market(options, cases[0])
+    hedges: list[StaticHedge] = []
+    for case in cases:
+        hedges.append(_hedge(case, model, hedges[0].quotes if hedges else quotes, options))
+    if options.trades:
+        rows = [{"bound": h.bound, **_row(t, options.lot)} for h in hedges for t in h.trades]
+        write_whole(options.trades, options.overwrite, lambda draft: _write_trades(draft, rows))
+    if options.plot:
+        figure = _figure(hedges, quotes, model)
+        write_whole(options.plot, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
+    if options.json:
+        print(json.dumps({h.bound: _fields(h, options.lot) for h in hedges}, allow_nan=False))
+    else:
+        print("\n\n".join(map(str, hedges)))
+    return 0
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    inputs = {Path(path).resolve() for path in (options.file, options.quotes)}
+    for flag, path in (("--trades", options.trades), ("--plot", options.plot)):
+        if path is not None and check_target(path, options.overwrite).resolve() in inputs:
+            checks.reject(flag, path, "this file is an input; choose another name")
+    if options.plot is not None:
+        require("matplotlib.figure", "plot")
+        if Path(options.plot).suffix.lower() not in _ENDINGS:
+            checks.reject("--plot", options.plot, f"end it in one of {', '.join(_ENDINGS)}")
+    if options.trades and Path(options.trades).suffix.lower() in (*_ENDINGS, ".json", ".xlsx"):
+        checks.reject("--trades", options.trades, "the trades are written as CSV; end it in .csv")
+
+
+def _hedge(
+    case: Case, model: UncertainVolatility, quotes: Quotes, options: argparse.Namespace
+) -> StaticHedge:
+    terms = {"tol": case.tol, "limits": options.limit, "lot": options.lot, "budget": case.budget}
+    while True:
+        try:
+            question = (case.option, model, case.spot, quotes, case.bound)
+            return static_hedge(*question, progress=wants_progress(), **terms)
+        except ArbitrageError as error:
+            if not options.drop_unexplained:
+                hint = " The flags are --implied-dividends, --drop-unexplained and --limit."
+                error.args = (f"{error}{hint}",)
+                raise
+            names = in_brief(quote.name for quote in error.quotes)
+            warn_accuracy(f"Left out the quotes that the ranges cannot explain: {names}.")
+            quotes = Quotes([quote for quote in quotes if quote not in error.quotes])
+
+
+def _row(trade: Trade, lot: float | None) -> dict[str, Any]:
+    quote = trade.quote
+    kind, strike, asset = listed_terms(quote.option) or (None, None, 0)
+    lots = round(trade.quantity / lot) if lot else None
+    expiry = quote.expiry.isoformat() if quote.expiry else None
+    terms = (kind, strike, "xy"[asset], quote.option.maturity, expiry)
+    return dict(zip(_COLUMNS[1:], (trade.quantity, lots, *terms, trade.price), strict=True))
+
+
+def _write_trades(path: Path, rows: list[dict[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, _COLUMNS)
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _price_fields(found: StaticHedge | Solution) -> dict[str, Any]:
+    error = None if found.error == math.inf else found.error
+    return {"price": found.price, "error": error, "converged": found.converged, "tol": found.tol}
+
+
+def _fields(hedge: StaticHedge, lot: float | None) -> dict[str, Any]:
+    delta = hedge.residual.delta
+    return _price_fields(hedge) | {
+        "is_global": hedge.is_global,
+        "cost": hedge.cost,
+        "lot_cost": hedge.lot_cost,
+        "unhedged": _price_fields(hedge.unhedged),
+        "residual": _price_fields(hedge.residual)
+        | {"delta": delta if isinstance(delta, float) else delta.tolist()},
+        "trades": [_row(trade, lot) for trade in hedge.trades],
+    }
+
+
+def _figure(hedges: list[StaticHedge], quotes: Quotes, model: UncertainVolatility) -> Any:
+    """Return a row for each asset: its quotes against the range, and then each bound's hedge."""
+    from mpcci import plots
+
+    size = (_PANEL_INCHES[0] * (1 + len(hedges)), _PANEL_INCHES[1] * model.assets)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    for asset, row in enumerate(figure.subplots(model.assets, 1 + len(hedges), squeeze=False)):
+        if any(quotes.select(asset="xy"[asset], type=kind) for kind in ("call", "put")):
+            plots.smile(quotes, model, hedges[0].unhedged.spot, row[0], asset=asset)
+        else:
+            row[0].set_axis_off()
+        for ax, hedge in zip(row[1:], hedges, strict=True):
+            plots.hedge(hedge, ax, asset=asset)
+    return figure

@@ -1,0 +1,140 @@
+"""Pictures of a chain of quotes, and of a static hedge."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.errors import InputError, collecting_warnings
+from mpcci.hedging.hedge import StaticHedge
+from mpcci.hedging.implied_volatility import implied_volatility
+from mpcci.hedging.market_quote import MarketQuote, listed_terms
+from mpcci.hedging.quotes import Quotes
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.plots.canvas import BOUND_COLOURS, NEUTRAL, axes_for, legend
+from mpcci.plots.levels import mark_on_a_line
+from mpcci.problem import Problem, Spot
+
+# A payoff is drawn this many deviations either way, and a little past the strikes that are traded.
+_DEVIATIONS, _PAST_STRIKES, _POINTS = 1.0, 1.04, 1201
+_ENDED = -1
+# A picture needs no more digits of a volatility that takes a search.
+_VOLATILITY_TOL = 1e-3
+
+
+def smile(
+    quotes: Iterable[MarketQuote],
+    model: UncertainVolatility,
+    spot: Spot,
+    ax: Any = None,
+    *,
+    asset: int = 0,
+) -> Any:
+    """Draw the bid and ask volatilities of one asset's calls and puts against the model's range.
+
+    They are implied with the model's rate and dividends. A price that no volatility gives is left
+    out, and counted in the legend.
+    """
+    checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
+    asset = checks.count("asset", asset, least=0, most=model.assets - 1)
+    level = checks.per_axis(
+        "spot", checks.one_or_pair("spot", spot, checks.positive), model.assets
+    )[asset]
+    own = Quotes(quotes).select(asset="xy"[asset])
+    own = Quotes(q for q in own.select(type="put") + own.select(type="call") if q.option.maturity)
+    if not own:
+        raise InputError(f"quotes: none is a call or a put on {'xy'[asset]}; give some that are.")
+    market = level, model.rate, model.dividends[asset]
+    ax = axes_for(ax, xlabel="strike", ylabel="implied volatility", title="Quotes and the range")
+    ranges = [_term_range(model.marginal(asset), time) for time in own.maturities]
+    is_flat, missing = bool(np.ptp(ranges, axis=0).max() < 1e-9), 0
+    if is_flat:
+        ax.axhspan(*ranges[0], color=NEUTRAL, alpha=0.6, linewidth=0, label="the model's range")
+    for index, (time, ends) in enumerate(zip(own.maturities, ranges, strict=True)):
+        due, colour = Quotes(q for q in own if q.option.maturity == time), f"C{index % 10}"
+        with collecting_warnings():
+            bids, asks = implied_volatility(
+                due.options, [due.bids, due.asks], *market,
+                cash_dividends=model.cash_dividends[asset], tol=_VOLATILITY_TOL,
+            )  # fmt: skip
+        missing += int(np.isnan([bids, asks]).sum())
+        strikes = _strikes(due, asset)
+        name = str(due[0].expiry or f"{time:.3g} years")
+        ax.vlines(strikes, bids, asks, color=colour, linewidth=1, label=name)
+        ax.plot(strikes, asks, "v", strikes, bids, "^", color=colour, markersize=3.5)
+        for end in () if is_flat else ends:
+            ax.axhline(end, color=colour, linestyle="--", linewidth=0.8)
+    ax.plot([], [], "kv", markersize=3.5, label="ask")
+    ax.plot([], [], "k^", markersize=3.5, label="bid")
+    if not is_flat:
+        ax.plot([], [], "k--", linewidth=0.8, label="the model's range to each expiry")
+    if missing:
+        ax.plot([], [], linestyle="none", label=f"prices with no volatility: {missing}")
+    ax.axvline(level, color="grey", linestyle=":", linewidth=1, label="spot")
+    legend(ax)
+    return ax
+
+
+def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
+    """Draw what the contract pays, what its static hedge pays, and what is left.
+
+    Each is the sum of all payments if one asset's price goes straight to a level and stays there,
+    any other stays at its spot, and nobody exercises early.
+    """
+    whole = checks.instance("hedge", hedge, StaticHedge, "the result of static_hedge").unhedged
+    asset = checks.count("asset", asset, least=0, most=len(whole.spot) - 1)
+    problem = Problem.of(whole.option, whole.model, whole.spot)
+    spot, reach = whole.spot[asset], np.exp(max(_DEVIATIONS * problem.deviation[asset], 0.05))
+    strikes = _strikes((trade.quote for trade in hedge.trades), asset)
+    low = min([spot / reach, *(strike / _PAST_STRIKES for strike in strikes if strike > 0)])
+    along = np.linspace(low, max([spot * reach, *(k * _PAST_STRIKES for k in strikes)]), _POINTS)
+    prices = [along if k == asset else np.full(_POINTS, each) for k, each in enumerate(whole.spot)]
+    paid = _paid_at(problem, prices)
+    traded = sum(
+        (t.quantity * evaluate(t.quote.option.payoff, prices) for t in hedge.trades), 0 * paid
+    )
+
+    is_seller, label = hedge.bound == "upper", "price"
+    if len(prices) == 2:
+        label = f"price of {'xy'[asset]}, with {'yx'[asset]} at {whole.spot[1 - asset]:g}"
+    title = f"The {'seller' if is_seller else 'buyer'}'s hedge"
+    ax = axes_for(ax, xlabel=label, ylabel="paid, if the price goes there and stays", title=title)
+    ax.axhline(0, color=NEUTRAL, linewidth=1)
+    ax.plot(along, paid, color="black", linewidth=1.2, label="contract")
+    ax.plot(along, traded, color="#00875f", linewidth=1.2, label="hedge")
+    left, how = (paid - traded, "less") if is_seller else (paid + traded, "plus")
+    style = {"color": BOUND_COLOURS[hedge.bound], "linewidth": 2, "zorder": 1.9}
+    ax.plot(along, left, label=f"left: contract {how} hedge", **style)
+    ax.axvline(spot, color="grey", linestyle=":", linewidth=1, label="spot")
+    mark_on_a_line(ax, whole, along, asset)
+    legend(ax)
+    return ax
+
+
+def _strikes(quotes: Iterable[MarketQuote], asset: int) -> list[float]:
+    listed = (listed_terms(quote.option) for quote in quotes)
+    return [terms[1] for terms in listed if terms and terms[2] == asset]
+
+
+def _term_range(model: UncertainVolatility, maturity: float) -> Array:
+    """Return the root mean square of each end of the range, from today to a maturity."""
+    starts = [0.0, *model.changes()]
+    shares = np.diff(np.minimum([*starts, maturity], maturity)) / maturity
+    return np.sqrt(shares @ np.square([model.at(start).vols[0] for start in starts]))
+
+
+def _paid_at(problem: Problem, prices: Sequence[Array]) -> Array:
+    """Return all that the contract pays if the prices are these from tomorrow on."""
+    states, total = np.zeros(len(prices[0]), dtype=int), np.zeros(len(prices[0]))
+    today = [np.full(len(total), spot) for spot in problem.spot]
+    for date in problem.dates:
+        seen = prices if date.time or not problem.maturity else today
+        due = [*((c, seen) for c in date.conditions), *((c, prices) for c in date.watched)]
+        for condition, at in (each for each in due if each[0].is_certain):
+            acts = (states == condition.state) & condition.acts(at, total, total)
+            total += acts * evaluate(condition.pays, at) if condition.pays else 0.0
+            states[acts] = _ENDED if condition.to is None else condition.to
+    return total
