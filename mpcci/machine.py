@@ -82,5 +82,6 @@ def _groups(resource: str) -> set[Path]:
             line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()
         ):
             if not resources or resource in resources.split(","):
-                own += [inside := PurePosixPath(path.lstrip("/")), *inside.parents]
+                inside = PurePosixPath(path.lstrip("/"))
+                own += [inside, *inside.parents]
     return {root / path for root in (_GROUPS, _GROUPS / resource) for path in own}

@@ -18,6 +18,7 @@ from mpcci.automatic.slopes import Slopes, allowed_errors, for_bumps, prices_on
 from mpcci.contracts.contract import Contract
 from mpcci.errors import collecting_warnings, warn_accuracy
 from mpcci.machine import check_threads, total_memory
+from mpcci.models.control import diffuses_everywhere
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
 from mpcci.problem import Bound, Problem, Spot, sign_of
@@ -123,11 +124,19 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
     pricer.solve(problem.contract, model, problem.spot, bound)  # for its refusals and warnings
     if problem.maturity == 0:
         return found
-    widths = pricer.plan(problem).half_width.tolist()
+    plan = pricer.plan(problem)
+    widths, regimes = plan.half_width.tolist(), [s.decomposition.regime for s in plan.segments]
+    # A kink that nothing smooths sits on the nodes, and a tiny bump would only smear it.
+    is_smooth = diffuses_everywhere(np.concatenate([each.covariances for each in regimes]))
+    if not is_smooth and any(each.controls[1:] for each in regimes):
+        warn_accuracy(
+            "Some control leaves a kink unsmoothed, as at a volatility of 0 or a correlation of "
+            "±1, so derivatives on a fixed grid can be far off. Leave out the pricer."
+        )
     width = pricer.grid.half_width or (widths if widths[1:] else widths[0])
     grid = attrs.evolve(pricer.grid, half_width=width)
     pricer = for_bumps(attrs.evolve(pricer, grid=grid), following(pricer.controls, model, steps))
-    singular = [b for b in steps if b.end is not None and _is_at_a_limit(b, model, steps[b])]
+    singular = [b for b in steps if not is_smooth or _is_at_a_limit(b, model, steps[b])]
     bumps = [bump for bump in steps if bump not in singular]
     problems = [attrs.evolve(problem, model=m) for b in bumps for m in b.models(model, steps[b])]
     prices = prices_on(pricer, problems, sign_of(bound), report).tolist()
@@ -139,7 +148,7 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
 
 
 def _is_at_a_limit(bump: Bump, model: UncertainVolatility, step: float) -> bool:
-    return not bump.fits(model, step) or (bump.name != "corr" and not any(bump.values(model)))
+    return bump.end is not None and not bump.fits(model, step)
 
 
 def _from_whole_prices(

@@ -189,6 +189,15 @@ def test_a_fixed_pricer_is_differentiated_on_its_own_grid(controls):
     assert risk.error is risk.converged is None
 
 
+def test_a_fixed_pricer_warns_at_a_volatility_of_zero():
+    parts = {"kernel": mp.LatticeKernel(), "stepper": mp.StencilStepper()}
+    pricer = mp.Pricer(mp.Grid(256, 1.5), 500, **parts)
+    with pytest.warns(mp.AccuracyWarning, match="on a fixed grid can be far off"):
+        risk = mp.sensitivities(CALL, Model(0.0, (0.0, 0.25)), 100, pricer=pricer)
+    vega = slope(lambda vol: black_scholes(Model(0.0, vol), 100, 100, 1.0), 0.25)
+    assert risk.vol_x == pytest.approx((0, vega), abs=0.05)
+
+
 def test_levels_that_disagree_warn():
     with pytest.warns(mp.AccuracyWarning, match="did not settle for .*vol_x"):
         risk = mp.sensitivities(
