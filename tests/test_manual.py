@@ -106,6 +106,12 @@ def check_autocallable(both, note, middle, spot, fixed, **_):
     assert paths.low < fixed < paths.high
 
 
+def check_autocallable(both, fixed, **_):
+    # Monte Carlo with a Brownian bridge for the knock-in: 400,000 paths, standard error 0.04.
+    assert fixed == pytest.approx(96.49, abs=0.25 + 0.1)
+    assert both.lower.price + 1 < 96.49 < both.upper.price - 1
+
+
 def check_band(both, **_):
     # An explicit finite-difference solver; Pooley, Forsyth and Vetzal (2003) have the lower too.
     assert prices(both) == pytest.approx([2.29768, 4.88153], abs=both.upper.tol + 3e-5)
@@ -177,6 +183,7 @@ def test_the_subclass_examples_pass_strict_type_checks(tmp_path):
 def test_the_reference_lists_every_public_name(module):
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     listed = re.findall(rf":: {re.escape(module.__name__)}\.(\w+)$", text, re.M)
+    listed += re.findall(r"py:data:: (\w+)$", text, re.M) if module is mp else []
     assert set(listed) == set(module.__all__) - {"__version__", "plots", "validation"}
 
 
