@@ -97,16 +97,8 @@ def prices(both):
     return [solution.price for solution in both]
 
 
-def check_autocallable(both, note, middle, spot, fixed, **_):
-    assert both.lower.converged and both.upper.converged
-    # With known parameters the paths take nothing from the solve but its steps.
-    steps = mp.Pricer(mp.Grid(32), 48, kernel=mp.LatticeKernel(), stepper=mp.StencilStepper())
-    solution = steps.solve(note, middle, spot, keep_controls=True)
-    paths = mp.validation.monte_carlo(solution, 20_000, confidence=0.999)
-    assert paths.low < fixed < paths.high
-
-
 def check_autocallable(both, fixed, **_):
+    assert both.lower.converged and both.upper.converged
     # Monte Carlo with a Brownian bridge for the knock-in: 400,000 paths, standard error 0.04.
     assert fixed == pytest.approx(96.49, abs=0.25 + 0.1)
     assert both.lower.price + 1 < 96.49 < both.upper.price - 1
