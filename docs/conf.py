@@ -22,6 +22,7 @@ html_static_path, html_css_files = ["_static"], ["manual.css"]
 autodoc_default_options = {"members": True}
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_use_ivar = True
+napoleon_use_param = False  # or parameters that share a description would each repeat it
 toc_object_entries_show_parents = "hide"
 
 plot_formats = [("png", 110)]
