@@ -146,6 +146,13 @@ def check_merton_kernel(both, **_):
         assert solution.converged and abs(solution.price - exact) <= solution.error <= 1e-4
 
 
+def check_static_hedge(hedge, profits, **_):
+    assert hedge.price == pytest.approx(2.46706, abs=1e-3)  # explicit finite differences
+    seldom, often = (np.mean(np.minimum(profit, 0)) for profit in profits.values())
+    # The only losses come from hedging at intervals, so they vanish with those.
+    assert seldom < 2 * often and -0.02 < often <= 0
+
+
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
 def test_example(script, figures, capsys):
     variables = runpy.run_path(str(script))

@@ -30,6 +30,8 @@ _HARMLESS = 0.05
 _SLIGHT = 0.01
 # To see whether a wider range would help, its end is moved by this factor.
 _WIDER = 3.0
+# A message lists this many of what is only an illustration.
+_FEW = 3
 
 
 class ArbitrageError(InputError):
@@ -66,20 +68,33 @@ def refuse_arbitrage(
         return
     sizes = np.abs(fit.misses * fit.quantities)
     worst = [k for k in np.argsort(-sizes).tolist() if sizes[k] > _SLIGHT * sizes.max()]
-    named = in_brief(_described(quotes[k], fit.misses[k] < 0, problem) for k in worst)
-    trades = in_brief(
-        f"{'buy' if held[k] > 0 else 'sell'} {abs(held[k]):.2g} of the {quotes[k].name}"
-        for k in np.argsort(-np.abs(held), kind="stable")[: np.count_nonzero(held)].tolist()
-    )
-    cure = _forward_cure(quotes, problem) or _range_cure(problem.model, sure_gain)
-    error = ArbitrageError(
-        f"quotes: the model's ranges cannot explain {len(worst)} of the {len(quotes)} quotes: "
-        f"{named}. It sees an arbitrage, which gains at least {sure:.2g} and can be repeated "
-        f"without end: {trades}. {cure}, or drop the quote{'s' * (len(worst) > 1)} named first, "
-        "or set limits on the positions."
-    )
+    if forward := _wrong_forward(quotes, problem):
+        named = _first([quotes[k].name for k in worst], _FEW)
+        fault = (
+            "quotes: the model's forward is not where the calls and puts have it, which no range "
+            f"can cure. It is {forward}. So it sees an arbitrage in {len(worst)} of the "
+            f"{len(quotes)} quotes: {named}. Take the yield from mp.implied_dividends"
+        )
+    else:
+        named = in_brief(_described(quotes[k], fit.misses[k] < 0, problem) for k in worst)
+        order = np.argsort(-np.abs(held), kind="stable")[: np.count_nonzero(held)].tolist()
+        trades = [
+            f"{'buy' if held[k] > 0 else 'sell'} {abs(held[k]):.2g} of the {quotes[k].name}"
+            for k in order
+        ]
+        fault = (
+            f"quotes: the model's ranges cannot explain {len(worst)} of the {len(quotes)} quotes: "
+            f"{named}. It sees an arbitrage, which gains at least {sure:.2g}: "
+            f"{_first(trades, 2 * _FEW)}. {_range_cure(problem.model, sure_gain)}"
+        )
+    those = "that quote" if len(worst) == 1 else f"those {len(worst)} quotes"
+    error = ArbitrageError(f"{fault}, or drop {those}, or set limits on the positions.")
     error.quotes, error.quantities = Quotes([quotes[k] for k in sorted(worst)]), held
     raise error
+
+
+def _first(items: list[str], count: int) -> str:
+    return ", ".join(items[:count]) + f" and {len(items) - count:,} more" * (len(items) > count)
 
 
 def _described(quote: MarketQuote, is_dear: bool, problem: Problem) -> str:
@@ -95,8 +110,8 @@ def _described(quote: MarketQuote, is_dear: bool, problem: Problem) -> str:
     return f"{text})"
 
 
-def _forward_cure(quotes: Quotes, problem: Problem) -> str | None:
-    """Return the remedy if most calls and puts of some expiry disagree with the model's forward."""
+def _wrong_forward(quotes: Quotes, problem: Problem) -> str:
+    """Describe the model's forward at each expiry whose calls and puts mostly disagree with it."""
     listed = {(*terms, q.option.maturity): q for q in quotes if (terms := listed_terms(q.option))}
     allowed: dict[tuple[int, float], list[tuple[float, float]]] = {}
     for (kind, strike, axis, time), call in listed.items():
@@ -110,14 +125,10 @@ def _forward_cure(quotes: Quotes, problem: Problem) -> str | None:
         if low > high:  # some pair is stale
             low, high = np.median(lows), np.median(highs)
         if not low - 1e-9 * forward <= forward <= high + 1e-9 * forward:
-            on = f" of {'xy'[axis]}" * (problem.assets == 2)
-            faults.append(f"{forward:.6g}{on} at {time:.4g} years, for {low:.6g} to {high:.6g}")
-    if not faults:
-        return None
-    return (
-        "No range can cure this, since the model's forward is not where the calls and puts have "
-        f"it: {in_brief(faults)}. Take the yield from mp.implied_dividends"
-    )
+            on = f" for {'xy'[axis]}" * (problem.assets == 2)
+            allowed_there = f"where they allow {low:.6g} to {high:.6g}"
+            faults.append(f"{forward:.6g}{on} at {time:.4g} years, {allowed_there}")
+    return "; and ".join(faults[:_FEW])
 
 
 def _forward(problem: Problem, axis: int, time: float) -> float:

@@ -49,6 +49,6 @@ def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
             exponent = np.subtract.outer(places, places) ** 2 / both + middle**2 / spread
             overlap += weight * point * shared * np.exp(-exponent / 2) / np.sqrt(both * spread)
         lift = np.diag(np.exp(-(_FURTHEST**2) / 2) / variance + _OWN_SHARE * overlap.diagonal())
-        scale = problem.maturity * (high - low) ** 2 / (16 * math.pi)
+        scale = max(problem.maturity, quotes.maturities[-1]) * (high - low) ** 2 / (16 * math.pi)
         found[np.ix_(own, own)] = scale * np.outer(strikes, strikes) * (overlap + lift)
     return found

@@ -7,36 +7,25 @@ from typing import Any
 import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import RELATIVE_TOLERANCE, price
 from mpcci.contracts.contract import Contract, Portfolio, assets_in
 from mpcci.contracts.times import SAME_DATE
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
-from mpcci.hedging.arbitrage import UpperPrice, refuse_arbitrage
-from mpcci.hedging.calibration import Calibration
-from mpcci.hedging.curvature import first_curvature
-from mpcci.hedging.dealing import Dealing, Limits, ranges_of
-from mpcci.hedging.descent import Descent
-from mpcci.hedging.grids import Grids
+from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
-from mpcci.hedging.lots import in_whole_lots
-from mpcci.hedging.market_quote import MarketQuote, in_brief, listed_terms
+from mpcci.hedging.hedger import Best, Hedger
+from mpcci.hedging.market_quote import MarketQuote, in_brief
 from mpcci.hedging.quotes import Quotes
-from mpcci.hedging.search import DISTANCE_SHARE, Found, search
+from mpcci.hedging.search import DISTANCE_SHARE
 from mpcci.machine import check_threads
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound, Problem, Spot, sign_of
-from mpcci.progress import Progress, Report, reporting
+from mpcci.progress import Progress, reporting
+from mpcci.results.solution import Solution
 from mpcci.solver.sampling import typical_payout
 
 MOST_QUOTES = 1000
-# The search starts this soft, as a share of what the contract typically pays.
-_FIRST_SOFTNESS = 0.1
-# Of equal hedges the search takes the smaller, as if a unit cost this share of the tolerance more.
-_FRICTION = 1e-4
-# Where the grid's error alone puts a quote out of reach, the spread widens by this many times that.
-_MARGIN = 2.0
 
 
 def static_hedge(
@@ -97,13 +86,15 @@ def static_hedge(
     budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
     fresh = functools.partial(price, spot=spot, budget=budget, threads=check_threads(threads))
 
-    found, lot_cost = Found(np.zeros(len(chain)), 0.0), 0.0
+    def upper(book: Contract, model: UncertainVolatility, tol: float) -> Solution:
+        return fresh(book, model, tol=tol)
+
+    held, distance, lot_cost = Best(np.zeros(len(chain)), 0.0, 0.0)
     with reporting(progress, f"{bound} hedge") as report:
         if chain:
-            upper: UpperPrice = lambda book, model, tol: fresh(book, model, tol=tol)  # noqa: E731
-            found, lot_cost = _best(problem, sign, chain, ranges, lot, tol, budget, upper, report)
+            hedger = Hedger(problem, chain, ranges, tol, budget, upper, report)
+            held, distance, lot_cost = hedger.best(sign, lot)
 
-    held, distance = found
     cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
     left = tol - min(distance, DISTANCE_SHARE[problem.assets] * tol)
     with collecting_warnings() as doubts:
@@ -115,7 +106,7 @@ def static_hedge(
             )
     if sign * (residual.price - unhedged.price) + cost > 0:  # the gain was the grid's error
         residual, held, cost = unhedged, np.zeros(len(chain)), 0.0
-    error = (residual.error or 0.0) + distance
+    error = float((residual.error or 0.0) + distance)
     hedge = StaticHedge(
         price=residual.price + sign * cost,
         error=error,
@@ -137,52 +128,6 @@ def static_hedge(
             f"better by {distance:.2g}, with tol={tol:.2g}; raise tol, or pass a larger Budget."
         )
     return hedge
-
-
-def _best(
-    problem: Problem,
-    sign: float,
-    quotes: Quotes,
-    ranges: tuple[Array, Array],
-    lot: float | None,
-    tol: float,
-    budget: Budget,
-    upper: UpperPrice,
-    report: Report | None,
-) -> tuple[Found, float]:
-    """Return the best quantities, and what rounding them to lots has cost."""
-    size, sizes = typical_payout(problem), _sizes(quotes, problem)
-    true = Dealing(quotes.bids, quotes.asks, *ranges, unit=size / sizes)
-    dealing = true.widened(_FRICTION * tol / true.unit)
-    grids = Grids(problem, quotes, dealing.unit.tolist(), tol, budget, report)
-    softness = _FIRST_SOFTNESS * size
-    curvature = first_curvature(problem, quotes, sizes) / softness
-    descent = Descent(curvature.copy(), softness)
-    calibration = Calibration(grids, dealing, Descent(curvature, softness), tol)
-
-    def margins() -> Array:
-        fit = calibration.fit()
-        refuse_arbitrage(fit, quotes, true, problem, upper, tol)
-        return _MARGIN * np.abs(fit.misses)
-
-    found = search(grids, sign, dealing, descent, margins, tol)
-    if lot is None:
-        return found, 0.0
-    quantities, lot_cost = in_whole_lots(descent, found.quantities, lot)
-    return found._replace(quantities=quantities), lot_cost
-
-
-def _sizes(quotes: Quotes, problem: Problem) -> Array:
-    """Return what each option typically pays. The calls and puts on an asset share one figure."""
-    sizes = []
-    for option in quotes.options:
-        kind, _, axis = listed_terms(option) or ("other", 0.0, 0)
-        if kind in ("call", "put"):
-            variance = problem.model.highest_variance(quotes.maturities[-1])[axis]
-            sizes.append(problem.spot[axis] * np.clip(0.7 * variance**0.5, 0.01, 1))
-        else:
-            sizes.append(typical_payout(Problem.of(option, problem.model, problem.spot)))
-    return np.array(sizes)
 
 
 def _check(quotes: Quotes, problem: Problem) -> None:

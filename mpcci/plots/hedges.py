@@ -7,6 +7,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.option import Option
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.implied_volatility import implied_volatility
@@ -14,6 +15,7 @@ from mpcci.hedging.market_quote import MarketQuote, listed_terms
 from mpcci.hedging.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.payoff import Cash
 from mpcci.plots.canvas import BOUND_COLOURS, NEUTRAL, axes_for, legend
 from mpcci.plots.levels import mark_on_a_line
 from mpcci.problem import Problem, Spot
@@ -38,11 +40,9 @@ def smile(
     They are implied with the model's rate and dividends. A price that no volatility gives is left
     out, and counted in the legend.
     """
-    checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
+    spots = Problem.of(Option(Cash(), 0), model, spot).spot
     asset = checks.count("asset", asset, least=0, most=model.assets - 1)
-    level = checks.per_axis(
-        "spot", checks.one_or_pair("spot", spot, checks.positive), model.assets
-    )[asset]
+    level = spots[asset]
     own = Quotes(quotes).select(asset="xy"[asset])
     own = Quotes(q for q in own.select(type="put") + own.select(type="call") if q.option.maturity)
     if not own:

@@ -154,7 +154,7 @@ class _Steps:
             return
         touched[:] = self.ghosts[:, :1]
         best = self._leaving(values, touched)
-        for right in np.flatnonzero(self.links[:, 3]):
+        for right in np.flatnonzero(self.links[:, 3]).tolist():
             leaving = self._leaving(values, np.full(touched.shape, right))
             is_own = ends(self.links, self.ghosts[:, :1], right)
             wins = is_own & (self.links[right, 3] * (leaving - best) > 0)
@@ -179,7 +179,7 @@ class _Steps:
     def _acting(self) -> Iterator[tuple[int, int, int, int, Any, Array]]:
         """Yield each link's states, side, place among the rights, nodes and amounts."""
         right = 0
-        for state, to, row, side, first, last in self.links.tolist():
+        for state, to, row, side, first, last, *_ in self.links.tolist():
             runs = [np.arange(*run) for run in self.runs[first:last]]
             nodes: Any = np.concatenate(runs) if len(runs) > 1 else slice(0, 0)
             nodes = slice(*self.runs[first]) if len(runs) == 1 else nodes

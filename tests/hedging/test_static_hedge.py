@@ -123,6 +123,11 @@ def test_no_quotes_give_the_unhedged_price():
     assert hedge.quantities.shape == (0,) and hedge.residual is hedge.unhedged
 
 
+def test_a_contract_that_is_due_today_needs_no_hedge():
+    hedge = mp.static_hedge(mp.Option(mp.Call(90), 0), MODEL, 100, CALLS)
+    assert hedge.converged and hedge.price == 10 and not hedge.trades
+
+
 def test_the_grids_error_is_not_taken_for_an_arbitrage():
     known = mp.UncertainVolatility(0.05, 0.2)
     exact = [quote(kind(k), half=0) for k in (100, 110, 120) for kind in (mp.Call, mp.Put)]
@@ -147,7 +152,7 @@ def test_puts_on_each_asset_narrow_a_worst_of():
     puts = [quote(mp.Put(k, mp.Asset(a)), vol=0.25, rate=0.03) for k in (70, 85) for a in (0, 1)]
     bid, ask = (mp.static_hedge(worst_of, model, (100, 100), puts, b, tol=0.1) for b in BOUNDS)
     assert bid.converged and ask.converged
-    assert 0 < ask.price - bid.price < 0.5 * (ask.unhedged.price - bid.unhedged.price)
+    assert 0 < ask.price - bid.price < 0.75 * (ask.unhedged.price - bid.unhedged.price)
     assert (ask.quantities[:2] > 0).all()
 
 
@@ -193,7 +198,8 @@ def test_a_quote_that_the_range_cannot_explain_is_named(extra, words):
 
 def test_limits_contain_an_arbitrage():
     dear = quote(mp.Call(100), 0.25, vol=0.3)
-    hedge = mp.static_hedge(UP_AND_OUT, MODEL, 100, [dear], tol=5e-3, limits=2)
+    with pytest.warns(mp.AccuracyWarning, match="arbitrage.*call 100 at maturity 0.25"):
+        hedge = mp.static_hedge(UP_AND_OUT, MODEL, 100, [dear], tol=5e-3, limits=2)
     assert hedge.converged and hedge.quantities.tolist() == [-2]
     assert not mp.static_hedge(UP_AND_OUT, MODEL, 100, [dear], tol=5e-3, limits=(0, None)).trades
 

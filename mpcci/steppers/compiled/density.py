@@ -104,9 +104,8 @@ def _reflect(values: Any, size: int, rules: Any, excess: Any, touched: Any) -> N
                 if links[right, 0] != links[link, 0]:
                     break
                 leaving = _leaving(values, size, links, amounts, right, image)
-                if (links[right, 6] >> (right - link)) & 1 and links[right, 3] * (
-                    leaving - best
-                ) > 0:
+                is_ended = (links[right, 6] >> (right - link)) & 1
+                if is_ended and links[right, 3] * (leaving - best) > 0:
                     best, touched[ghost, side] = leaving, right
             excess[ghost] += mirrors[ghost, side] * (values[links[link, 0] * size + image] - best)
     for ghost in range(len(ghosts)):
