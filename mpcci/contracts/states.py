@@ -7,26 +7,45 @@ reached the nearer. Leaving out the other combinations makes n barriers cost n +
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, NoReturn
 
 from mpcci import checks
 from mpcci.contracts.conditions import Choice, State, StepCondition, Trigger
 from mpcci.contracts.legs import Leg
+from mpcci.contracts.spans import ANYWHERE, Known, either, split
 from mpcci.errors import InputError
 
 MOST_STATES = 512
 # Within one date, states pass by that hold no surface afterwards.
 _MOST_PASSING = 8 * MOST_STATES
 
-Joint = tuple[State | None, ...]
-"""The state of each leg, or None for one that has ended."""
-Known = dict[object, tuple[float, float]]
-"""For some underlyings, the span in which the level must lie for a state to be reached."""
 Placed = tuple[int, StepCondition]
 """A condition, with the place of its leg."""
 
-_ANYWHERE = (-math.inf, math.inf)
+
+class Joint(NamedTuple):
+    """The state of each leg, or None for one that has ended.
+
+    Within a date, `sides` tells apart the arrivals from either side of a level that is still to be
+    looked at again. Merged, a cell that the level cuts would be shared out twice.
+    """
+
+    legs: tuple[State | None, ...]
+    sides: frozenset[tuple[object, bool]] = frozenset()
+
+    def after(self, acting: Iterable[Placed]) -> "Joint":
+        legs = list(self.legs)
+        for place, condition in acting:
+            legs[place] = condition.to
+        return Joint(tuple(legs), self.sides)
+
+    def beside(self, level: object, is_inside: bool) -> "Joint":
+        return Joint(self.legs, self.sides | {(level, is_inside)})
+
+    @property
+    def is_alive(self) -> bool:
+        return self.legs.count(None) < len(self.legs)
 
 
 class States:
@@ -34,34 +53,41 @@ class States:
 
     def __init__(self, legs: Sequence[Leg]) -> None:
         self.legs = legs
-        start: Joint = tuple(leg.initial for leg in legs)
+        start = Joint(tuple(leg.initial for leg in legs))
         self.numbers: dict[Joint, int] = {start: 0}
         self.reached: dict[Joint, Known] = {start: {}}
 
     def current(self) -> tuple[int, ...]:
         return tuple(sorted(self.numbers[joint] for joint in self.reached))
 
-    def on_a_date(self, due: Sequence[Placed], is_today: bool = False) -> list[StepCondition]:
+    def on_a_date(self, due: Sequence[Placed], time: float) -> list[StepCondition]:
         """Return the book's conditions for those of its legs, which act in order at one price."""
         self.check_count(due)
-        found = []
+        # For each level, the leg and the region that look at it last.
+        last = {c.region.interval(): (k, id(c.region)) for k, c in due if c.region}
+        found: list[StepCondition] = []
         for place, own in itertools.groupby(due, key=lambda placed: placed[0]):
             # Filed by this leg's state, since a note with memory has hundreds.
             filed = defaultdict[State, dict[Joint, None]](dict)
             for joint in self.reached:
-                filed[joint[place]][joint] = None
+                filed[joint.legs[place]][joint] = None
             for _, condition in own:
+                level = condition.region and condition.region.interval()
+                recurs = level and last[level] != (place, id(condition.region))
                 for joint in [each for each in filed[condition.state] if each in self.reached]:
-                    if moved := self._act(joint, place, condition, is_today):
-                        found.append(moved[0])
-                        filed[condition.to][moved[1]] = None
+                    for new, to in self._act(joint, (place, condition), recurs and level, time):
+                        found.append(new)
+                        filed[to.legs[place]][to] = None
+            for joint in [each for each in self.reached if each.sides]:
+                sides = frozenset(side for side in joint.sides if last[side[0]][0] > place)
+                found += self._rename(joint, Joint(joint.legs, sides), time)
         self.reached = {joint: {} for joint in self.reached}
         return found
 
     def check_count(self, acting: Sequence[Placed]) -> None:
         """Refuse at once if these surely make too many states, without listing the states."""
         joint = next(iter(self.reached), None)
-        moves = [(k, c) for k, c in acting if joint and joint[k] == c.state != c.to]
+        moves = [(k, c) for k, c in acting if joint and joint.legs[k] == c.state != c.to]
         rights = {k: None for k, c in moves if not c.is_certain}
         levels = {k: c.region.interval() for k, c in moves if c.region and k not in rights}
         if (len(set(levels.values())) + 1) * 2 ** len(rights) - 1 > MOST_STATES:
@@ -71,11 +97,8 @@ class States:
         """Return the moves that forget the states of legs which have had their last date."""
         found: list[StepCondition] = []
         for joint in list(self.reached) if places else ():
-            following = tuple(None if k in places else own for k, own in enumerate(joint))
-            if following != joint:
-                del self.reached[joint]
-                found.append(self._between(Trigger(time), joint, following))
-                self._reach(following, {}, _MOST_PASSING)
+            left = tuple(None if k in places else own for k, own in enumerate(joint.legs))
+            found += self._rename(joint, Joint(left), time)
         return found
 
     def at_all_times(self, watched: Sequence[Placed]) -> list[StepCondition]:
@@ -86,12 +109,12 @@ class States:
             if joint in path:
                 remedy = "conditions that act at all times must never lead back to a state"
                 checks.reject("to", joint, remedy)
-            if joint in ordered or not _is_alive(joint):
+            if joint in ordered or not joint.is_alive:
                 return
             self._reach(joint, {}, MOST_STATES)
             own = []
-            for group in _nearest([(k, c) for k, c in watched if joint[k] == c.state]):
-                following, paid = _with(joint, group), [c.pays for _, c in group if c.pays]
+            for group in _nearest([(k, c) for k, c in watched if joint.legs[k] == c.state]):
+                following, paid = joint.after(group), [c.pays for _, c in group if c.pays]
                 visit(following, (*path, joint))
                 pays = sum(paid[1:], paid[0]) if paid else None
                 own.append(self._between(group[0][1], joint, following, pays=pays))
@@ -102,41 +125,47 @@ class States:
         return [condition for own in reversed(ordered.values()) for condition in own]
 
     def _act(
-        self, joint: Joint, place: int, condition: StepCondition, is_today: bool
-    ) -> tuple[StepCondition, Joint] | None:
-        """Return the book's condition and the state that it leads to, unless it cannot act."""
-        inside, outside = _split(self.reached[joint], condition, is_today)
+        self, joint: Joint, placed: Placed, level: object, time: float
+    ) -> list[tuple[StepCondition, Joint]]:
+        """Return the book's conditions, each with its next state. `level` is one to keep apart."""
+        condition, following = placed[1], joint.after([placed])
+        inside, outside = split(self.reached[joint], condition, is_today=not time)
         if inside is None:
-            return None
-        following = _with(joint, [(place, condition)])
+            return []
         everywhere = {"where": None} if outside is None and condition.region else {}
-        found = self._between(condition, joint, following, **everywhere)
-        if following != joint:
-            if outside is None:
-                del self.reached[joint]
-            else:
-                self.reached[joint] = outside
-            self._reach(following, inside, _MOST_PASSING)
-        return found, following
+        if following == joint:
+            return [(self._between(condition, joint, joint, **everywhere), joint)]
+        staying = joint
+        if outside is None:
+            del self.reached[joint]
+        else:
+            self.reached[joint] = outside
+            if level:
+                following, staying = following.beside(level, True), joint.beside(level, False)
+        self._reach(following, inside, _MOST_PASSING)
+        moved = self._between(condition, joint, following, **everywhere)
+        return [(moved, following), *((c, staying) for c in self._rename(joint, staying, time))]
+
+    def _rename(self, joint: Joint, following: Joint, time: float) -> list[StepCondition]:
+        """Return the move, at any price, from one state to another, unless they are the same."""
+        if following == joint:
+            return []
+        self._reach(following, self.reached.pop(joint), _MOST_PASSING)
+        return [self._between(Trigger(time), joint, following)]
 
     def _between(
         self, condition: StepCondition, joint: Joint, following: Joint, **changes: object
     ) -> StepCondition:
-        to = self.numbers.setdefault(following, len(self.numbers)) if _is_alive(following) else None
+        to = self.numbers.setdefault(following, len(self.numbers)) if following.is_alive else None
         return condition.changed(state=self.numbers[joint], to=to, **changes)
 
     def _reach(self, joint: Joint, known: Known, most: int) -> None:
-        if not _is_alive(joint):
+        if not joint.is_alive:
             return
         self.numbers.setdefault(joint, len(self.numbers))
-        other = self.reached.get(joint, known)
-        self.reached[joint] = {
-            key: (min(low, other[key][0]), max(high, other[key][1]))
-            for key, (low, high) in known.items()
-            if key in other
-        }
+        self.reached[joint] = either(known, self.reached.get(joint, known))
         if len(self.reached) > most:
-            by_leg = enumerate(zip(*self.reached, strict=True))
+            by_leg = enumerate(zip(*(each.legs for each in self.reached), strict=True))
             self._refuse([place for place, own in by_leg if len(set(own)) > 1])
 
     def _refuse(self, places: Sequence[int]) -> NoReturn:
@@ -158,42 +187,6 @@ def check_watchable(condition: StepCondition) -> None:
         checks.reject("times", condition.times, remedy)
 
 
-def _is_alive(joint: Joint) -> bool:
-    return any(state is not None for state in joint)
-
-
-def _with(joint: Joint, acting: Sequence[Placed]) -> Joint:
-    following = list(joint)
-    for place, condition in acting:
-        following[place] = condition.to
-    return tuple(following)
-
-
-def _split(
-    known: Known, condition: StepCondition, is_today: bool
-) -> tuple[Known | None, Known | None]:
-    """Return what is known if the condition acts, and if it does not. None is impossible."""
-    if not condition.is_certain:
-        return known, known
-    if condition.region is None:
-        return known, None
-    if (interval := condition.region.interval()) is None:
-        return known, known
-    key, start, end = interval
-    low, high = known.get(key, _ANYWHERE)
-    inside = (max(low, start), min(high, end))
-    if end == math.inf:
-        outside = (low, min(high, math.nextafter(start, -math.inf)))
-    else:
-        outside = (max(low, math.nextafter(end, math.inf)), high)
-    # Only today's price can lie exactly on a level. Later, two jumps there must not overlap.
-    found = [
-        {**known, key: span} if span[0] < span[1] or (is_today and span[0] == span[1]) else None
-        for span in (inside, outside)
-    ]
-    return found[0], found[1]
-
-
 def _nearest(own: list[Placed]) -> list[list[Placed]]:
     """Group the conditions that act together, barriers first, less those behind a nearer one."""
     sides: dict[object, list[tuple[float, Placed]]] = {}
@@ -202,7 +195,7 @@ def _nearest(own: list[Placed]) -> list[list[Placed]]:
         if condition.region is None:
             rights.append([(place, condition)])
             continue
-        key, low, high = condition.region.interval() or (id(condition), *_ANYWHERE)
+        key, low, high = condition.region.interval() or (id(condition), *ANYWHERE)
         is_above = high == math.inf
         sides.setdefault((key, is_above), []).append(
             (low if is_above else -high, (place, condition))

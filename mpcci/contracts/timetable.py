@@ -102,10 +102,10 @@ class Timetable(NamedTuple):
             # A price that has just jumped, or today's, may be past a barrier already.
             again = [each for last, each in watched if last >= index and (dividends or not index)]
             rights = [(k, c) for k, c in again if c.region is None and dividends]
-            cum_dividend, entering = states.on_a_date(rights), states.current()
+            cum_dividend, entering = states.on_a_date(rights, time), states.current()
             barriers = [(k, c) for k, c in again if c.region and not c.holder]
             touches = [(k, c) for k, c in again if c.region and c.holder]
-            conditions = states.on_a_date([*barriers, *due[index], *touches], is_today=not index)
+            conditions = states.on_a_date([*barriers, *due[index], *touches], time)
             conditions += states.expire(ending[index], time)
             before, active = active, [each for last, each in watched if last > index]
             # If nothing has changed they stay the same object, which a solve lays only once.
