@@ -37,6 +37,31 @@ def test_imports_point_one_way():
                     )
 
 
+def test_nothing_uses_a_private_name_of_another_package():
+    homes, uses = {}, []
+    for path in (ROOT / "mpcci").rglob("*.py"):
+        package = path.relative_to(ROOT / "mpcci").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mpcci."):
+                private = [name.name for name in node.names if is_private(name.name)]
+                assert not private or node.module.split(".")[1] == package, (path, private)
+            elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+                homes.setdefault(node.name, set()).add(package)
+            elif isinstance(node, ast.Name | ast.Attribute):
+                name = node.id if isinstance(node, ast.Name) else node.attr
+                if isinstance(node.ctx, ast.Store):
+                    homes.setdefault(name, set()).add(package)
+                elif isinstance(node, ast.Attribute) and is_private(name):
+                    uses.append((package, name, f"{path.name}:{node.lineno}"))
+    # A name with no home is another library's, such as a named tuple's _replace.
+    assert len(uses) > 100
+    assert [use for use in uses if use[0] not in homes.get(use[1], {use[0]})] == []
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
 def test_importing_the_library_loads_no_extra():
     script = "import sys, mpcci; print({'numba', 'matplotlib', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT) == "set()\n"

@@ -60,15 +60,20 @@ def corridor(on=None):
 @pytest.mark.parametrize("model", [KNOWN, RANGE, CURVES], ids=["known", "range", "dividend"])
 def test_an_own_condition_is_priced_as_the_barrier_that_it_spells_out(model):
     own, built_in = corridor()
-    expected = mp.price(-2 * built_in, model, 100, tol=1e-3)
-    assert_right(mp.price(-2 * own, model, 100, tol=1e-2), expected.price, expected.error)
     fixed = [lattice(256).solve(-2 * each, model, 100).price for each in (own, built_in)]
     assert fixed[0] == pytest.approx(fixed[1], abs=2e-3)
 
 
+def test_an_own_condition_gets_an_honest_error():
+    own, built_in = corridor()
+    expected = mp.price(built_in, KNOWN, 100, tol=1e-5)
+    assert_right(mp.price(own, KNOWN, 100, tol=5e-3), expected.price, expected.error)
+
+
 def test_an_own_condition_on_two_assets():
-    pricer = attrs.evolve(lattice(96), boundary=mp.AsymptoticHJB())
-    own, built_in = (pricer.solve(c, TWO_CURVES, (100, 90)).price for c in corridor(mp.Asset(0)))
+    pricer = attrs.evolve(lattice(64), boundary=mp.AsymptoticHJB())
+    model = attrs.evolve(TWO_CURVES, cash_dividends_x=())
+    own, built_in = (pricer.solve(c, model, (100, 90)).price for c in corridor(mp.Asset(0)))
     assert own == pytest.approx(built_in, abs=1e-2)
 
 

@@ -11,9 +11,11 @@ import pandas as pd
 import pytest
 
 import mpcci as mp
+from mpcci.validation import single_barrier
 from tests.cases import (
     BUTTERFLY,
     CALL,
+    KNOWN,
     LOPSIDED,
     MODEL,
     REFERENCES,
@@ -23,6 +25,7 @@ from tests.cases import (
     lattice,
     strikes,
 )
+from tests.solver.parts import CURVES, TWO_CURVES, Chooser, Listed, Outside, book, note
 
 LABELS = [
     "=1+1",
@@ -119,11 +122,24 @@ def test_the_convergence_picture_names_the_fitted_order(figures):
     assert ax.get_legend().get_texts()[0].get_text() == "order 2.00" and ax.get_xscale() == "log"
 
 
+# The file of format 2 holds these. The curve and the dividend lie past the maturity.
+KNOCK_IN = mp.Option(mp.Put(100), 1, barrier=mp.KnockIn(below=85, rebate=2))
+STEPPED_RATE = attrs.evolve(KNOWN, rate=mp.Curve([1, 2], [0.05, 0.01]), cash_dividends_x=[(2, 3)])
+
 SOLUTIONS = {
     "american": lambda: mp.price(*REFERENCES["american put"][:3], tol=1e-2),
     "policy": lambda: lattice((72, 64), 40, taper=True).solve(
         BUTTERFLY, LOPSIDED, SPOT, "lower", keep_controls=True
     ),
+    "states": lambda: lattice(64, 40).solve(book() + note(), CURVES, 100, keep_controls=True),
+    "states, refined": lambda: mp.price(book(), CURVES, 100, "lower", tol=0.1),
+    "two assets, a date today": lambda: lattice(48, 30).solve(
+        mp.Autocallable([0, 0.5], 104, 2, 90, knock_in=85, strike=100, on=mp.Minimum((1, 2))),
+        TWO_CURVES,
+        (100, 51),
+    ),
+    "one-touch": lambda: mp.price(-mp.Option(mp.Digital(105), 1, mp.American()), KNOWN, 100),
+    "expired": lambda: mp.price(mp.Option(mp.Put(110), 0), KNOWN, 100, span=0.2),
 }
 
 
@@ -158,6 +174,8 @@ def test_a_solution_saves_and_loads_whole(name, tmp_path):
         for a, b in zip(getattr(loaded, field), getattr(solution, field), strict=True):
             assert a.time == b.time and np.array_equal(getattr(a, part), getattr(b, part))
             assert all(map(np.array_equal, a.axes, b.axes))
+    for a, b in zip(loaded.policy, solution.policy, strict=True):
+        np.testing.assert_equal(dict(a.by_state), dict(b.by_state))
     with pytest.raises(mp.InputError, match="this file exists"):
         mp.save_solution(solution, path)
     assert list(tmp_path.iterdir()) == [path]
@@ -172,6 +190,38 @@ def test_loading_never_imports_a_users_class(tmp_path):
     loaded = mp.load_solution(tmp_path / "mine.npz")
     assert loaded.option is None and loaded.at(65).price == pytest.approx(35)
     np.testing.assert_allclose(loaded.values, solution.values, rtol=0, atol=1e-12)
+
+
+class Doubled(mp.Underlying):
+    def __call__(self, x):
+        return 2 * x
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        Chooser(100, 0, 0.5),
+        -Listed(Outside([0, 0.2], pays=1), mp.Payment(0.5, mp.Call(95))),
+        mp.Option(mp.Call(95), 0.5, barrier=mp.KnockOut(above=230, rebate=1, on=Doubled())),
+    ],
+    ids=["contract", "condition", "underlying"],
+)
+def test_a_solution_with_a_users_class_opens_without_it(contract, tmp_path):
+    solution = lattice(256).solve(contract, CURVES, 100)
+    mp.save_solution(solution, tmp_path / "mine.npz")
+    loaded, spots = mp.load_solution(tmp_path / "mine.npz"), np.array([85, 93, 100, 114, 118])
+    assert loaded.option is None and loaded.model == CURVES
+    np.testing.assert_allclose(loaded.values, solution.values, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(*(attrs.astuple(s.at(spots)) for s in (loaded, solution)), atol=1e-9)
+
+
+def test_a_file_of_format_2_still_opens():
+    loaded = mp.load_solution(ROOT / "tests/data/format-2/states.npz")
+    assert (loaded.option, loaded.model) == (KNOCK_IN, STEPPED_RATE)
+    spots = np.array([80, 85.01, 100, 110])
+    exact = single_barrier(KNOWN, spots, 100, 1, "put", "in", below=85, rebate=2)
+    np.testing.assert_allclose(loaded.at(spots).price, exact, rtol=0, atol=2e-3)
+    assert loaded.history and loaded.converged and abs(loaded.price - exact[2]) <= loaded.error
 
 
 def test_a_damaged_or_pickled_file_is_an_input_error(tmp_path):

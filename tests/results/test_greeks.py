@@ -1,13 +1,13 @@
-import itertools
-
 import attrs
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import mpcci as mp
-from benchmarks.yardsticks import implicit
-from tests.cases import BUTTERFLY, LOPSIDED, REFERENCES
+from benchmarks.yardsticks import implicit, states
+from benchmarks.yardsticks.markets import Market, Pair
+from benchmarks.yardsticks.terms import Leg, Pay
+from tests.cases import LOPSIDED, REFERENCES
 
 
 def test_the_known_call_on_the_maximum():
@@ -47,23 +47,18 @@ def test_against_black_scholes(spot, maturity, exercise):
         )
 
 
-@pytest.mark.parametrize(("bound", "pick"), [("upper", max), ("lower", min)])
-def test_theta_is_the_price_of_time_and_satisfies_the_equation(bound, pick):
-    spot, tol = np.array([41.0, 38.0]), 2e-3
-    solution = mp.price(BUTTERFLY, LOPSIDED, spot, bound, tol=tol)
-    sooner, later = (
-        mp.price(
-            attrs.evolve(BUTTERFLY, maturity=0.25 + bump), LOPSIDED, spot, bound, tol=tol
-        ).price
-        for bump in (-0.02, 0.02)
-    )
-    assert solution.theta == pytest.approx((sooner - later) / 0.04, rel=1e-2)
-    diffusion = pick(
-        (spot * (a, b)) @ (solution.gamma * [[1, c], [c, 1]]) @ (spot * (a, b)) / 2
-        for a, b, c in itertools.product(*(np.linspace(*span, 21) for span in LOPSIDED.ranges))
-    )
-    carry = spot * solution.delta @ (0.03 - np.array([0.04, 0.01]))
-    assert solution.theta + diffusion + carry - 0.03 * solution.price == pytest.approx(0, abs=1e-3)
+@pytest.mark.parametrize("bound", ["lower", "upper"])
+def test_theta_under_a_varying_control_is_the_price_of_time(bound):
+    # A ratio spread is x times a function of y / x, so the one-asset solver has its true price.
+    def truth(maturity):
+        legs = [Leg(Pay(calls=((1, 0.9), (-1, 1.1))), maturity)]
+        return 41 * states.solve(legs, market.ratio(), 38 / 41, bound)[0]
+
+    market = Pair(Market(0.03, 0.04, (0.2, 0.35)), Market(0.03, 0.01, (0.3, 0.45)), (-0.5, -0.1))
+    spread = mp.Call(0, mp.Basket((-0.9, 1))) - mp.Call(0, mp.Basket((-1.1, 1)))
+    solution = mp.price(mp.Option(spread, 0.25), LOPSIDED, (41, 38), bound, tol=5e-4)
+    assert solution.price == pytest.approx(truth(0.25), abs=5e-4)
+    assert solution.theta == pytest.approx((truth(0.24) - truth(0.26)) / 0.02, abs=1e-2)
 
 
 def test_where_an_american_is_exercised_its_greeks_are_the_payoffs():

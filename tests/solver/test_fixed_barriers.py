@@ -73,6 +73,20 @@ def test_under_a_range_the_papers_kernel_is_first_order_in_the_step():
     assert fitted_order(steps, np.subtract(prices, row.upper)) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize("pricer", [mp.Pricer(mp.Grid(512), 64), lattice(256)])
+def test_with_known_parameters_the_legs_of_a_book_do_not_disturb_each_others_barriers(pricer):
+    model = U(0.03, 0.3)
+    legs, exact = zip(
+        *(priced(model, 90, 1, "call", "out", above=level) for level in range(120, 130)),
+        strict=True,
+    )
+    assert pricer.solve(sum(legs), model, 100).price == pytest.approx(sum(exact), rel=5e-3)
+    for barrier in (None, mp.KnockOut(above=125)):
+        right = mp.Option(mp.Call(100), 1, mp.American(), barrier=barrier)
+        apart = sum(pricer.solve(leg, model, 100).price for leg in (right, legs[5]))
+        assert pricer.solve(right + legs[5], model, 100).price == pytest.approx(apart, abs=1e-9)
+
+
 def test_a_kernel_that_jumps_is_refused():
     class Jumping(mp.Kernel):
         def weights(self, transition):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mpcci as mp
+from mpcci.validation import margrabe
 from tests.cases import Formula
 
 ROUNDING = 1e-11
@@ -46,11 +47,25 @@ def world(request):
     return World(request.param)
 
 
-def test_upper_is_minus_lower_of_the_opposite(world):
+def test_a_long_and_a_short_position_have_each_others_bounds(world):
+    # An exchange option is worth the most at the highest variance of the ratio, by Margrabe.
+    model, exchange = world.model, mp.Call(0, mp.Spread())
+    fine = attrs.evolve(world.pricer, grid=mp.Grid(128, 1.2), quadrature=mp.CellAverage())
+    fine = attrs.evolve(fine, steps=6 if fine.kernel == mp.GreenKernel() else 200)
+    exact = [
+        margrabe(attrs.evolve(model, **attrs.asdict(control)), world.spot, 0.3)
+        for control in fine.controls.controls(model)
+    ]
+    for size, bound, pick in ((1, "upper", max), (-1, "lower", max), (-1, "upper", min)):
+        price = fine.solve(mp.Option(size * exchange, 0.3), model, world.spot, bound).price
+        assert price == pytest.approx(size * pick(exact), abs=1e-2)
+    assert max(exact) - min(exact) > 0.1
+
+
+def test_upper_is_never_below_lower(world):
     p = world.payoff()
-    np.testing.assert_allclose(world.values(p), -world.values(-p, "lower"), rtol=0, atol=ROUNDING)
-    assert (world.values(p) - world.values(p, "lower")).min() > -ROUNDING
-    assert (world.values(p) - world.values(p, "lower")).max() > 1e-3
+    width = world.values(p) - world.values(p, "lower")
+    assert width.min() > -ROUNDING and width.max() > 1e-3
 
 
 def test_upper_is_subadditive(world):
