@@ -1,4 +1,4 @@
-"""What Greeks and large books add to a solve."""
+"""What Greeks and large books add to a solve, and how building a book grows with its legs."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 
 import mpcci as mp
 from benchmarks.measure import best_of, report
+from mpcci.problem import Problem
 from tests.cases import BUTTERFLY, LEVEL_0, MODEL, ONE_ASSET, SPOT, lattice
 
 SETTINGS = {
@@ -23,7 +24,29 @@ def book(on):
     )
 
 
+def calls(count, barrier=None):
+    return [mp.Option(mp.Call(30 + 20 * k / count), 1, barrier=barrier) for k in range(count)]
+
+
+def unfold(options):
+    return Problem.of(mp.Portfolio((1, option) for option in options), ONE_ASSET, 40)
+
+
+def building():
+    for name, build, count, barrier in (
+        ("a book of calls", unfold, 100_000, None),
+        ("a book under one barrier", unfold, 10_000, mp.KnockOut(above=60)),
+        ("sum() of calls", sum, 1_000, None),
+    ):
+        tenth, whole = best_of(
+            2, *(partial(build, calls(n, barrier)) for n in (count // 10, count))
+        )
+        detail = f"{whole:.3f} s for {count:,}"
+        report(f"{name}: ten times the legs", whole / tenth, at_most=20, detail=detail)
+
+
 if __name__ == "__main__":
+    building()
     for name, (pricer, model, spot, on) in SETTINGS.items():
         leg = partial(pricer.solve, mp.Option(mp.Call(40, on), BUTTERFLY.maturity), model, spot)
         solution = leg()

@@ -12,9 +12,9 @@ import mpcci as mp
 from tests.cases import ROOT
 
 # The library returns these; a user does not build them.
-RESULTS = {"Quote", "Solution", "Surface"}
-# Each of its arguments may also be a list or a table of values, to sweep over.
-SWEPT = {"Study"}
+RESULTS = {"Quote", "Solution", "SpotLadder", "Surface"}
+# It has no converters: it hands its arguments on to a Case, which has the types.
+FORWARDING = {"Study"}
 
 GOOD = """
 from collections.abc import Callable, Iterator, Sequence
@@ -118,7 +118,7 @@ def test_strict_mypy_passes_a_users_subclasses_and_catches_each_slip(tmp_path):
 def test_no_constructor_takes_any():
     classes = [
         each
-        for name in set(mp.__all__) - RESULTS - SWEPT
+        for name in set(mp.__all__) - RESULTS - FORWARDING
         if inspect.isclass(each := getattr(mp, name))
     ]
     untyped = [

@@ -64,7 +64,9 @@ class States:
         """Return the book's conditions for those of its legs, which act in order at one price."""
         self.check_count(due)
         # For each level, the leg and the region that look at it last.
-        last = {c.region.interval(): (k, id(c.region)) for k, c in due if c.region}
+        last: dict[object, tuple[int, int]] = {
+            c.region.interval(): (k, id(c.region)) for k, c in due if c.region
+        }
         found: list[StepCondition] = []
         for place, own in itertools.groupby(due, key=lambda placed: placed[0]):
             # Filed by this leg's state, since a note with memory has hundreds.

@@ -71,7 +71,7 @@ def test_an_own_condition_gets_an_honest_error():
 
 
 def test_an_own_condition_on_two_assets():
-    pricer = attrs.evolve(lattice(64), boundary=mp.AsymptoticHJB())
+    pricer = attrs.evolve(lattice(96), boundary=mp.AsymptoticHJB())
     model = attrs.evolve(TWO_CURVES, cash_dividends_x=())
     own, built_in = (pricer.solve(c, model, (100, 90)).price for c in corridor(mp.Asset(0)))
     assert own == pytest.approx(built_in, abs=1e-2)

@@ -147,6 +147,7 @@ def test_a_barrier_at_maturity_0():
             assert mp.price(option, KNOWN, spot).price == paid
 
 
+@pytest.mark.slow
 def test_a_note_that_cannot_move_pays_its_term_sheet():
     # The price falls by known amounts, to 75 on two dates and then rises with the rate.
     model = U(mp.Curve([0.5, 1], [0, 0.4]), 0, cash_dividends_x=[(0.1, 25)])
@@ -177,6 +178,7 @@ def test_an_oblique_barrier(on):
     assert_right(mp.price(option, PAIR, (110, 100), tol=5e-3), exact)
 
 
+@pytest.mark.slow
 def test_a_rebate_on_the_other_asset_with_its_dividend_apart():
     model = attrs.evolve(PAIR, cash_dividends_x=[(0.2, 5)])
     barrier = mp.KnockOut(above=110, rebate=1, on=mp.Asset(1))

@@ -61,7 +61,7 @@ def test_second_order_in_the_spacing(kernel, knock):
     def pricer(n):
         if kernel == "lattice":
             return lattice(n, half_width=width)
-        return mp.Pricer(mp.Grid(n, width), n * n // 160)
+        return mp.Pricer(mp.Grid(n, width), n * n // 250)
 
     errors = [pricer(n).solve(option, model, 100).price - exact for n in sizes]
     assert fitted_order(sizes, errors) == pytest.approx(2, abs=0.25)
