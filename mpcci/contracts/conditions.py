@@ -3,13 +3,14 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
+from mpcci.contracts.nodes import Nodes
 from mpcci.contracts.regions import Region
 from mpcci.contracts.times import Until, dates, is_list
 from mpcci.payoffs.convexity import Convexity
@@ -21,25 +22,6 @@ ALIVE = "alive"
 
 State = Any
 """Any hashable name. A timetable numbers them."""
-
-
-class Nodes(Protocol):
-    """Where a condition is applied. All values there are `sign` times the contract's."""
-
-    sign: float
-
-    @property
-    def prices(self) -> Sequence[Array]:
-        """Each asset's price, in shapes that broadcast."""
-
-    def amounts(self, payoff: Payoff | None) -> Array | float:
-        """Return the values that stand for a payoff."""
-
-    def share(self, region: Region) -> Array:
-        """Return how much of each node's cell lies in a region."""
-
-    def gain(self, payoff: Payoff | None, given_up: Array, holder: int) -> Array:
-        """Return what a right to take a payoff, in exchange for these values, adds."""
 
 
 def _when(value: float | Iterable[float] | Until) -> tuple[float, ...] | Until:

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.contracts.conditions import Nodes, StepCondition
+from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.nodes import Nodes
 
 # A price that a dividend wipes out stays just positive, since a payoff need not be finite at 0.
 _LEAST_SHARE = 1e-12

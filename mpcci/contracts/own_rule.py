@@ -8,7 +8,8 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
-from mpcci.contracts.conditions import Nodes, StepCondition
+from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.nodes import Nodes
 from mpcci.errors import InputError
 from mpcci.payoffs.evaluation import View
 

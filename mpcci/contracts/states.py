@@ -202,10 +202,12 @@ def _nearest(own: list[Placed]) -> list[list[Placed]]:
         sides.setdefault((key, is_above), []).append(
             (low if is_above else -high, (place, condition))
         )
-    barriers = []
+    barriers, exercisable = [], {right[0][0] for right in rights}
     for side in sides.values():
         nearest = min(distance for distance, _ in side)
         # Of one leg's barriers at one level, the first listed acts.
         by_leg = {placed[0]: placed for distance, placed in reversed(side) if distance == nearest}
-        barriers.append(list(by_leg.values())[::-1])
+        group = list(by_leg.values())[::-1]
+        # A leg that may be exercised on the point of touching follows the others, by itself.
+        barriers.append([placed for placed in group if placed[0] not in exercisable] or group[:1])
     return barriers + rights
