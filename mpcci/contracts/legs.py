@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 
 from mpcci import checks
+from mpcci.contracts.arrivals import with_arrivals
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
 from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, maturity_of
@@ -49,7 +50,10 @@ def legs_of(contract: Contract, digitals_touch: bool) -> list[Leg]:
     for name, quantity, leg in _positions(contract):
         own, initial = list(map(adapted, checked_conditions(leg))), leg.initial_state()
         if quantity and not all(_only_pays(each, initial) for each in own):
-            own = _with_touch(own) if digitals_touch and type(leg) is Option else own
+            if not isinstance(leg, Option | Autocallable):
+                own = with_arrivals(own)
+            elif digitals_touch and type(leg) is Option:
+                own = _with_touch(own)
             held = Leg(name or "option", initial, _scaled(own, quantity))
             alike.setdefault(_shape(held), []).append(held)
             contracts[held.name] = leg

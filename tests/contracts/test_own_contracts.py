@@ -50,6 +50,19 @@ def test_a_ladder_of_states():
     assert_right(mp.price(Listed(*rungs), KNOWN, 100, tol=1e-4), exact)
 
 
+def test_what_is_watched_acts_on_the_date_when_its_state_is_entered():
+    def late(start, *conditions):
+        return Listed(mp.Trigger(start, to="late"), *conditions)
+
+    right = mp.Choice(mp.Until(1), state="late", pays=mp.Call(100))
+    assert_right(mp.price(late(1, right), KNOWN, 100), black_scholes(KNOWN, 100, 100, 1))
+    # Nearly every path is past this barrier when the watch begins, and so cannot exercise.
+    barrier = mp.Trigger(mp.Until(1), mp.Above(20), state="late", pays=1)
+    for start in (0.5, 1):
+        solution = mp.price(late(start, right, barrier), KNOWN, 100, tol=1e-4)
+        assert_right(solution, math.exp(-0.08 * start), 1e-8)
+
+
 def corridor(on=None):
     payoff, times = mp.Call(95, on), [0.2, 0.4]
     own = Listed(Outside(times, pays=1), mp.Payment(0.5, payoff))
