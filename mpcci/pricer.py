@@ -124,9 +124,12 @@ class Pricer:
         with reporting(progress, f"{bound} price") as report:
             return self.solution(self.run(Recorder(plan, sign, keep_controls, on_step, report)))
 
-    def plan(self, problem: Problem) -> Plan:
-        """Lay the mesh and the segments, and ask the kernel for its weights. Nothing is guarded."""
-        return Plan.of(problem, self.grid, self.steps, self.controls, self.kernel)
+    def plan(self, problem: Problem, samples: dict[Any, Any] | None = None) -> Plan:
+        """Lay the mesh and the segments, and ask the kernel for its weights. Nothing is guarded.
+
+        Plans for one problem and one quadrature may share a dict of `samples`.
+        """
+        return Plan.of(problem, self.grid, self.steps, self.controls, self.kernel, samples)
 
     def run(self, recorder: Recorder) -> Recorder:
         """Take every step of a recorder's plan, and return it with what it has kept."""

@@ -88,10 +88,13 @@ class Ladder(dict[tuple[int, int], Solve]):
         return Solve(pricer, recorder, surface, prices, bias, rounding)
 
     def _plan(self, pricer: Pricer) -> Plan:
-        """Return a pricer's plan, which the other bound may have made."""
-        request = self.scheme.request
-        if request.parts or not request.has_twin:  # a user's parts need not hash
-            return pricer.plan(self.scheme.problem)
-        if (key := (self.scheme.problem, pricer)) not in request.shared:
-            request.shared[key] = pricer.plan(self.scheme.problem)
+        """Return a pricer's plan, with the set-up that other depths and the other bound have done."""
+        request, problem = self.scheme.request, self.scheme.problem
+        if request.parts:  # which need not hash
+            return pricer.plan(problem)
+        samples = request.shared.setdefault((problem, pricer.quadrature), {})
+        if not request.has_twin:
+            return pricer.plan(problem, samples)
+        if (key := (problem, pricer)) not in request.shared:
+            request.shared[key] = pricer.plan(problem, samples)
         return request.shared[key]

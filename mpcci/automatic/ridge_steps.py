@@ -32,6 +32,8 @@ from mpcci.solver.cost import Cost, cost_of
 # The rows do not feel each other, so they serve only the surface and its Greeks. They reach this
 # many deviations each way, in about this many intervals.
 _ROW_REACH, _ROWS = 1.0, 28
+# Beside a boundary layer the Greeks need rows close together, and the price needs fine cells.
+_FEW_ROWS = 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does.
 _FIRST_INTERVALS = 64
 
@@ -114,12 +116,15 @@ class RidgeSteps(Scheme):
         line: Any = self.line.pricer(level, 0, wider)
         cell = 2 * line.grid.half_width / line.grid.intervals
         # Rows a whole number of cells apart, along the ridge, all meet its kinks alike.
-        apart = 2 * self.rows_reach / _ROWS
+        reach, count = self.rows_reach, _ROWS
+        if power and self.line.has_layers and not self.request.span:
+            reach, count = min(reach, _FEW_ROWS * cell / abs(power)), _FEW_ROWS
+        apart = 2 * reach / count
         if power:
             cells = max(round(apart * abs(power) / cell), 1)
             apart = min(cells * cell / abs(power), 2 * apart)
-        rows = 2 * math.ceil(self.rows_reach / apart)
-        intervals = line.grid.intervals + 2 * math.ceil(abs(power) * self.rows_reach / cell)
+        rows = 2 * max(math.ceil(reach / apart), _FEW_ROWS // 2)
+        intervals = line.grid.intervals + 2 * math.ceil(abs(power) * rows * apart / 2 / cell)
 
         def both(own: Any, other: Any) -> tuple[Any, Any]:
             return (other, own) if self.ridge.axis else (own, other)

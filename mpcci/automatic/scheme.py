@@ -28,6 +28,8 @@ _STILL_INTERVALS = 16
 _MOST_EXCURSION = 40.0
 # Levels begin to converge on a boundary layer once it spans this many cells.
 _CELLS_A_LAYER = 2.5
+# A layer under this many deviations wide sets the spacing, in place of the payoff.
+_THIN = 0.2
 # The check on the domain solves again with this much more reach.
 WIDER = 1.5
 
@@ -138,6 +140,11 @@ class Scheme(ABC):
             ),
             default=0.0,
         )
+
+    @property
+    def has_layers(self) -> bool:
+        """Whether a thin boundary layer holds a value that matters."""
+        return any(width < _THIN and value > self.request.tol for _, width, value in self._layers)
 
     @lazily
     def _layers(self) -> list[tuple[int, float, float]]:

@@ -138,9 +138,9 @@ class Survey:
 
     def _probe(self, time: float, is_barrier: bool) -> Probe:
         probe = Probe.on(self.problem, time, self.drift, self.scale)
-        if not is_barrier:
+        if not is_barrier and all(each.region for each in self.problem.watched):
             return probe
-        # A barrier matters anywhere on the way from the spot to the forward.
+        # A barrier, or an American's kink, matters anywhere on the way from the spot to the forward.
         return probe._replace(
             focus=probe.focus / 2, spread=probe.spread + np.abs(probe.focus).max() / 4
         )

@@ -43,6 +43,8 @@ def ghosts_beyond(
     )
     edges, gaps = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
     for which, axis, way in itertools.product(range(len(regions)), range(mesh.assets), (1, -1)):
+        if not reach[axis] and any(reach):  # no move crosses a barrier this way
+            continue
         margin, size = margins[which], mesh.shape[axis]
         crosses = is_free & np.roll(margin >= -ON_THE_LEVEL, -way, axis)
         np.moveaxis(crosses, axis, 0)[-1 if way > 0 else 0] = False

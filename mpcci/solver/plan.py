@@ -71,7 +71,13 @@ class Plan:
 
     @classmethod
     def of(
-        cls, problem: Problem, grid: Grid, steps: int, controls: ControlSet, kernel: Kernel
+        cls,
+        problem: Problem,
+        grid: Grid,
+        steps: int,
+        controls: ControlSet,
+        kernel: Kernel,
+        samples: dict[Any, Any] | None = None,
     ) -> "Plan":
         spans, regimes = list[Steps](), list[Regime]()
         for date, following in itertools.pairwise(problem.dates):
@@ -90,7 +96,14 @@ class Plan:
         )
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
         segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
-        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today)
+        plan = cls(
+            problem,
+            mesh,
+            tuple(reversed(segments)),
+            kernel,
+            today,
+            {} if samples is None else samples,
+        )
         return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":

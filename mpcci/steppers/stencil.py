@@ -44,8 +44,8 @@ class StencilStepper(Stepper):
     threads : int, optional
         By default the ``MPCCI_THREADS`` environment variable, or else every core.
     mixed_precision : bool, default False
-        Weigh the differences between nodes in single precision, which is nearly twice as fast for
-        two assets. Values stay in double precision. The price moves by up to about 1e-7 of the
+        Weigh the differences between nodes in single precision, which is up to twice as fast with
+        many controls. Values stay in double precision. The price moves by up to about 1e-7 of the
         payoff's size, times the root of the number of steps.
     """
 
@@ -125,8 +125,8 @@ def _engine(taps: list[Taps], rules: SegmentRules, precision: Any, threads: int)
 def _halo_runs(mesh: Mesh) -> Indices:
     """Return the flat nodes before the interior, between its rows, and after it."""
     size, first = math.prod(mesh.shape), mesh.first_interior
-    rows = range(first, size - first, mesh.shape[-1])
-    ends = [end for start in rows for end in (start, start + mesh.interior_shape[-1])]
+    rows, width = range(first, size - first, mesh.shape[-1]), mesh.interior_shape[-1]
+    ends = [end for start in rows for end in (start, start + width)]
     return np.array([0, *ends, size], dtype=np.int64).reshape(-1, 2)
 
 
