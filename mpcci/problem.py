@@ -1,5 +1,6 @@
 """One pricing question, checked once and shared by every way of answering it."""
 
+import bisect
 import functools
 import math
 from collections.abc import Sequence
@@ -122,6 +123,12 @@ class Problem:
     def deviation(self) -> Array:
         """The standard deviation of each log price at maturity, at the top of its range."""
         return np.sqrt(self.model.highest_variance(self.maturity))
+
+    def model_at(self, time: float) -> UncertainVolatility:
+        """Return the flat model that holds just after a time, as `UncertainVolatility.at` does."""
+        return self.pieces[bisect.bisect_right(self.pieces, time, key=lambda piece: piece[0]) - 1][
+            1
+        ]
 
     def forward(self, time: float) -> Array:
         """Return each asset's forward price, roughly if a cash dividend could wipe it out."""

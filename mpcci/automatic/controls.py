@@ -1,5 +1,6 @@
 """Which controls a problem needs: one, where that can be proved, or else nested sets."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ CONTROL_REFINEMENT = 4
 DIAGONALS = ((1.0, -1.0), (1.0, 1.0))
 
 
+@functools.lru_cache(maxsize=4)
 def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
     """Return a control for each of `problem.pieces` that is optimal everywhere, if provably so.
 
@@ -36,8 +38,12 @@ def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
     # A price that a dividend may wipe out has a concave kink of its own.
     if any(problem.model.cash_dividends) or (convexities := _convexities(problem)) is None:
         return None
-    best = [_best_for(convexities, sign, model) for model in models]
-    return [control for control in best if control] if all(best) else None
+    best: dict[object, Control] = {}
+    for model in models:
+        if not (control := best.get(model.ranges) or _best_for(convexities, sign, model)):
+            return None
+        best[model.ranges] = control
+    return [best[model.ranges] for model in models]
 
 
 @attrs.frozen
@@ -144,7 +150,8 @@ def _best_for(
         wanted, directions = sign * convexity.sign, convexity.across(model.assets)
         variances = wanted * _variances(covariances, directions)
         best = variances.max(axis=0, initial=-math.inf)
-        if model.assets == 2:
+        # Only the least variance can lie between the corners.
+        if model.assets == 2 and wanted < 0:
             best = np.maximum(best, (wanted * _edge_minima(model, directions)[1]).max(axis=0))
         optimal &= (variances >= best - 1e-14 * np.abs(variances).max()).all(axis=1)
         if not optimal.any():

@@ -64,7 +64,7 @@ def _horizon(problem: Problem, highest: Array, span: float, tol: float) -> float
             (centres - reach).min(axis=0) - end * highest**2 / 2,
             (centres + reach).max(axis=0),
         )
-        prices = problem.spot * np.exp(np.linspace(low, high, _SAMPLES[problem.assets]))
+        prices = np.exp(np.linspace(low, high, _SAMPLES[problem.assets])) * np.array(problem.spot)
         paid = gain(np.ix_(*prices.T))
         if paid.min() < 0 or max(map(model.discount, (start, end))) * paid.max() > now + tol / 100:
             break

@@ -17,13 +17,17 @@ from mpcci.solver.plan import SAFE_DEVIATIONS, Plan
 from mpcci.steppers.fft import FFTStepper
 
 # A sampled density is exact to rounding once it spreads over this many cells in every direction.
-_LEAST_SPREAD = 1.2
+_LEAST_SPREAD = 1.3
 # A compact kernel is tried on steps as long as the lattice's, and then on shorter ones.
 _SHORTER = (1.0, 2.0, 4.0, 8.0)
 # Sampled densities get this many steps at the first level, and barriers need about this many.
 _FIRST_STEPS, _FIRST_STEPS_BESIDE_BARRIERS = 2, 32
 # Two lengths of step must agree this well on the variance of a year.
 _CONSISTENT = 0.05
+# Finer levels take up to a million steps, over which any more mass lost in each would show.
+_LOST_MASS = 1e-11
+# The first level is coarse, so it may err this many times what a fixed grid is allowed.
+_SEVERE = 10.0
 # Past this many weights, Fourier transforms beat direct sums.
 _WIDE = 40
 
@@ -54,7 +58,8 @@ class KernelSteps(LatticeSteps):
             self._fitted.cache_clear()
             try:
                 plan = self.pricer(0).plan(self.problem)
-                if (defect := worst_defect(plan, 1.0)).loses_mass or defect.severity > 10:
+                defect = worst_defect(plan, 1.0)
+                if abs(defect.log_mass) > _LOST_MASS * plan.steps or defect.severity > _SEVERE:
                     raise ResolutionError(f"for the control {defect.control}, {defect}.")
                 check_barriers(plan)
             except MpcciError as fault:
@@ -90,8 +95,8 @@ class KernelSteps(LatticeSteps):
     def _refusal(self, reason: str) -> InputError:
         name = type(self.request.parts["kernel"]).__name__
         return InputError(
-            f"kernel={name} cannot be refined to a tolerance, since {reason}. Leave the kernel out, "
-            "or use it on a fixed Pricer."
+            f"kernel={name} cannot be refined to a tolerance, since {reason}. Leave the kernel "
+            "out, or change it."
         )
 
     def _steps(self, level: int) -> int:

@@ -57,7 +57,7 @@ _WORTH_OF_A_MISS = 0.02
 # tolerance, as a share of the payout, at which that stays out of sight.
 _SINGLE_ROUNDING, _MIXED_FROM = 1e-8, 1e-5
 # A shorter solve has too little to gain from it.
-_MIXED_STEPS = 300
+_MIXED_STEPS = 700
 
 
 class LatticeSteps(Scheme):

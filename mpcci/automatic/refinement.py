@@ -127,7 +127,10 @@ class Refiner:
         """
         allowance, spot = self.ladder.spent + _FOR_GREEKS, at_the_spot(solution.spot)
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.scale.any() else 0):
-            if not solution.surface.is_rough(spot)[0]:
+            # A coarser level that still straddles the kink spoils the blend beside it.
+            main = (key for key in self.estimate.weights if key[1] == self.series.main)
+            parts = () if self.scheme.is_smooth else (self.ladder[key].surface for key in main)
+            if not any(surface.is_rough(spot)[0] for surface in (solution.surface, *parts)):
                 break
             if (
                 self._lack(self.series.main)

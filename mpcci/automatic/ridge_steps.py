@@ -91,10 +91,12 @@ class RidgeSteps(Scheme):
             rate = model.dividends[1 - self.ridge.axis] if self.ridge.degree else model.rate
             columns.append((rate, np.sqrt([variances.min(), variances.max()]), rate - carry))
         ends = [*(start for start, _ in self.problem.pieces[1:]), self.problem.maturity]
-        rate, vol, dividend = (
+        fields: list[Any] = [
             Curve(ends, each) if ends[1:] else each[0] for each in zip(*columns, strict=True)
-        )
-        return UncertainVolatility(rate, vol, dividend_x=dividend, high_volatility=True), steering
+        ]
+        return UncertainVolatility(
+            fields[0], fields[1], dividend_x=fields[2], high_volatility=True
+        ), steering
 
     def cell(self, level: int) -> float:
         return self.line.cell(level)
@@ -135,7 +137,7 @@ class RidgeSteps(Scheme):
             drift=both(line.grid.drift - power * self.row_drift, self.row_drift),
             offset=both(line.grid.offset, 0.0),
         )
-        quadrature = CellAverage(along=both(*(line.quadrature.along or (1,)), 0))
+        quadrature = CellAverage(along=both((line.quadrature.along or (1,))[0], 0))
         kernel = RidgeKernel(*self.ridge)
         return Pricer(
             grid, line.steps, self._controls(depth), kernel, quadrature, stepper=line.stepper

@@ -153,7 +153,7 @@ class Surface:
 
     @functools.cached_property
     def _at_nodes(self) -> tuple[Array, Mask]:
-        after = [np.clip(values, *self.limits)[..., None] for values in self.stack]
+        after: list[Any] = [np.clip(values, *self.limits)[..., None] for values in self.stack]
         values, exercised = self._follow(after, np.ix_(*self.axes), self.region)
         return values[..., 0], exercised
 

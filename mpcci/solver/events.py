@@ -7,8 +7,9 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.conditions import State
 from mpcci.contracts.regions import Region
-from mpcci.contracts.times import SAME_DATE
+from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Date
 from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
@@ -39,7 +40,9 @@ class Events:
         date = segment.next_date
         if stack is not None and not date.conditions and not date.dividends:
             return stack[[date.states.index(state) for state in segment.date.states]]
-        values = dict(zip(date.states, () if stack is None else stack, strict=False))
+        values: dict[State, Array] = dict(
+            zip(date.states, () if stack is None else stack, strict=False)
+        )
         nodes, nothing = _Nodes(self, segment.mesh, date), np.zeros(segment.mesh.shape)
         for condition in reversed(date.on_nodes()):
             following = values.get(condition.to, nothing)
@@ -73,9 +76,8 @@ class Events:
         if watched and not is_paid:
             rules = self.rules(segment, time)
             rules.settle(stack)
-            if time == segment.next_date.time and any(
-                each.times.time <= time + SAME_DATE for each in watched
-            ):  # type: ignore[union-attr]
+            ends = (each.times.time for each in watched if isinstance(each.times, Until))
+            if time == segment.next_date.time and min(ends) <= time + SAME_DATE:
                 rules.ease(stack)  # a payoff seldom meets the barrier's value
 
 

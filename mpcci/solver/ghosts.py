@@ -41,7 +41,8 @@ def ghosts_beyond(
         [np.zeros((0, 2))],
         [np.zeros(0)],
     )
-    edges, gaps = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
+    edges = [np.zeros((0, 2), dtype=np.int64)]
+    gaps: list[Array] = [np.zeros(0)]
     for which, axis, way in itertools.product(range(len(regions)), range(mesh.assets), (1, -1)):
         if not reach[axis] and any(reach):  # no move crosses a barrier this way
             continue

@@ -82,7 +82,7 @@ class Plan:
         spans, regimes = list[Steps](), list[Regime]()
         for date, following in itertools.pairwise(problem.dates):
             spans.append(Steps.between(date.time, following.time, problem.maturity / steps))
-            model = problem.model.at((date.time + following.time) / 2)
+            model = problem.model_at((date.time + following.time) / 2)
             regimes.append(_regime(controls, model, spans[-1].duration, regimes[-1:]))
         today = regimes[0] if regimes else _regime(controls, problem.model.at(0.0), 0.0, [])
         shares = [(span.end - span.start) / problem.maturity for span in spans] or [1.0]

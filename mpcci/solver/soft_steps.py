@@ -125,7 +125,8 @@ class _Steps:
         taps = list(zip(offsets.tolist(), weights.tolist(), strict=True))
         self.taps = [taps[a:b] for a, b in itertools.pairwise(starts)]
         self.origins = self.links[self.ghosts[:, 0], 0] * self.size
-        self.images = self.ghosts[:, 2:]
+        self.images = self.ghosts[:, 2:4]
+        self.targets = self.ghosts[:, 4] * self.size + self.ghosts[:, 1]
         self.acting = list(self._acting())
 
     def halo(self, length: int) -> Indices:
@@ -160,12 +161,12 @@ class _Steps:
             wins = is_own & (self.links[right, 3] * (leaving - best) > 0)
             best[wins], touched[wins] = leaving[wins], right
         excess = (values[self.origins[:, None] + self.images] - best) * self.mirrors
-        values[self.origins + self.ghosts[:, 1]] -= excess.sum(axis=1)
+        np.subtract.at(values, self.targets, excess.sum(axis=1))
 
     def unreflect(self, density: Array, touched: Any) -> float:
         if not len(self.ghosts):
             return 0.0
-        mass = self.mirrors * density[self.origins + self.ghosts[:, 1], None]
+        mass = self.mirrors * density[self.targets, None]
         to, row = self.links[touched, 1], self.links[touched, 2]
         np.subtract.at(density, self.origins[:, None] + self.images, mass)
         np.add.at(density, to * self.size + self.images, mass * (to != ENDED))

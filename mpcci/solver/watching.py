@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -38,8 +38,9 @@ def lay_rules(
     all_runs: list[Indices] = [np.array([[0, size]], dtype=np.int64)]
     found: dict[object, Ghosts] = {}
     links: list[list[int]] = []
-    ghosts: list[Indices] = [np.zeros((0, 4), dtype=np.int64)]
-    mirrors: list[Array] = [np.zeros((0, 2))]
+    ghosts: dict[object, tuple[Indices, Array]] = {
+        None: (np.zeros((0, 5), dtype=np.int64), np.zeros((0, 2)))
+    }
     edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
     shares: list[Array] = [np.zeros(0)]
     groups = itertools.groupby(reversed(date.watched), key=lambda each: each.state)
@@ -51,8 +52,10 @@ def lay_rules(
             if (key := tuple(map(id, regions))) not in found:
                 found[key] = ghosts_beyond(regions, mesh, time, kernels.reach)
                 found[key] = _tilted(found[key], mesh, kernels)
-            ghosts.append(found[key].nodes + np.array([len(links), 0, 0, 0]))
-            mirrors.append(found[key].weights)
+            parts = [(found[key].nodes + np.array([len(links), 0, 0, 0]), found[key].weights)]
+            parts += _inherited(own, ghosts, prices)
+            nodes = np.vstack([np.insert(each[:, :4], 4, rows[state], axis=1) for each, _ in parts])
+            ghosts[state] = nodes, np.vstack([weights for _, weights in parts])
             edges.append(found[key].edges + np.array([len(links), 0]))
             shares.append(found[key].shares)
         for place, condition in enumerate(own):
@@ -74,11 +77,26 @@ def lay_rules(
         mesh,
         1.0,
         *arrays,
-        np.vstack(ghosts),
-        np.vstack(mirrors),
+        np.vstack([nodes for nodes, _ in ghosts.values()]),
+        np.vstack([weights for _, weights in ghosts.values()]),
         np.vstack(edges),
         np.concatenate(shares),
     )
+
+
+def _inherited(
+    own: Sequence[StepCondition],
+    ghosts: dict[object, tuple[Indices, Array]],
+    prices: Sequence[Array],
+) -> Iterator[tuple[Indices, Array]]:
+    """Yield the next states' ghosts beyond a state's barriers, since one move may jump several."""
+    later = np.zeros(np.broadcast(*prices).size, dtype=bool)
+    for barrier in (each for each in reversed(own) if each.region is not None):
+        inside = _inside(barrier.region, prices).ravel()
+        nodes, weights = ghosts.get(barrier.to, ghosts[None])
+        kept = (inside & ~later)[nodes[:, 1]]
+        later |= inside
+        yield nodes[kept], weights[kept]
 
 
 def _ends(

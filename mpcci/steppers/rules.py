@@ -29,8 +29,8 @@ class SegmentRules:
     amounts: Array
     # Ranges of flat nodes.
     runs: Indices
-    # A row for each ghost node beyond a barrier: its link, itself, and the two nodes around its
-    # mirror image, whose weights are in `mirrors`.
+    # A row for each ghost node beyond a barrier: its link, itself, the two nodes around its
+    # mirror image, whose weights are in `mirrors`, and the state whose value it changes.
     ghosts: Indices
     mirrors: Array
     # A row for each free node next to a barrier, with its link and itself; and its share of a jump.
@@ -62,12 +62,12 @@ class SegmentRules:
         """
         values, changes = stack.reshape(len(stack), -1), []
         for link, rows in self._ghosts_by_link:
-            state, images = self.links[link, 0], self.ghosts[rows, 2:]
+            state, images = self.links[link, 0], self.ghosts[rows, 2:4]
             at_barrier = self._at_barrier(values, link, images)
             excess = ((values[state, images] - at_barrier) * self.mirrors[rows]).sum(axis=1)
-            changes.append((state, self.ghosts[rows, 1], excess))
-        for state, nodes, excess in changes:
-            values[state, nodes] -= excess
+            changes.append((self.ghosts[rows, 4], self.ghosts[rows, 1], excess))
+        for states, nodes, excess in changes:
+            values[states, nodes] -= excess
 
     def fill_halo(self, later: Array, earlier: Array) -> None:
         """Set the values outside the interior. Call it after each step."""
@@ -129,7 +129,7 @@ _NONE = (
     np.zeros((0, 7), dtype=np.int64),
     np.zeros((0, 0)),
     np.zeros((0, 2), dtype=np.int64),
-    np.zeros((0, 4), dtype=np.int64),
+    np.zeros((0, 5), dtype=np.int64),
     np.zeros((0, 2)),
     np.zeros((0, 2), dtype=np.int64),
     np.zeros(0),

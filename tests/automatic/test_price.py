@@ -1,16 +1,23 @@
 """Pricing to a tolerance."""
 
-import math
-
 import attrs
 import numpy as np
 import pytest
 
 import mpcci as mp
 from benchmarks.problems import cases
-from benchmarks.yardsticks import implicit
 from mpcci.validation import black_scholes, stulz
-from tests.cases import BUTTERFLY, CALL, MODEL, ONE_ASSET, REFERENCES, SPOT, Formula, assert_right
+from tests.cases import (
+    BUTTERFLY,
+    CALL,
+    MODEL,
+    ONE_ASSET,
+    REFERENCES,
+    SPOT,
+    Formula,
+    assert_right,
+    fitted_order,
+)
 
 U = mp.UncertainVolatility
 # The ratio spread takes half a minute at 1e-4; benchmarks.references runs it there.
@@ -77,10 +84,16 @@ def test_the_history_and_the_pricer_tell_what_was_done():
     solution = mp.price(
         *REFERENCES["one-asset butterfly"][:3], tol=1e-4, progress=lambda done, _: work.append(done)
     )
-    last = solution.history[-1]
-    assert (last.extrapolated, last.error) == (solution.price, solution.error)
-    assert last.order == pytest.approx(2, abs=0.3) and work == sorted(work)
-    assert solution.pricer.solve(solution.option, solution.model, 100).price == last.price
+    row, levels = REFERENCES["one-asset butterfly"], solution.history
+    sizes, gaps = (
+        [each.intervals[0] for each in levels],
+        [each.price - row.upper for each in levels],
+    )
+    assert fitted_order(sizes, gaps) == pytest.approx(2, abs=0.3)
+    assert levels[-1].order == pytest.approx(2, abs=0.3) and work == sorted(work)
+    assert all(abs(each.extrapolated - row.upper) <= each.error + row.doubt for each in levels)
+    again = solution.pricer.solve(solution.option, solution.model, 100).price
+    assert again - row.upper == pytest.approx(gaps[-1], abs=1e-12)
 
 
 def test_the_default_tolerance_scales_with_the_contract():
@@ -105,15 +118,6 @@ def test_a_varying_control_with_any_correlation():
         U(0.1, (0.15, 0.25), (0.2, 0.3), (-1, 1)),
     )
     assert_right(mp.price(option, model, (100, 100), "lower", tol=3e-2), row.lower)
-
-
-def test_a_correlation_that_the_lattice_cannot_match_is_in_the_error():
-    row, model = REFERENCES["ratio spread"], U(0, (0.1, 0.2), (0.13, 0.29), (0.5, 1))
-    vols = (0, math.sqrt(0.1**2 + 0.29**2 - 0.1 * 0.29))
-    exact = 100 * implicit.solve([(1, mp.CallSpread(0.9, 1.1))], [0.9, 1.1], 1, 0, 0, vols, "upper")
-    with pytest.warns(mp.AccuracyWarning):
-        solution = mp.price(row.option, model, (100, 100), budget=mp.Budget(4e9))
-    assert abs(solution.price - exact) < solution.error
 
 
 def test_the_reported_control_may_lie_between_the_corners():

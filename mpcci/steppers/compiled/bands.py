@@ -35,7 +35,7 @@ class CompiledSegment:
         self.first = mesh.first_interior
         self.radius, self.ghosts = self.first, len(rules.ghosts)
         if self.ghosts:
-            self.radius += int(np.abs(rules.ghosts[:, 2:] - rules.ghosts[:, 1:2]).max())
+            self.radius += int(np.abs(rules.ghosts[:, 2:4] - rules.ghosts[:, 1:2]).max())
         arrays = (rules.links, rules.amounts.ravel(), rules.runs, rules.ghosts, rules.mirrors)
         self.fixed = (tuple(table), arrays, halo, rules.discount)
         self.scratch: dict[tuple[int, int], tuple[Array, ...]] = {}

@@ -109,7 +109,7 @@ def _reflect(values: Any, size: int, rules: Any, excess: Any, touched: Any) -> N
                     best, touched[ghost, side] = leaving, right
             excess[ghost] += mirrors[ghost, side] * (values[links[link, 0] * size + image] - best)
     for ghost in range(len(ghosts)):
-        values[links[ghosts[ghost, 0], 0] * size + ghosts[ghost, 1]] -= excess[ghost]
+        values[ghosts[ghost, 4] * size + ghosts[ghost, 1]] -= excess[ghost]
 
 
 @bare
@@ -117,7 +117,7 @@ def _unreflect(density: Any, size: int, rules: Any, beyond: Any, touched: Any) -
     links, amounts, _, ghosts, mirrors = rules
     paid = 0.0
     for ghost in range(len(ghosts)):
-        beyond[ghost] = density[links[ghosts[ghost, 0], 0] * size + ghosts[ghost, 1]]
+        beyond[ghost] = density[ghosts[ghost, 4] * size + ghosts[ghost, 1]]
     for ghost in range(len(ghosts)):
         for side in range(2):
             image, mass = ghosts[ghost, 2 + side], mirrors[ghost, side] * beyond[ghost]

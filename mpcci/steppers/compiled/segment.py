@@ -64,7 +64,7 @@ def _reflect(values: Any, size: int, rules: Any, excess: Any, low: int, high: in
             own = values[links[link, 0] * size + image]
             excess[ghost] += mirrors[ghost, side] * (own - at_barrier)
     for ghost in range(len(ghosts)):
-        values[links[ghosts[ghost, 0], 0] * size + ghosts[ghost, 1]] -= excess[ghost]
+        values[ghosts[ghost, 4] * size + ghosts[ghost, 1]] -= excess[ghost]
 
 
 @bare

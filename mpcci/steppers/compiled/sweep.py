@@ -71,10 +71,22 @@ def _sweep_each(
     for control in range(len(table.starts) - 1):
         for j in range(size):
             sums[j] = 0.0
-        for tap in range(table.starts[control], table.starts[control + 1]):
+        first, last = table.starts[control], table.starts[control + 1]
+        for tap in range(first, last - 3, 4):  # four at a time, to pass over the sums less often
+            u, v, w, z = (
+                table.weights[tap],
+                table.weights[tap + 1],
+                table.weights[tap + 2],
+                table.weights[tap + 3],
+            )
+            a, b = at(low + table.offsets[tap]), at(low + table.offsets[tap + 1])
+            c, d = at(low + table.offsets[tap + 2]), at(low + table.offsets[tap + 3])
+            for j in range(at(size)):
+                sums[j] += u * later[a + j] + v * later[b + j] + w * later[c + j] + z * later[d + j]
+        for tap in range(last - (last - first) % 4, last):
             weight, origin = table.weights[tap], at(low + table.offsets[tap])
-            for j in range(size):
-                sums[j] += weight * later[origin + at(j)]
+            for j in range(at(size)):
+                sums[j] += weight * later[origin + j]
         if control == 0:
             for j in range(size):
                 out[at(low + j)] = sums[j]
