@@ -28,12 +28,14 @@ class Convergence(NamedTuple):
     Of the `expected` orders, those that give the least error are used. The `slower` ones join them
     if the observed order is near 1. Each level is extrapolated with those `stride` levels apart.
     `safety` multiplies the estimate; it was set on the coverage benchmark, with other seeds.
+    The share `doubted` of what extrapolation adds is left in the error.
     """
 
     expected: tuple[Orders, ...]
     safety: float
     stride: int = 1
     slower: tuple[Orders, ...] = ()
+    doubted: float = 0.0
 
 
 class Limit(NamedTuple):
@@ -124,7 +126,9 @@ def _at_orders(
         is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
         ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
         signs.append(abs(changes[-1]) * ratio / (1 - ratio))
-    return Limit(weights[-1], how.safety * max(signs))
+    return Limit(
+        weights[-1], max(how.safety * max(signs), how.doubted * gap(limits[-1], results[-1]))
+    )
 
 
 def line(cells: Sequence[float], cell: float) -> Array:

@@ -51,6 +51,8 @@ _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
 _FREEZING = {"straight": 0.01, "oblique": 0.05}
 # Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
 _STRONG = 0.9
+# The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
+_SETTLED = 1.0
 # Moving a jump by a deviation moves the price by up to this share of its anchor's weight.
 _WORTH_OF_A_MISS = 0.02
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
@@ -205,7 +207,23 @@ class LatticeSteps(Scheme):
         if self.lengthens_moves:  # a drift off the line of diffusion is first order too
             return Convergence(((2,), (1, 2)), _SAFETY[assets], assets, ((1,),))
         slower: tuple[Orders, ...] = ((1,), (1, 2))
-        return Convergence(((2,),), _SAFETY[assets], assets, slower)
+        return Convergence(
+            ((2,),), _SAFETY[assets], assets, slower, float(self._has_a_still_edge())
+        )
+
+    def _has_a_still_edge(self) -> bool:
+        """Whether the edge of exercise settles long before today.
+
+        It then stays at one place in its cell. That errs as much as the grid does, in a way that
+        can look the same at every level, so extrapolation may not remove it.
+        """
+        if not self.is_american or self.drift.any():
+            return False
+        model, moving = self.problem.pieces[0][1], self.deviation > 0
+        pulls = (model.carry * self.problem.maturity)[moving] / self.deviation[moving]
+        return bool(
+            np.square(pulls).max(initial=0) / 2 + model.rate * self.problem.maturity > _SETTLED
+        )
 
     def _nested(self, depth: int) -> tuple[ControlSet, int]:
         """Return a depth's controls, and their number."""

@@ -6,11 +6,13 @@ Each turn refines whichever series buys the most accuracy for its cost.
 import math
 
 import attrs
+import numpy as np
 
 from mpcci.automatic.blending import blend
 from mpcci.automatic.estimate import ByControls, ByMoves, Estimate
 from mpcci.automatic.extrapolation import observed_order
 from mpcci.automatic.ladder import Ladder
+from mpcci.results.interpolation import BEHIND
 from mpcci.results.solution import Refinement, Solution, at_the_spot
 
 # The next depth would pass the limit on controls, and the next level that on steps.
@@ -125,12 +127,9 @@ class Refiner:
 
         That happens where nothing diffuses across a kink, until it is outside their stencil.
         """
-        allowance, spot = self.ladder.spent + _FOR_GREEKS, at_the_spot(solution.spot)
+        allowance = self.ladder.spent + _FOR_GREEKS
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.scale.any() else 0):
-            # A coarser level that still straddles the kink spoils the blend beside it.
-            main = (key for key in self.estimate.weights if key[1] == self.series.main)
-            parts = () if self.scheme.is_smooth else (self.ladder[key].surface for key in main)
-            if not any(surface.is_rough(spot)[0] for surface in (solution.surface, *parts)):
+            if not self._is_rough(solution):
                 break
             if (
                 self._lack(self.series.main)
@@ -141,6 +140,20 @@ class Refiner:
             if (finer := self._solution()).converged or not solution.converged:
                 solution = finer
         return solution
+
+    def _is_rough(self, solution: Solution) -> bool:
+        """Whether a kink spoils the Greeks, or the coarser values that were blended beside them."""
+        if solution.surface.is_rough(at_the_spot(solution.spot))[0]:
+            return True
+        if self.scheme.is_smooth:
+            return False
+        pairs = zip(solution.spot, solution.axes, strict=True)
+        around = [
+            price * (axis[1] / axis[0]) ** np.array([-BEHIND, BEHIND + 1]) for price, axis in pairs
+        ]
+        corners = [each.ravel() for each in np.meshgrid(*around)]
+        main = (key for key in self.estimate.weights if key[1] == self.series.main)
+        return bool(self.ladder[min(main)].surface.is_rough(corners).any())
 
     def _solution(self) -> Solution:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""

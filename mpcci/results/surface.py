@@ -144,7 +144,7 @@ class Surface:
         if not self.conditions or not np.any(after):
             return after[0]
         values = (values_at(self.axes, own, prices) for own in self.stack)
-        columns = [np.column_stack(pair) for pair in zip(values, after, strict=True)]
+        columns: list[Any] = [np.column_stack(pair) for pair in zip(values, after, strict=True)]
 
         def paid(payoff: Payoff) -> Array:
             return np.outer(evaluate(payoff, prices), (1, 0))
@@ -153,7 +153,7 @@ class Surface:
 
     @functools.cached_property
     def _at_nodes(self) -> tuple[Array, Mask]:
-        after: list[Any] = [np.clip(values, *self.limits)[..., None] for values in self.stack]
+        after = [np.clip(values, *self.limits)[..., None] for values in self.stack]
         values, exercised = self._follow(after, np.ix_(*self.axes), self.region)
         return values[..., 0], exercised
 

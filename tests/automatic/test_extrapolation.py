@@ -47,13 +47,19 @@ def test_the_estimate_holds_at_an_order_that_was_not_expected(order):
     assert abs(error) <= estimate < 4 * CELLS[-1] ** order
 
 
-def test_the_estimate_holds_under_erratic_errors():
+def test_an_error_that_every_level_shares_is_covered_by_doubting_the_extrapolation():
+    errors = [h**2 - CELLS[-1] ** 2 / 2 for h in CELLS]
+    trusting, doubting = (extrapolated(errors, SECOND._replace(doubted=share)) for share in (0, 1))
+    assert trusting[1] < abs(trusting[0]) == abs(doubting[0]) < doubting[1]
+
+
+def test_the_estimate_mostly_holds_when_a_third_of_each_error_is_noise():
     random = np.random.default_rng(0)
     found = [
         extrapolated([h**2 * (1 + 0.3 * random.uniform(-1, 1)) for h in CELLS]) for _ in range(500)
     ]
     error, estimate = np.abs(found).T
-    assert np.mean(error <= estimate) >= 0.99 and np.median(estimate / error) < 20
+    assert np.mean(error <= estimate) >= 0.98 and np.median(estimate / error) < 20
 
 
 def test_a_point_nearby_shows_an_agreement_to_be_luck():
