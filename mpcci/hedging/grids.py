@@ -23,7 +23,10 @@ from mpcci.progress import Report
 from mpcci.solver.density import TAPE_BYTES, DensitySolve
 
 # By number of assets: the first cell, in deviations, and the least ratio of one cell to the next.
-_FIRST_CELL, _RATIO = {1: 0.1, 2: 0.3}, {1: 1.7, 2: 1.4}
+# The shorter stride is taken when a grid loses under so many times what is allowed.
+_FIRST_CELL, _RATIOS, _NEAR = {1: 0.1, 2: 0.3}, {1: (1.4, 1.7), 2: (1.4, 1.4)}, 3.0
+# With one asset, a tapered grid repays its Python past this many steps.
+_TAPERED_STEPS = 2000
 # The first cell is also no wider than this share of the first expiry's deviation, unless that would
 # make it so many times finer.
 _EXPIRY_SHARE, _MOST_FOR_EXPIRIES = 0.4, {1: 3.0, 2: 1.0}
@@ -73,27 +76,21 @@ class Grids:
 
     def objective(self, sign: float) -> Objective:
         """Return `sign` times the contract on the present grid, or for 0 the quotes alone."""
-        pricer, problem = (
-            self.scheme.pricer(self.level, self.depth),
-            self.hedged if sign else self.bare,
-        )
-        pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=False))
-        pricer = _with_longest_steps(pricer, self.hedged)
+        pricer, problem = self._pricer(self.level, self.depth), self.hedged if sign else self.bare
         extras = [(option.maturity, option.payoff) for option in self.quotes.options]
         room = min(TAPE_BYTES, self.budget.memory / 4)
         solve = DensitySolve(pricer.plan(problem), pricer.quadrature, sign or 1.0, extras, room)
         cost = _pass_cost(pricer, problem)
         return Objective(solve, lambda: self._charge(cost))
 
-    def refine(self) -> bool:
-        """Move to the next grid, unless the budget is too small for it."""
-        scheme = self.scheme
-        level = self._level_within(scheme.cell(self.level) / _RATIO[self.assets])
+    def refine(self, wanted: float) -> bool:
+        """Move to a grid that loses `wanted` times less, or towards one, if the budget allows."""
+        scheme, (short, long) = self.scheme, _RATIOS[self.assets]
+        level = self._level_within(scheme.cell(self.level) / (short if wanted < _NEAR else long))
         depth = int(scheme.adds_controls or scheme.lengthens_moves)
-        needed = _LEAST_PASSES * _pass_cost(scheme.pricer(level, depth), self.hedged)
-        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(
-            scheme.pricer(level)
-        )
+        pricer = self._pricer(level, depth)
+        needed = _LEAST_PASSES * _pass_cost(pricer, self.hedged)
+        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(pricer)
         if self.spent + needed > self.budget.operations or 2 * memory > self.budget.memory:
             return False
         self.ratio = scheme.cell(self.level) / scheme.cell(level)
@@ -108,6 +105,14 @@ class Grids:
     def order(self) -> int:
         """The order of convergence. A jump under a control that varies is first order."""
         return 1 if self.scheme.survey.has_jumps or not self.scheme.is_smooth else 2
+
+    def _pricer(self, level: int, depth: int) -> Pricer:
+        pricer = self.scheme.pricer(level, depth)
+        if self.assets == 1:
+            pricer = _with_longest_steps(pricer, self.hedged)
+            tapers = pricer.steps > _TAPERED_STEPS and not self.scheme.has_choice
+            pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=tapers))
+        return pricer
 
     def _problem(self, contract: Contract) -> Problem:
         return Problem.of(contract, self.model, self.spot)

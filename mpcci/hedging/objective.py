@@ -15,6 +15,8 @@ from mpcci.solver.density import DensitySolve
 
 # The linear programme takes the latest cuts: this many for each quote traded, and this many more.
 _CUTS_A_QUOTE, _LEAST_CUTS = 3, 30
+# Every quantity may move at once, by so many times the largest over the root of their number.
+_REACH = 3.0
 
 
 class Point(NamedTuple):
@@ -51,7 +53,7 @@ class Objective:
         return self.points[-1]
 
     def floor(self, around: Point, dealing: Dealing, enough: float) -> float:
-        """Return a price that no hedge beats, unless it is over twice the size of this one.
+        """Return a price that no hedge beats, unless it is much further off than no trade is.
 
         Under any one control the price is linear in the quantities, and no more than the worst
         case. The floor is the least of the highest of those planes. One plane may be `enough`.
@@ -59,7 +61,7 @@ class Objective:
         from scipy.optimize import linprog
 
         held, unit = around.quantities, dealing.unit
-        reach = unit * max(np.abs(held / unit).max(), 1.0)
+        reach = unit * max(np.abs(held / unit).max(), 1.0) * min(_REACH / len(held) ** 0.5, 1.0)
         low, high = np.maximum(held - reach, dealing.low), np.minimum(held + reach, dealing.high)
 
         def floor_under(contract: float, prices: Array) -> float:

@@ -14,13 +14,17 @@ from mpcci.hedging.grids import Grids
 # The shares of the tolerance for the distance from the optimum, and for the part of that which is
 # left on one grid. The rest is for the price of the trades, which with two assets needs more.
 DISTANCE_SHARE, _GAP_SHARE = {1: 0.8, 2: 0.5}, 0.2
+# The gap on the last grid may also take this share of what the finer grids do not need.
+_SPARE_SHARE = 0.7
 # Each stage is this many times less soft than the last. More would need more steps to catch up.
 HARDENING = 3.0
+# Softness may hide this share of the gap on one grid.
+_HIDDEN_SHARE = 0.8
 # A stage ends when so many steps in a row promise under this share of what softness hides.
 _CALM_STEPS, _CALM_SHARE = 2, 3e-3
 # After a large gain on one grid the next will gain too, so softness may hide this share of it. Not
 # so with two assets, where one grid more costs too much.
-_ROUGH_SHARE = {1: 0.02, 2: 0.0}
+_ROUGH_SHARE = {1: 0.04, 2: 0.0}
 # Steps on one grid: this many, and so many more for each quote.
 _MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
 # The next grid may gain this many times what the order of convergence says.
@@ -54,10 +58,11 @@ def search(
         share = 1 / (grids.ratio**grids.order - 1)
         regret = math.inf if is_first else _SAFETY * max(share, share**2) * max(before - price, 0)
         regret += float(margins @ np.maximum(np.abs(descent.quantities), dealing.unit))
-        if regret > (DISTANCE_SHARE[grids.assets] - _GAP_SHARE) * tol and grids.refine():
+        allowed = DISTANCE_SHARE[grids.assets] * tol - aim
+        if regret > allowed and grids.refine(regret / allowed):
             is_first = False
             continue
-        floor = _certified_floor(descent, grids, aim)
+        floor = _certified_floor(descent, grids, aim + _SPARE_SHARE * max(allowed - regret, 0))
         quantities, price = _tidied(descent, _TIDY_SHARE * tol)
         return Found(quantities, abs(price - floor) + regret)
 
@@ -76,7 +81,7 @@ def _descend(descent: Descent, grids: Grids, aim: float, before: float) -> float
             break
         if calm >= _CALM_STEPS or not promise:
             hidden, price = _hidden(descent)
-            if hidden <= max(aim / 2, _ROUGH_SHARE[grids.assets] * (before - price)):
+            if hidden <= max(_HIDDEN_SHARE * aim, _ROUGH_SHARE[grids.assets] * (before - price)):
                 return price
             descent.harden(HARDENING)
             hidden, calm = hidden / HARDENING, 0
@@ -97,7 +102,7 @@ def _certified_floor(descent: Descent, grids: Grids, aim: float) -> float:
         floor = max(floor, descent.objective.floor(descent.point, descent.dealing, price - aim))
         if price - floor <= aim or is_stuck or grids.is_spent or steps > most_steps(descent):
             return floor
-        if hidden > 0.7 * aim:
+        if hidden > _HIDDEN_SHARE * aim:
             descent.harden(HARDENING)
         is_stuck = not all(descent.step() and not grids.is_spent for _ in range(batch))
         steps, batch = steps + batch, math.ceil(1.3 * batch)
@@ -109,6 +114,9 @@ def _tidied(descent: Descent, allowance: float) -> tuple[Array, float]:
     first = -math.ceil(math.log10(np.abs(held).max() or 1))
     for decimals in range(first, first + 7):
         rounded = np.clip(held.round(decimals), dealing.low, dealing.high) + 0.0
+        move = rounded - held  # the curvature spares most of the passes
+        if move @ descent.curvature @ move / 2 > allowance / _TIDY_SHARE:
+            continue
         if (tidy := descent.price(rounded)) <= price + allowance:
             return rounded, tidy
     return held, price

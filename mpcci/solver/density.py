@@ -24,7 +24,7 @@ from mpcci.results.solution import at_the_spot
 from mpcci.results.walls import interpolate_beside
 from mpcci.solver.events import Events
 from mpcci.solver.plan import Plan, Segment
-from mpcci.solver.soft_dates import Places, SoftDate
+from mpcci.solver.soft_dates import Places, SoftDate, easings
 from mpcci.solver.soft_steps import HARD, Span, Tape, marches
 from mpcci.solver.watching import barred
 
@@ -77,7 +77,7 @@ class DensitySolve:
     """The upper price of `sign` times a plan's contract, plus multiples of extra payments.
 
     Each extra payment is a time and a payoff, and is made in every state. The contract must have
-    a date at that time and be sure to last until then. The plan must not taper.
+    a date at that time and be sure to last until then.
     """
 
     def __init__(
@@ -95,9 +95,12 @@ class DensitySolve:
         self._times = [times[np.abs(times - time).argmin()] for time, _ in extras]
         self.stops = []
         for segment in plan.segments:
-            date, mesh = segment.next_date, segment.mesh
-            places = Places(sign, mesh.prices(date.time), (quadrature, mesh, date.time))
-            soft = SoftDate(date.on_nodes(), places, segment.date.states or (-1,), date.states)
+            date, mesh, end = segment.next_date, segment.mesh, segment.steps.end
+            conditions = [*easings(events, segment), *date.on_nodes()]
+            if end < date.time:  # where a tapered mesh narrows
+                date, conditions = segment.date._replace(time=math.nan, dividends=()), []
+            places = Places(sign, mesh.prices(end), (quadrature, mesh, end))
+            soft = SoftDate(conditions, places, segment.date.states or (-1,), date.states)
             self.stops.append(self._stop(date, soft, self._runs(events, segment)))
         spot = Places(sign, at_the_spot(problem.spot))
         soft = SoftDate(today.conditions + today.watched, spot, today.entering, today.states)
@@ -110,12 +113,13 @@ class DensitySolve:
         """Return the price at the spot. Soft maxima add up to about `softness` to it."""
         self._softness, self._starts = max(softness, HARD), []
         stack: Array = np.zeros(0)
-        for stop in self.stops:
-            stack = self._enter(stop, stack, multiples).ravel()
+        for stop, segment in zip(self.stops, self.plan.segments, strict=True):
+            stack = self._enter(stop, segment.mesh.crop(stack) if stack.size else stack, multiples)
+            stack = stack.ravel()
             for run in stop.runs:
                 self._starts.append(stack)
                 stack = self._march_back(run, len(self._starts) - 1)
-            stack = stack.reshape(-1, *self.plan.mesh.shape)
+            stack = stack.reshape(-1, *segment.mesh.shape)
         at_spot = (stack * self.reading).reshape(len(stack), -1).sum(axis=1, keepdims=True)
         return float(self._enter(self.today, at_spot, multiples)[0, 0])
 
@@ -126,14 +130,15 @@ class DensitySolve:
         chances, paid = self.today.date.forward(np.ones((1, 1)))
         density = (self.reading.T * (chances[:, 0] if len(chances) else 0.0)).T
         for stop in reversed(self.stops):
-            density = density.ravel() if density.size else np.zeros(self.reading[0].size)
+            shape = stop.date.places.shape
+            density = _widened(density, shape).ravel()
             for run in reversed(stop.runs):
                 index -= 1
                 if index < self._first_kept:
                     self._march_back(run, index)
                 density, on_the_way = self._forward(density, tuple(run.span), self._tapes[index])
                 paid += on_the_way
-            density = density.reshape(-1, *self.plan.mesh.shape)
+            density = density.reshape(-1, *shape)
             extras[stop.due] = np.einsum("qn,n->q", stop.samples, density.sum(axis=0).ravel())
             density, on_the_date = stop.date.forward(density)
             paid += on_the_date
@@ -141,9 +146,8 @@ class DensitySolve:
 
     def _enter(self, stop: _Stop, stack: Array, multiples: Array) -> Array:
         stack = stop.date.back(stack, _DATE_SHARE * self._softness)
-        return stack + np.einsum("q,qn->n", multiples[stop.due], stop.samples).reshape(
-            stack[0].shape
-        )
+        paid = np.einsum("q,qn->n", multiples[stop.due], stop.samples)
+        return stack + paid.reshape(stack.shape[1:])
 
     def _march_back(self, run: _Run, index: int) -> Array:
         softness = run.share * self._softness
@@ -185,7 +189,7 @@ class DensitySolve:
 
     def _reading(self, state: int) -> Array:
         """Return each node's weight in one state's value at the spot."""
-        mesh, problem = self.plan.mesh, self.plan.problem
+        mesh, problem = self.plan.segments[-1].mesh, self.plan.problem
         near = []
         for axis, price in zip(mesh.axes(), problem.spot, strict=True):
             below = int(np.floor(position(axis, np.array([price]))[0]))
@@ -201,3 +205,13 @@ class DensitySolve:
         ]
         weights[tuple(near)] = np.reshape([jet.value[0] for jet in read], walls.shape)
         return weights
+
+
+def _widened(stack: Array, shape: tuple[int, ...]) -> Array:
+    """Return a stack with zeros around it, which is the transpose of `Mesh.crop`."""
+    if stack.shape[1:] == shape:
+        return stack
+    wide = np.zeros((len(stack), *shape))
+    sizes = zip(stack.shape[1:], shape, strict=True)
+    wide[:, *(slice((want - have) // 2, (want + have) // 2) for have, want in sizes)] = stack
+    return wide

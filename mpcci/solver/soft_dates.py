@@ -1,7 +1,7 @@
 """A date's step conditions, applied so that a density can be sent forward through them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,19 @@ from mpcci.arrays import Array
 from mpcci.contracts.conditions import Choice, StepCondition, Trigger
 from mpcci.contracts.dividends import DividendDrop, drop_weights
 from mpcci.contracts.regions import Region
+from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.quadrature.rule import Quadrature
+from mpcci.solver.events import Events
+from mpcci.solver.plan import Segment
 from mpcci.solver.soft_steps import soft_max
+from mpcci.steppers.rules import ENDED, ends
+
+# As a share of the values: far above their rounding, and too small to change a decision.
+_NUDGE = 1e-7
 
 
 class Places:
@@ -59,12 +66,41 @@ class Places:
         return side * np.maximum(side * (self.amounts(payoff) - given_up), 0)
 
 
+class Easing(NamedTuple):
+    """`SegmentRules.ease` for one barrier: so much of each node counts as beyond it."""
+
+    state: int
+    to: int | None
+    share: Array
+    paid: Array
+
+
+def easings(events: Events, segment: Segment) -> list[Easing]:
+    """Return those at a segment's end, if a watch ends there. A right leaves no jump to ease."""
+    time, states, shape = segment.steps.end, segment.date.states, segment.mesh.shape
+    if not any(
+        isinstance(c.times, Until) and c.times.time <= time + SAME_DATE
+        for c in segment.date.watched
+    ):
+        return []
+    rules, found = events.rules(segment, time), list[Easing]()
+    for link in np.unique(rules.edges[rules.shares < 1, 0]).tolist():
+        if ends(rules.links, link, np.arange(len(rules.links))).any():
+            continue
+        (state, to, row), own = rules.links[link, :3].tolist(), rules.edges[:, 0] == link
+        share = np.zeros(shape)
+        share.flat[rules.edges[own, 1]] = 1 - rules.shares[own]
+        following = None if to == ENDED else states[to]
+        found.insert(0, Easing(states[state], following, share, rules.amounts[row].reshape(shape)))
+    return found
+
+
 class SoftDate:
     """Takes values back through a date, and then a density forward as those values decided."""
 
     def __init__(
         self,
-        conditions: Sequence[StepCondition],
+        conditions: Sequence[StepCondition | Easing],
         places: Places,
         before: Sequence[int],
         after: Sequence[int],
@@ -102,9 +138,17 @@ class SoftDate:
         return np.array([density.get(state, self.nothing) for state in self.after]), total
 
     def _apply(
-        self, condition: StepCondition, staying: Array | None, following: Array, softness: float
+        self,
+        condition: StepCondition | Easing,
+        staying: Array | None,
+        following: Array,
+        softness: float,
     ) -> tuple[Array, Any, Any]:
         places = self.places
+        if isinstance(condition, Easing):
+            staying = self.nothing if staying is None else staying
+            gain = condition.share * (following + condition.paid - staying)
+            return staying + gain, condition.share, condition.share * condition.paid
         if isinstance(condition, DividendDrop):
             return self._dropped(following, condition.amounts, is_forward=False), 1.0, 0.0
         paid = places.amounts(condition.pays)
@@ -118,11 +162,12 @@ class SoftDate:
             best, share = soft_max(side * staying, side * (following + paid), softness)
             return side * best, 1.0 if is_left else share, share * paid
         values = condition.apply(staying, following, places)
-        if isinstance(condition, Trigger) and condition.region:
+        if type(condition).apply is Trigger.apply and condition.region:
             share = places.share(condition.region)
-        else:
-            sign = places.sign
-            share = condition.acts(places.prices, sign * staying, sign * (following + paid)) * 1.0
+        else:  # a user's rule shows where it acts by how it passes on a nudge
+            nudge = _NUDGE * (np.abs(following) + np.abs(values) + np.abs(values).mean() + 1e-100)
+            nudged = condition.apply(staying, following + nudge, places)
+            share = np.clip((nudged - values) / nudge, 0, 1)
         return values, 1.0 if is_left else share, values - staying - share * (following - staying)
 
     def _dropped(self, values: Array, amounts: Sequence[float], is_forward: bool) -> Array:

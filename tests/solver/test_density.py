@@ -42,6 +42,7 @@ CASES = {
     "bermudan": (mp.Option(mp.Put(100), 1.0, mp.Bermudan([0.25, 0.5, 0.75])), ONE, 0.0),
     "autocallable": (NOTE, ONE, 0.0),
     "dividends": (UP_AND_OUT - mp.Option(mp.Call(95), 0.8, mp.American()), PAYING, 0.0),
+    "tapered": (UP_AND_OUT, PAYING, 0.0),
     "curves": (UP_AND_OUT, CURVED, 0.0),
     "own condition": (Own(), ONE, 0.0),
     "two assets": (
@@ -57,7 +58,8 @@ def solve_of(name, sign, **options):
     extras = [(0.5, mp.Put(95, on=x)), (1.0, mp.Call(110, on=y)), (1.0, mp.Put(100, on=x))]
     spot, size = ((100, 100), 32) if model.assets == 2 else (100, 80)
     pricer = mp.Pricer(
-        mp.Grid(size, half_width=1.2, drift=drift), 40 if model.assets == 2 else 120,
+        mp.Grid(size, half_width=1.2, drift=drift, taper=name == "tapered"),
+        40 if model.assets == 2 else 120,
         kernel=mp.LatticeKernel(), quadrature=mp.CellAverage(), stepper=mp.StencilStepper(),
     )  # fmt: skip
     options_paid = [mp.Option(payoff, time) for time, payoff in extras]
@@ -70,11 +72,12 @@ def solve_of(name, sign, **options):
 @pytest.mark.parametrize("name", CASES)
 def test_the_density_gives_the_gradient(name, sign):
     solve = solve_of(name, sign)[0]
+    # What softness adds is in single precision, so a shorter step would see its rounding.
     solve.value(MULTIPLES, 0.1)
     gradient = solve.expectations().extras
     differences = [
-        (solve.value(MULTIPLES + step, 0.1) - solve.value(MULTIPLES - step, 0.1)) / 2e-6
-        for step in 1e-6 * np.eye(3)
+        (solve.value(MULTIPLES + step, 0.1) - solve.value(MULTIPLES - step, 0.1)) / 2e-4
+        for step in 1e-4 * np.eye(3)
     ]
     assert gradient == pytest.approx(differences, abs=2e-6)
 
