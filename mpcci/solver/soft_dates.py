@@ -21,7 +21,7 @@ from mpcci.solver.soft_steps import soft_max
 from mpcci.steppers.rules import ENDED, ends
 
 # As a share of the values: far above their rounding, and too small to change a decision.
-_NUDGE = 1e-7
+_NUDGE, _SHARE_DECIMALS = 1e-7, 4
 
 
 class Places:
@@ -161,14 +161,22 @@ class SoftDate:
             side = condition.holder * places.sign
             best, share = soft_max(side * staying, side * (following + paid), softness)
             return side * best, 1.0 if is_left else share, share * paid
-        values = condition.apply(staying, following, places)
-        if type(condition).apply is Trigger.apply and condition.region:
-            share = places.share(condition.region)
-        else:  # a user's rule shows where it acts by how it passes on a nudge
-            nudge = _NUDGE * (np.abs(following) + np.abs(values) + np.abs(values).mean() + 1e-100)
-            nudged = condition.apply(staying, following + nudge, places)
-            share = np.clip((nudged - values) / nudge, 0, 1)
-        return values, 1.0 if is_left else share, values - staying - share * (following - staying)
+        share = self._share(condition, staying, following)
+        values = staying + share * (following + paid - staying)
+        return values, 1.0 if is_left else share, share * paid
+
+    def _share(self, condition: StepCondition, staying: Array, following: Array) -> Array:
+        """Return how much of each node's cell a trigger, or a user's rule, acts on."""
+        places, sign = self.places, self.places.sign
+        if isinstance(condition, Trigger) and condition.region:
+            return places.share(condition.region)
+        if places.sampling is None:
+            leaving = following + places.amounts(condition.pays)
+            return condition.acts(places.prices, sign * staying, sign * leaving) * 1.0
+        # A rule shows where it acts by how it passes on a nudge.
+        nudge = _NUDGE * (float(np.abs([staying, following]).mean()) or 1.0)
+        plain, nudged = (condition.apply(staying, following + by, places) for by in (0.0, nudge))
+        return np.clip((nudged - plain) / nudge, 0, 1).round(_SHARE_DECIMALS)
 
     def _dropped(self, values: Array, amounts: Sequence[float], is_forward: bool) -> Array:
         from scipy.sparse import csr_array
