@@ -86,7 +86,8 @@ class Series(ABC):
         weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
         # A jump out of place changes each level's first-order error, which then does not cancel.
         erratic = sum(
-            abs(weight) * scheme.misalignment(level)[0] for (level, _), weight in weights.items()
+            abs(weight) * scheme.misalignment(level).erratic
+            for (level, _), weight in weights.items()
         )
         if erratic and len(levels) > 2:
             slope = max(
@@ -95,7 +96,7 @@ class Series(ABC):
             )
             erratic *= _ERRATIC_SHARE * slope * cells[-1]
         hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
-        hidden += scheme.misalignment(levels[-1])[1]
+        hidden += scheme.misalignment(levels[-1]).hidden
         return weights, math.hypot(limit.error, erratic) + hidden
 
     def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:
@@ -162,7 +163,7 @@ class ByMoves(Series):
     variance that a cap loses falls about like its inverse square.
     """
 
-    # That law is rough. Most of what it predicts is added, and half of it is left in the error.
+    # That rule is rough. Most of what it predicts is added, and half of it is left in the error.
     _ADDED, _DOUBTED = 0.8, 0.5
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4

@@ -113,8 +113,10 @@ def _at_orders(
     # The last change can be small by luck. So also ask what the other recent ones would have
     # become by now, and how large the next term may be beside the last one removed.
     recent = range(1, min(len(changes), _RECENT_LEVELS - 1 - how.stride) + 1)
-    decay = orders[0] + 2
-    signs = [gap(limits[-k], limits[-k - 1]) * (cells[-1] / cells[-k]) ** decay for k in recent]
+    next_order = orders[0] + 2
+    signs = [
+        gap(limits[-k], limits[-k - 1]) * (cells[-1] / cells[-k]) ** next_order for k in recent
+    ]
     fewer = (
         extrapolated(richardson(cells, last, orders[:1], how.stride)) if orders[1:] else results[-1]
     )

@@ -88,7 +88,7 @@ class Ladder(dict[tuple[int, int], Solve]):
         return Solve(pricer, recorder, surface, prices, bias, rounding)
 
     def _plan(self, pricer: Pricer) -> Plan:
-        """Return a pricer's plan, with the set-up that other depths and the other bound have done."""
+        """Return a pricer's plan, sharing the set-up with other depths and the other bound."""
         request, problem = self.scheme.request, self.scheme.problem
         if request.parts:  # which need not hash
             return pricer.plan(problem)

@@ -18,7 +18,7 @@ from mpcci.automatic.controls import (
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridges import Ridge
-from mpcci.automatic.scheme import Scheme
+from mpcci.automatic.scheme import Misalignment, Scheme
 from mpcci.grids.grid import Grid
 from mpcci.kernels.ridge import RidgeKernel
 from mpcci.models.control import covariances_of
@@ -76,7 +76,7 @@ class RidgeSteps(Scheme):
         )
 
     def _combination(self) -> tuple[UncertainVolatility, float]:
-        """Return the model of the combination, and how much further a control can steer its carry."""
+        """Return the combination's model, and how much further a control can steer its carry."""
         normal, columns, steering = np.array(self.ridge.normal), [], 0.0
         for _, model in self.problem.pieces:
             covariances = covariances_of(checked_controls(self._controls(0), model))
@@ -104,7 +104,7 @@ class RidgeSteps(Scheme):
     def may_be_biased(self, level: int) -> bool:
         return bool(self.line.steering) or self.line.may_be_biased(level)
 
-    def misalignment(self, level: int) -> tuple[float, float]:
+    def misalignment(self, level: int) -> Misalignment:
         return self.line.misalignment(level)
 
     def hidden_in_features(self, level: int) -> float:

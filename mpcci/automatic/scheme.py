@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,17 @@ _CELLS_A_LAYER = 2.5
 _THIN = 0.2
 # The check on the domain solves again with this much more reach.
 WIDER = 1.5
+# Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
+_STRONG = 0.9
+
+
+class Misalignment(NamedTuple):
+    """What jumps out of place do to a level."""
+
+    # The share of its error which is erratic, from 0 to 1.
+    erratic: float = 0.0
+    # The size of any error which it has in common with the level before.
+    hidden: float = 0.0
 
 
 class Scheme(ABC):
@@ -49,13 +60,9 @@ class Scheme(ABC):
     adds_controls = lengthens_moves = False
 
     def __init__(self, request: Request, corners: ControlSet, reach: float) -> None:
-        self.request, self.problem, self.corners, self.reach = (
-            request,
-            request.problem,
-            corners,
-            reach,
-        )
-        problem = self.problem
+        """`corners` are the controls at depth 0, and `reach` is the domain's, from the spot."""
+        self.request, self.corners, self.reach = request, corners, reach
+        self.problem = problem = request.problem
         listed = [checked_controls(corners, model) for _, model in problem.pieces]
         self.covariances = [covariances_of(controls) for controls in listed]
         self.durations = np.diff([*(start for start, _ in problem.pieces), problem.maturity])
@@ -64,6 +71,10 @@ class Scheme(ABC):
         self.deviation = np.sqrt(self.durations @ highest)
         self.is_constant = all(len(controls) == 1 for controls in listed)
         self.has_choice = any(not each.is_certain for each in problem.conditions)
+        self.is_american = any(each.region is None for each in problem.watched)
+        self.has_barriers = any(each.region for each in problem.watched)
+        self.correlation = _strongest_correlation(self.covariances) if problem.assets > 1 else 0.0
+        self.is_strongly_correlated = self.correlation > _STRONG
         self.is_smooth = diffuses_everywhere(np.concatenate(self.covariances))
         # The axes along which levels are compared, a little way from the spot.
         self.compared_along = list(range(problem.assets))
@@ -91,15 +102,11 @@ class Scheme(ABC):
 
     @abstractmethod
     def _frame(self) -> Array:
-        """Return the speed of the nodes."""
+        """Return the speed of the nodes. It is asked before `scale` and `survey` exist."""
 
-    def misalignment(self, level: int) -> tuple[float, float]:
-        """Return what jumps out of place do to a level.
-
-        That is the share of its error which is erratic, from 0 to 1, and the size of any error
-        which it has in common with the level before.
-        """
-        return 0.0, 0.0
+    def misalignment(self, level: int) -> Misalignment:
+        """Return what jumps out of place do to a level."""
+        return Misalignment()
 
     def truncation_bound(self) -> float | None:
         """Return a bound on the error from the domain's edge, or None if it must be measured."""
@@ -132,14 +139,12 @@ class Scheme(ABC):
     def hidden_in_layers(self, level: int) -> float:
         """Return the value that may lie in boundary layers thinner than a level's cell."""
         cell = self.cell(level)
-        return max(
-            (
-                v
-                for axis, width, v in self._layers
-                if width < _CELLS_A_LAYER * cell * self.shape[axis]
-            ),
-            default=0.0,
+        unresolved = (
+            value
+            for axis, width, value in self._layers
+            if width < _CELLS_A_LAYER * cell * self.shape[axis]
         )
+        return max(unresolved, default=0.0)
 
     @property
     def has_layers(self) -> bool:
@@ -148,24 +153,21 @@ class Scheme(ABC):
 
     @lazily
     def _layers(self) -> list[tuple[int, float, float]]:
-        return (
-            hidden.boundary_layers(self.problem, self.vols, self.scale)
-            if self.problem.watched
-            else []
-        )
+        if not self.problem.watched:
+            return []
+        return hidden.boundary_layers(self.problem, self.vols, self.scale)
 
     def _intervals(self, level: int, reach: float) -> list[int]:
         """Return the intervals that reach this many deviations past the span and the drift."""
         axes = zip(self.scale.tolist(), self.excursion.tolist(), self.shape, strict=False)
-        return [
-            2
-            * math.ceil(
-                (reach + (self.request.span + further) / scale) / (self.cell(level) * side) - 1e-9
-            )
-            if scale
-            else _STILL_INTERVALS
-            for scale, further, side in axes
-        ]
+        intervals = []
+        for scale, excursion, side in axes:
+            if scale:
+                half_width = reach + (self.request.span + excursion) / scale
+                intervals.append(2 * math.ceil(half_width / (self.cell(level) * side) - 1e-9))
+            else:
+                intervals.append(_STILL_INTERVALS)
+        return intervals
 
     def _pricer(
         self,
@@ -185,10 +187,15 @@ class Scheme(ABC):
         grid = Grid(count, width, drift=drift, offset=shift, taper=taper)
         return Pricer(grid, min(steps, MOST_STEPS), **(parts | self.request.parts))
 
-    def _has_users(self, *keywords: str) -> bool:
+    def has_users(self, *keywords: str) -> bool:
         """Whether any of these components is of a user's own class."""
         parts = self.request.parts
         return any(not checks.is_ours(type(parts[name])) for name in keywords if name in parts)
+
+
+def _strongest_correlation(covariances: Sequence[Array]) -> float:
+    each = np.concatenate(covariances)
+    return float((np.abs(each[:, 0, 1]) / np.sqrt(each[:, 0, 0] * each[:, 1, 1] + 1e-300)).max())
 
 
 def refinement(level: int, factors: tuple[float, ...] = (1, 1.5)) -> float:

@@ -102,7 +102,7 @@ class Survey:
         return [line._replace(normal=main[0].normal) for line in _strongest_first(main)]
 
     def _ex_dividend(self) -> list[tuple[Payoff, float, bool]]:
-        """Return the breaks that a cash dividend moves up, and the one where it is the whole price."""
+        """Return the breaks that a dividend moves up, and the one where it is the whole price."""
         problem, marks = self.problem, list[tuple[Payoff, float, bool]]()
         has_rights = any(not each.is_certain for each in problem.watched)
         for date in [date for date in problem.dates if date.dividends][:_MOST_EX_DATES]:

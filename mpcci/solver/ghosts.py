@@ -23,7 +23,7 @@ class Ghosts(NamedTuple):
 
     nodes: Indices
     weights: Array
-    # A row for each free node next to a barrier, with its region and itself; and its share of a jump.
+    # A row for each free node beside a barrier: its region and itself; and its share of a jump.
     edges: Indices
     shares: Array
 

@@ -1,0 +1,46 @@
+"""How fast the lattice's nodes move, and how much drift that leaves to its kernel."""
+
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.automatic.scheme import Scheme
+
+# Nodes stay still, and so lined up, while carry moves the price by less than this many deviations.
+_STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
+
+
+def node_drift(scheme: Scheme) -> Array:
+    """Return the nodes' speed. They follow the forward, unless they must stay lined up."""
+    problem, carry, deviation = scheme.problem, scheme.mean_carry, scheme.deviation
+    still = 0 * carry
+    if scheme.has_users("kernel", "boundary"):  # which may not know that nodes can move
+        return still
+    deviations_carried = np.abs(carry) * problem.maturity / np.maximum(deviation, 1e-300)
+    if any(each.region for each in problem.conditions):
+        return np.where(deviations_carried <= _STILL_FOR_LEVELS, 0.0, carry)
+    if not scheme.has_choice or scheme.is_strongly_correlated:
+        return carry
+    if problem.watched:
+        return np.where(deviations_carried <= _STILL_FOR_RIGHTS, 0.0, carry)
+    drift_fits = np.abs(carry) * deviation <= 2 * scheme.vols.min(axis=0) ** 2
+    return still if drift_fits.all() and deviation.all() else carry
+
+
+def residual_carry(scheme: Scheme) -> Array:
+    """Return the most that each asset's carry ever differs from the nodes' speed."""
+    return np.abs([model.carry - scheme.drift for _, model in scheme.problem.pieces]).max(axis=0)
+
+
+def unbiased_cell(scheme: Scheme, sides: Array) -> float:
+    """Return a cell on which every control's drift surely fits within its variance.
+
+    `sides` are those of a cell of 1, in log price.
+    """
+    vols, correlation = scheme.vols, scheme.correlation
+    moves = vols / np.where(sides > 0, sides, np.inf)
+    # Diagonal moves take more of the variance, the more one asset's move exceeds the other's.
+    imbalance = (moves.max(axis=1) / (moves.min(axis=1) + 1e-300)).max()
+    on_diagonals = correlation * float(min(imbalance, 1 / (correlation + 1e-300)))
+    spare_variance = vols.min(axis=0) ** 2 * (1 - on_diagonals) ** 2
+    drift = residual_carry(scheme) + (scheme.problem.assets - 1) * vols.max(axis=0) ** 2
+    return float(np.min(spare_variance / (2 * drift * sides + 1e-300)))
