@@ -2,10 +2,12 @@
 
 import re
 import resource
+import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 
 def seconds(action):
@@ -44,3 +46,25 @@ def report(name, value, *, at_least=None, at_most=None, detail=""):
     if at_most is not None:
         target = f"{'met' if value <= at_most else 'MISSED'}: at most {at_most:.3g}"
     print(f"{name:<58}{value:>10.3g}  {target:<26}{detail}", flush=True)
+
+
+def medians(rounds, *actions):
+    """Return each action's median time, warm. They take turns, so that load hits them alike.
+
+    An action may time itself, and return `Timed`.
+    """
+
+    def timed(action):
+        start = time.perf_counter()
+        result = action()
+        return result.seconds if isinstance(result, Timed) else time.perf_counter() - start
+
+    for action in actions:
+        action()
+    times = [[timed(action) for action in actions] for _ in range(rounds)]
+    return [statistics.median(each) for each in zip(*times, strict=True)]
+
+
+class Timed(NamedTuple):
+    value: float
+    seconds: float

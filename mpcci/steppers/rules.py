@@ -79,7 +79,7 @@ class SegmentRules:
         return self.mesh.exterior()
 
     def ease(self, stack: Array) -> None:
-        """Weigh a jump at each barrier by the barrier's place in its cell. For the `Pricer` alone."""
+        """Weigh a jump at each barrier by its place in the cell. For the `Pricer` alone."""
         values = stack.reshape(len(stack), -1)
         for link in np.unique(self.edges[self.shares < 1, 0]).tolist():
             state, rows = self.links[link, 0], self.edges[:, 0] == link

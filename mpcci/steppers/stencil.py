@@ -4,7 +4,6 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -44,9 +43,9 @@ class StencilStepper(Stepper):
     threads : int, optional
         By default the ``MPCCI_THREADS`` environment variable, or else every core.
     mixed_precision : bool, default False
-        Weigh the differences between nodes in single precision, which is up to twice as fast with
-        many controls. Values stay in double precision. The price moves by up to about 1e-7 of the
-        payoff's size, times the root of the number of steps.
+        For two assets, sum the differences between nodes in single precision, wherever no barrier
+        or right is watched. That is up to twice as fast. The price moves by up to about 1e-8 of
+        the payoff's size, times the root of the number of steps.
     """
 
     threads: int | None = attrs.field(default=None, converter=check_threads)
@@ -74,8 +73,8 @@ class StencilStepper(Stepper):
             taps.append(taps_of(kernels, index, mesh.shape[-1]))
             _refuse_wide(weights := weights + len(taps[-1]), mesh)
         # A subclass written before there was a choice of precision may not have set it.
-        precision = np.float32 if getattr(self, "mixed_precision", False) else np.float64
-        run = _engine(taps, rules, precision, thread_count(self.threads))
+        is_mixed = getattr(self, "mixed_precision", False)
+        run = _engine(taps, rules, is_mixed, thread_count(self.threads))
 
         def march(stack: Array, steps: int, choice: Indices | None) -> Array:
             if choice is None:
@@ -103,15 +102,15 @@ def _refuse_wide(weights: int, mesh: Mesh) -> None:
         )
 
 
-def _engine(taps: list[Taps], rules: SegmentRules, precision: Any, threads: int) -> March:
+def _engine(taps: list[Taps], rules: SegmentRules, is_mixed: bool, threads: int) -> March:
     """Return the compiled loop, or numpy's until a process has done enough to repay loading it."""
 
     def build(is_compiled: bool) -> March:
         if is_compiled and (compiled := compiled_segment()):
-            return compiled(tabulate(taps, precision), rules, _halo_runs(rules.mesh), threads)
+            return compiled(tabulate(taps), rules, _halo_runs(rules.mesh), threads, is_mixed)
         return NumpySegment(taps, rules)
 
-    if "numba" in sys.modules or precision is np.float32:  # numpy would round differently
+    if "numba" in sys.modules or is_mixed:  # numpy would round differently
         return build(True)
     built = functools.cache(build)
 

@@ -1,7 +1,7 @@
 """Kernels as offsets into a flattened array, so that one loop serves one asset or two."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,8 +48,8 @@ def taps_of(kernels: Sequence[Array], index: int, row_length: int) -> Taps:
     return dict(zip(offsets.tolist(), kernel[places].tolist(), strict=True))
 
 
-def tabulate(taps: list[Taps], precision: Any = np.float64) -> Table:
-    """Return the table, with the packed weights in this precision."""
+def tabulate(taps: list[Taps]) -> Table:
+    """Return the table of these kernels."""
     starts = [0]
     for own in taps:
         starts.append(starts[-1] + len(own))
@@ -68,7 +68,7 @@ def tabulate(taps: list[Taps], precision: Any = np.float64) -> Table:
         np.array([weight for own in taps for weight in own.values()], dtype=float),
         np.array(ends, dtype=np.int64),
         np.array(neighbours, dtype=np.int64).reshape(-1, width),
-        np.array(packed, dtype=precision).reshape(-1, width),
+        np.array(packed, dtype=float).reshape(-1, width),
         np.array([mass for _, mass, _ in packs], dtype=float),
     )
 

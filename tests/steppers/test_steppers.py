@@ -149,3 +149,16 @@ def test_a_wide_kernel_is_refused_by_the_stencil_stepper():
     pricer = mp.Pricer(mp.Grid(512, 1.2), 1, stepper=mp.StencilStepper())
     with pytest.raises(mp.InputError, match="Use FFTStepper"):
         pricer.solve(BUTTERFLY, MODEL, SPOT)
+
+
+@pytest.mark.parametrize("model", [MODEL, LOPSIDED, attrs.evolve(MODEL, corr=(-0.4, 0.4))])
+def test_mixed_precision_keeps_its_accuracy_on_large_linear_values(model):
+    option = mp.Option(BUTTERFLY.payoff + 100 * mp.Call(0, mp.Basket((1, 1))), 0.25)
+
+    def values(**settings):
+        pricer = attrs.evolve(lattice(192, half_width=1.2), stepper=mp.StencilStepper(**settings))
+        return attrs.evolve(pricer, steps=1000).solve(option, model, SPOT).at(*SPOT).price
+
+    double, single = values(), values(mixed_precision=True, threads=1)
+    assert 0 < abs(single - double) < 1e-8 * double * 1000**0.5
+    assert values(mixed_precision=True, threads=2) == single

@@ -7,7 +7,7 @@ once and stay in registers.
 from typing import Any
 
 from mpcci.steppers.compiled.jit import at, bare
-from mpcci.steppers.compiled.vectors import WIDTH, difference, larger, load, plus, store, times
+from mpcci.steppers.compiled.vectors import WIDTH, larger, load, minus, plus, store, times
 from mpcci.steppers.stepper import TIE
 from mpcci.steppers.taps import FEW
 
@@ -29,6 +29,15 @@ def _rise(weights: Any, control: int, d: Any) -> Any:
 
 
 @bare
+def best_rise(weights: Any, first: int, last: int, differences: Any) -> Any:
+    """Return the largest weighted sum of six differences, over a range of controls."""
+    best = _rise(weights, first, differences)
+    for control in range(first + 1, last):
+        best = larger(best, _rise(weights, control, differences))
+    return best
+
+
+@bare
 def _sweep_pack(later: Any, out: Any, table: Any, pack: int, low: int, high: int) -> None:
     """Raise `out` to a pack's best sums. The first pack overwrites it."""
     weights, near, mass = table.packed, table.neighbours, table.masses[pack]
@@ -40,8 +49,8 @@ def _sweep_pack(later: Any, out: Any, table: Any, pack: int, low: int, high: int
     for start in range(low, high, WIDTH):
         node = min(start, high - WIDTH)  # the last vector overlaps the one before
         own = load(later, node)
-        one = difference(load(later, node + a), own, weights)
-        two = difference(load(later, node + b), own, weights)
+        one = minus(load(later, node + a), own)
+        two = minus(load(later, node + b), own)
         if is_few:
             best = _pair(weights, first, 0, one, two)
             for control in range(first + 1, last):
@@ -50,14 +59,12 @@ def _sweep_pack(later: Any, out: Any, table: Any, pack: int, low: int, high: int
             shared = (
                 one,
                 two,
-                difference(load(later, node + c), own, weights),
-                difference(load(later, node + d), own, weights),
-                difference(load(later, node + e), own, weights),
-                difference(load(later, node + f), own, weights),
+                minus(load(later, node + c), own),
+                minus(load(later, node + d), own),
+                minus(load(later, node + e), own),
+                minus(load(later, node + f), own),
             )
-            best = _rise(weights, first, shared)
-            for control in range(first + 1, last):
-                best = larger(best, _rise(weights, control, shared))
+            best = best_rise(weights, first, last, shared)
         total = plus(times(mass, own), best)
         store(out, node, larger(total, load(out, node)) if pack else total)
 

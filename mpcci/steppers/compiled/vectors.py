@@ -29,12 +29,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, WIDTH))
 
 
-_doubles = _VectorType(types.float64)
-
-
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    pointer = context.get_value_type(_doubles).as_pointer()
+    pointer = context.get_value_type(_VectorType(signature.args[0].dtype)).as_pointer()
     return builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
 
 
@@ -50,7 +47,7 @@ def load(_: Any, values: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _doubles(values, types.intp), emit
+    return _VectorType(values.dtype)(values, types.intp), emit
 
 
 @intrinsic
@@ -58,18 +55,12 @@ def store(_: Any, values: Any, start: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
-    return types.void(values, types.intp, _doubles), emit
+    return types.void(values, types.intp, _VectorType(values.dtype)), emit
 
 
 @intrinsic
-def difference(_: Any, a: Any, b: Any, like: Any) -> Any:
-    """Return ``a - b``, rounded to the precision of the array `like`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        exact, wanted = builder.fsub(*arguments[:2]), context.get_value_type(signature.return_type)
-        return exact if exact.type == wanted else builder.fptrunc(exact, wanted)
-
-    return _VectorType(like.dtype)(a, b, like), emit
+def minus(_: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda _, builder, __, pair: builder.fsub(*pair)
 
 
 @intrinsic
@@ -82,14 +73,7 @@ def times(_: Any, factor: Any, vector: Any) -> Any:
 
 @intrinsic
 def plus(_: Any, a: Any, b: Any) -> Any:
-    """Return the sum, in the precision of `a`."""
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        first, second = arguments
-        second = second if second.type == first.type else builder.fpext(second, first.type)
-        return builder.fadd(first, second, flags=_FUSED)
-
-    return a(a, b), emit
+    return a(a, b), lambda _, builder, __, pair: builder.fadd(*pair, flags=_FUSED)
 
 
 @intrinsic
