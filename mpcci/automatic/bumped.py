@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from mpcci.automatic.bumps import HIGH, LOW, Bump, clipped, following, tiny_steps, widened
-from mpcci.automatic.choosing import _under, choose_scheme
+from mpcci.automatic.choosing import choose_scheme
 from mpcci.automatic.controls import ExtremesAcross, constant_controls
 from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridge_steps import RidgeSteps
+from mpcci.automatic.simplifying import under_controls
 from mpcci.lazily import lazily
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls
@@ -113,7 +114,7 @@ class Bumped:
             if len(self.wide.pieces) == 1:
                 model = attrs.evolve(model, **attrs.asdict(controls[0]))
             else:
-                model = _under(whole, controls, starts).model
+                model = under_controls(whole, controls, starts).model
         return attrs.evolve(own, model=model)
 
     @lazily

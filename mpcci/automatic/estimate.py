@@ -70,7 +70,8 @@ class Series(ABC):
 
     def extend(self, depth: int) -> None:
         added = self.next_levels(depth)
-        self.levels += [[]] if depth == len(self.levels) else []
+        if depth == len(self.levels):
+            self.levels.append([])
         self.levels[depth] += added
 
     def _limit(
@@ -78,10 +79,8 @@ class Series(ABC):
     ) -> tuple[dict[Key, float], float]:
         """Return the weights that extrapolate a depth's solves to no spacing, and the error."""
         scheme, levels = self.scheme, self.levels[depth]
-        cells, biases = (
-            [scheme.cell(k) for k in levels],
-            [self.ladder[k, depth].kernel_bias for k in levels],
-        )
+        cells = [scheme.cell(level) for level in levels]
+        biases = [self.ladder[level, depth].kernel_bias for level in levels]
         limit = extrapolation.limit(cells, results, scheme.convergence, biases)
         weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
         # A jump out of place changes each level's first-order error, which then does not cancel.
@@ -117,11 +116,8 @@ class ByControls(Series):
     _FIRST_LEVEL, _STRIDE = 2, 2
 
     def opening(self) -> list[int]:
-        return [
-            0,
-            *((1, 2) if self.scheme.adds_controls else ()),
-            *[0] * (self.scheme.least_levels - 1),
-        ]
+        gains = [1, 2] if self.scheme.adds_controls else []
+        return [0, *gains, *[0] * (self.scheme.least_levels - 1)]
 
     def next_levels(self, depth: int) -> list[int]:
         if depth == len(self.levels):
@@ -182,34 +178,35 @@ class ByMoves(Series):
         return list(range(first, first + self.scheme.least_levels))
 
     def estimate(self) -> Estimate:
-        ladder, last, limits = self.ladder, self.main, {}
+        ladder, last = self.ladder, self.main
+        limit_weights, limit_errors, prices = {}, {}, {}
         for depth in range(max(last - 2, 0), last + 1):
-            weights, error = self._limit(
-                depth, [ladder[k, depth].prices for k in self.levels[depth]]
-            )
+            results = [ladder[level, depth].prices for level in self.levels[depth]]
+            weights, error = self._limit(depth, results)
             price = sum(weight * ladder[key].prices[0] for key, weight in weights.items())
-            limits[depth] = weights, error, price
+            limit_weights[depth], limit_errors[depth], prices[depth] = weights, error, price
         if not last:
-            return self._finished(limits[0][0], {0: math.inf})
+            return self._finished(limit_weights[0], {0: math.inf})
         caps = [self.scheme.longest_move(depth) for depth in range(last + 1)]
 
         def to_come(depth: int) -> float:
-            is_longer = caps[depth] > caps[depth - 1]
-            return (
-                extrapolation.richardson_weight(caps[depth], caps[depth - 1], 2) if is_longer else 1
-            )
+            if caps[depth] <= caps[depth - 1]:
+                return 1
+            return extrapolation.richardson_weight(caps[depth], caps[depth - 1], 2)
 
         def left(depth: int) -> float:
-            return to_come(depth) * abs(limits[depth][2] - limits[depth - 1][2])
+            return to_come(depth) * abs(prices[depth] - prices[depth - 1])
 
         share, remainder = self._ADDED * to_come(last), self._DOUBTED * left(last)
         if last > 1:
             shrunk = left(last - 1) * (caps[last - 1] / caps[last]) ** 2
             remainder = max(remainder, self._REMEMBERED * shrunk)
         factors = {last: 1 + share, last - 1: -share}
-        weights = {key: by * w for d, by in factors.items() for key, w in limits[d][0].items()}
-        errors = {depth: abs(by) * limits[depth][1] for depth, by in factors.items()}
+        weights = {key: by * w for d, by in factors.items() for key, w in limit_weights[d].items()}
+        errors = {depth: abs(by) * limit_errors[depth] for depth, by in factors.items()}
         # A gap between the limits that their own errors could explain is no reason to go deeper.
-        explained = min(remainder, to_come(last) * (limits[last][1] + limits[last - 1][1]) / 2)
+        explained = min(
+            remainder, to_come(last) * (limit_errors[last] + limit_errors[last - 1]) / 2
+        )
         errors[last] = math.hypot(errors[last], explained)
         return self._finished(weights, errors | {last + 1: math.sqrt(remainder**2 - explained**2)})

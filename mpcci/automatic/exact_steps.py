@@ -21,6 +21,7 @@ from mpcci.steppers.stencil import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, StencilSt
 # The shortest step spreads over this many cells, so that the sampled Gaussian is exact to
 # rounding; or over twice as many, so that a spline can follow the value to the edge of exercise.
 _LEAST_SPREAD, _LEAST_SPREAD_TO_CHOOSE = 1.1, 2.2
+# In deviations. It bounds the first cell however long the steps are.
 _COARSEST_CELL = 1 / 3
 # Two edges of an exercise region can share a cell, which makes coarse levels erratic. So can two
 # levels, or a level and a kink.
@@ -29,6 +30,9 @@ _LEAST_LEVELS, _LEAST_IF_ERRATIC = 3, 5
 _ROOM = 0.75
 # Jumps within this many deviations share a window on the levels that usually end a solve.
 _CLOSE = 0.4
+# Direct sums replace transforms whose rounding is over this share of the tolerance, unless it is
+# within this share of the spot, which is the last digits of any sum.
+_NOISE_SHARE, _LEAST_NOISE = 1 / 50, 1e-13
 
 
 class ExactSteps(Scheme):
@@ -53,7 +57,8 @@ class ExactSteps(Scheme):
             # An FFT's rounding scales with the largest value, and direct sums' does not.
             first = self.pricer(0)
             noise = rounding_error(first.plan(self.problem), first.stepper)
-            self.is_direct |= noise > max(request.tol / 50, 1e-13 * max(self.problem.spot))
+            allowed = max(_NOISE_SHARE * request.tol, _LEAST_NOISE * max(self.problem.spot))
+            self.is_direct |= noise > allowed
 
     @property
     def _is_on_a_line(self) -> bool:
@@ -87,11 +92,8 @@ class ExactSteps(Scheme):
             return 1.0, 1.0
         pieces = np.searchsorted(starts, (times[:-1] + times[1:]) / 2) - 1
         yearly = np.concatenate(self.covariances)[pieces][:, moving][:, :, moving]
-        steps = (
-            yearly
-            * np.diff(times)[:, None, None]
-            / np.outer(self.scale[moving], self.scale[moving])
-        )
+        units = np.outer(self.scale[moving], self.scale[moving])
+        steps = yearly * np.diff(times)[:, None, None] / units
         least = steps.diagonal(axis1=1, axis2=2).min()
         if len(moving) == 2 and not self._is_on_a_line:
             least = min(least, 2 * np.linalg.eigvalsh(steps).min())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpcci.arrays import Array
 from mpcci.automatic.scheme import Scheme
 from mpcci.pricer import Pricer
 from mpcci.progress import Report, part_of
@@ -20,6 +21,8 @@ _NEARBY = 0.2
 _TRUNCATION_SAFETY = 3.0
 # The domain grows by this factor, up to so many times, until it costs this share of the tolerance.
 _WIDENING, _MOST_WIDENINGS, _TRUNCATION_SHARE = 1.15, 8, 0.2
+# A change within this many times the rounding error says nothing about the domain.
+_NOISE = 10
 
 
 class Solve(NamedTuple):
@@ -38,13 +41,7 @@ class Ladder(dict[tuple[int, int], Solve]):
 
     def __init__(self, scheme: Scheme, report: Report | None, spent: float = 0.0) -> None:
         self.scheme, self.report, self.spent = scheme, report, spent
-        moves = np.zeros((scheme.problem.assets, 1))
-        if scheme.is_smooth:
-            reach = np.diag(np.minimum(_NEARBY * scheme.deviation, _NEARBY))[
-                :, scheme.compared_along
-            ]
-            moves = np.concatenate([moves, -reach, reach], axis=1)
-        self.points = list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))
+        self.points = _compared_points(scheme)
         self.cost = functools.cache(scheme.cost)
         self.truncation = self._widen()
 
@@ -61,10 +58,9 @@ class Ladder(dict[tuple[int, int], Solve]):
                 self.scheme.reach *= _WIDENING
                 self.cost.cache_clear()
             first = self[0, 0] = self._run(0, 0)
-            change = _TRUNCATION_SAFETY * abs(
-                self._run(0, 0, wider=True).prices[0] - first.prices[0]
-            )
-            if change <= max(_TRUNCATION_SHARE * self.scheme.request.tol, 10 * first.rounding):
+            wider = self._run(0, 0, wider=True)
+            change = _TRUNCATION_SAFETY * abs(wider.prices[0] - first.prices[0])
+            if change <= max(_TRUNCATION_SHARE * self.scheme.request.tol, _NOISE * first.rounding):
                 break
         return change
 
@@ -79,13 +75,19 @@ class Ladder(dict[tuple[int, int], Solve]):
         recorder = pricer.run(Recorder(plan, request.sign, report=progress))
         surface = recorder.today(is_bare=True)
         prices = surface.prices_at(self.points).tolist()
-        size, found = abs(prices[0]), []
-        if (depth == 0 or scheme.lengthens_moves) and not wider and scheme.may_be_biased(level):
-            found = defects(plan, floor=1.0, of_drift_alone="kernel" not in request.parts)
-        bias = max((each.price_error + abs(each.log_mass) * size for each in found), default=0.0)
+        size = abs(prices[0])
+        bias = 0.0 if wider else self._kernel_bias(plan, level, depth, size)
         rounding = guard.rounding_error(plan, pricer.stepper) + scheme.rounding(level)
-        rounding += 1e-15 * size * (20 + plan.steps / 4)
+        rounding += 1e-15 * size * (20 + plan.steps / 4)  # rounding gathers with the steps
         return Solve(pricer, recorder, surface, prices, bias, rounding)
+
+    def _kernel_bias(self, plan: Plan, level: int, depth: int, size: float) -> float:
+        """Return the error, in a price of this size, from weights that miss their moments."""
+        scheme = self.scheme
+        if (depth and not scheme.lengthens_moves) or not scheme.may_be_biased(level):
+            return 0.0
+        found = defects(plan, floor=1.0, of_drift_alone="kernel" not in scheme.request.parts)
+        return max((each.price_error + abs(each.log_mass) * size for each in found), default=0.0)
 
     def _plan(self, pricer: Pricer) -> Plan:
         """Return a pricer's plan, sharing the set-up with other depths and the other bound."""
@@ -98,3 +100,13 @@ class Ladder(dict[tuple[int, int], Solve]):
         if (key := (problem, pricer)) not in request.shared:
             request.shared[key] = pricer.plan(problem, samples)
         return request.shared[key]
+
+
+def _compared_points(scheme: Scheme) -> list[Array]:
+    """Return each asset's price at the spot, and at points beside it if the value is smooth."""
+    moves = np.zeros((scheme.problem.assets, 1))
+    if scheme.is_smooth:
+        distances = np.minimum(_NEARBY * scheme.deviation, _NEARBY)
+        aside = np.diag(distances)[:, scheme.compared_along]
+        moves = np.concatenate([moves, -aside, aside], axis=1)
+    return list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))

@@ -32,6 +32,7 @@ from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stepper import Stepper
 
 RELATIVE_TOLERANCE = 1e-4
+"""The default tolerance, as a share of the typical payout: a basis point."""
 # A factor of 150 each way. More was far more likely meant in percent.
 _WIDEST_SPAN = 5.0
 
@@ -122,7 +123,8 @@ def _answer(request: Request, progress: Progress) -> Solution:
     with reporting(progress, f"{bound} price") as report:
         scheme = choose_scheme(request)
         refiner = Refiner(Ladder(scheme, report))
-        solution = as_asked(at_least_european(refiner.refine(), refiner), request)
+        solution = refiner.refine()
+        solution = as_asked(at_least_european(solution, refiner), request)
     if looks_empty(scheme.problem, scheme.drift, scheme.scale):
         warn_accuracy(
             "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
@@ -141,9 +143,10 @@ def _request(
     problem: Problem, tol: Any, budget: Any, span: Any, threads: Any, parts: Sequence[Any]
 ) -> Request:
     """Check the arguments, and fill in their defaults."""
-    tol = (
-        RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
-    )
+    if tol is None:
+        tol = RELATIVE_TOLERANCE * typical_payout(problem)
+    else:
+        tol = checks.positive("tol", tol)
     budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
     budget = Budget(budget.operations, min(budget.memory, total_memory() / 2))
     if (span := checks.non_negative("span", span)) > _WIDEST_SPAN:
@@ -158,6 +161,7 @@ def _request(
 
 
 def _at_expiry(request: Request) -> Solution:
+    """Return what is paid at once. No step is taken, and the grid only carries the surface."""
     pricer = Pricer(Grid(intervals=64, half_width=10 * STILL_HALF_WIDTH + 1.1 * request.span), 1)
     solution = pricer.solution(Recorder(pricer.plan(request.problem), request.sign))
     return attrs.evolve(solution, error=0.0, converged=True, tol=request.tol)

@@ -39,37 +39,39 @@ class Refiner:
         for depth in self.series.opening():
             self._extend(depth)
         while True:
-            while self.estimate.error > self.tol and (depth := self._best_buy()) >= 0:
-                self._extend(depth)
+            while self.estimate.error > self.tol and (best := self._best_buy()) is not None:
+                self._extend(best)
             solution = self._solution()
             # The blended surface can disagree with the estimate, where the value is rough.
-            if solution.converged or self.estimate.error > self.tol or self._lack(self.series.main):
+            if (
+                solution.converged
+                or self.estimate.error > self.tol
+                or self._hindrance(self.series.main)
+            ):
                 return self._with_greeks(solution)
             self._extend(self.series.main)
 
     def obstacle(self) -> str:
         """Say why the tolerance was not met, and what to do."""
-        last, errors = self._finest()[0], self.estimate.errors
-        if self.estimate.floor > self.tol / 2 and not any(
-            self._lack(d) and e > self.tol + self.estimate.floor for d, e in errors.items()
-        ):
+        last, errors, floor = self._finest()[0], self.estimate.errors, self.estimate.floor
+        is_held_back = any(self._hindrance(d) and e > self.tol + floor for d, e in errors.items())
+        if floor > self.tol / 2 and not is_held_back:
             return "rounding and the truncated domain allow no better; raise tol"
-        lack = self._lack(max(errors, key=lambda depth: errors[depth])) or self._lack(
-            self.series.main
-        )
+        worst = max(errors, key=lambda depth: errors[depth])
+        hindrance = self._hindrance(worst) or self._hindrance(self.series.main)
         if self.scheme.hidden_in_features(last) > self.tol:
-            cause = (
-                "the payoff has a feature narrower than the finest cell, whose value may be missed"
+            return (
+                "the payoff has a feature narrower than the finest cell, whose value may be "
+                f"missed, and {hindrance}"
             )
-            return f"{cause}, and {lack}"
         if self.scheme.hidden_in_layers(last) > self.tol:
-            cause = (
-                "carry confines some value to a layer beside the spot, thinner than the finest cell"
+            return (
+                "carry confines some value to a layer beside the spot, thinner than the finest "
+                f"cell, and {hindrance}"
             )
-            return f"{cause}, and {lack}"
-        return lack
+        return hindrance
 
-    def _lack(self, depth: int) -> str:
+    def _hindrance(self, depth: int) -> str:
         """Say what keeps a series from its next solve, or nothing."""
         level = self.series.next_levels(depth)[-1]
         if depth > _DEEPEST or level > _FINEST:
@@ -86,14 +88,16 @@ class Refiner:
             )
         return ""
 
-    def _best_buy(self) -> int:
-        """Return the depth to refine next, or -1."""
+    def _best_buy(self) -> int | None:
+        """Return the depth to refine next, if any is worth it and affordable."""
         errors, floor = self.estimate.errors, self.estimate.floor
         small = _WORTH_POLISHING * max(errors.values()) if floor < self.tol else floor
-        able = [depth for depth, error in errors.items() if error > small and not self._lack(depth)]
+        able = [
+            depth for depth, error in errors.items() if error > small and not self._hindrance(depth)
+        ]
         if len(able) == 1:
             return able[0]
-        return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=-1)
+        return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=None)
 
     def _cost(self, depth: int) -> float:
         needed = (key for key in self.series.needs(depth) if key not in self.ladder)
@@ -129,14 +133,12 @@ class Refiner:
         """
         allowance = self.ladder.spent + _FOR_GREEKS
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.scale.any() else 0):
-            if not self._is_rough(solution):
+            main = self.series.main
+            if not self._is_rough(solution) or self._hindrance(main):
                 break
-            if (
-                self._lack(self.series.main)
-                or self.ladder.spent + self._cost(self.series.main) > allowance
-            ):
+            if self.ladder.spent + self._cost(main) > allowance:
                 break
-            self._extend(self.series.main)
+            self._extend(main)
             if (finer := self._solution()).converged or not solution.converged:
                 solution = finer
         return solution

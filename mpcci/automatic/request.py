@@ -10,6 +10,7 @@ class Request(NamedTuple):
     """One bound of a problem, to a tolerance."""
 
     problem: Problem
+    # +1 for the upper bound, and -1 for the lower.
     sign: float
     tol: float
     budget: Budget

@@ -43,10 +43,11 @@ class RidgeSteps(Scheme):
 
     def __init__(self, request: Request, corners: ControlSet, reach: float, ridge: Ridge) -> None:
         super().__init__(request, corners, reach)
-        self.ridge, problem, own, other = ridge, self.problem, ridge.axis, 1 - ridge.axis
-        self.is_free = not self.is_constant and has_edges(problem.model)
+        self.ridge, problem = ridge, self.problem
+        own, other = ridge.axis, 1 - ridge.axis
+        is_free = not self.is_constant and has_edges(problem.model)
         # In units of the other asset, a value of degree 1 has no drift for a control to steer.
-        self.adds_controls = self.is_free and not ridge.degree and bool(ridge.power)
+        self.adds_controls = is_free and not ridge.degree and bool(ridge.power)
         self._controls = functools.cache(self._at_depth)
         model, steering = self._combination()
         line = attrs.evolve(problem.marginal(own, problem.spot[other]), model=model)
@@ -64,16 +65,12 @@ class RidgeSteps(Scheme):
         return self.mean_carry
 
     def _at_depth(self, depth: int) -> ControlSet:
+        model, normal = self.problem.model, self.ridge.normal
         if self.adds_controls:
-            return nameable(
-                DenserControls(CONTROL_REFINEMENT**depth, (self.ridge.normal,)), self.problem.model
-            )
-        is_chosen = self.is_constant or self.corners != EdgeControls()
-        return (
-            self.corners
-            if is_chosen
-            else nameable(ExtremesAcross(self.ridge.normal), self.problem.model)
-        )
+            return nameable(DenserControls(CONTROL_REFINEMENT**depth, (normal,)), model)
+        if self.is_constant or self.corners != EdgeControls():
+            return self.corners
+        return nameable(ExtremesAcross(normal), model)
 
     def _combination(self) -> tuple[UncertainVolatility, float]:
         """Return the combination's model, and how much further a control can steer its carry."""
@@ -81,10 +78,11 @@ class RidgeSteps(Scheme):
         for _, model in self.problem.pieces:
             covariances = covariances_of(checked_controls(self._controls(0), model))
             variances = np.maximum(covariances @ normal @ normal, 0)
-            carries = (
-                model.carry - covariances.diagonal(axis1=1, axis2=2) / 2
-            ) @ normal + variances / 2
-            carries = 0 * carries + model.carry @ normal if self.ridge.degree else carries
+            if self.ridge.degree:
+                carries = np.full(len(variances), model.carry @ normal)
+            else:
+                log_drifts = model.carry - covariances.diagonal(axis1=1, axis2=2) / 2
+                carries = log_drifts @ normal + variances / 2
             # Nodes that follow the steadiest controls let those hold a kink still.
             carry = carries[variances <= variances.min() + 1e-9 * variances.max()].mean()
             steering = max(steering, float(np.abs(carries - carry).max()))
@@ -94,9 +92,8 @@ class RidgeSteps(Scheme):
         fields: list[Any] = [
             Curve(ends, each) if ends[1:] else each[0] for each in zip(*columns, strict=True)
         ]
-        return UncertainVolatility(
-            fields[0], fields[1], dividend_x=fields[2], high_volatility=True
-        ), steering
+        rates, vols, yields = fields
+        return UncertainVolatility(rates, vols, dividend_x=yields, high_volatility=True), steering
 
     def cell(self, level: int) -> float:
         return self.line.cell(level)
@@ -117,15 +114,7 @@ class RidgeSteps(Scheme):
         self.line.reach, power = self.reach, self.ridge.power
         line: Any = self.line.pricer(level, 0, wider)
         cell = 2 * line.grid.half_width / line.grid.intervals
-        # Rows a whole number of cells apart, along the ridge, all meet its kinks alike.
-        reach, count = self.rows_reach, _ROWS
-        if power and self.line.has_layers and not self.request.span:
-            reach, count = min(reach, _FEW_ROWS * cell / abs(power)), _FEW_ROWS
-        apart = 2 * reach / count
-        if power:
-            cells = max(round(apart * abs(power) / cell), 1)
-            apart = min(cells * cell / abs(power), 2 * apart)
-        rows = 2 * max(math.ceil(reach / apart), _FEW_ROWS // 2)
+        rows, apart = self._rows(cell)
         intervals = line.grid.intervals + 2 * math.ceil(abs(power) * rows * apart / 2 / cell)
 
         def both(own: Any, other: Any) -> tuple[Any, Any]:
@@ -142,6 +131,20 @@ class RidgeSteps(Scheme):
         return Pricer(
             grid, line.steps, self._controls(depth), kernel, quadrature, stepper=line.stepper
         )
+
+    def _rows(self, cell: float) -> tuple[int, float]:
+        """Return the intervals between rows, and their width, for a cell of this log price."""
+        power = self.ridge.power
+        # Rows a whole number of cells apart, along the ridge, all meet its kinks alike.
+        reach, count = self.rows_reach, _ROWS
+        if power and self.line.has_layers and not self.request.span:
+            reach, count = min(reach, _FEW_ROWS * cell / abs(power)), _FEW_ROWS
+        apart = 2 * reach / count
+        if power:
+            cells = max(round(apart * abs(power) / cell), 1)
+            apart = min(cells * cell / abs(power), 2 * apart)
+        rows = 2 * max(math.ceil(reach / apart), _FEW_ROWS // 2)
+        return rows, apart
 
     def cost(self, level: int, depth: int = 0) -> Cost:
         pricer: Any = self.pricer(level, depth)

@@ -21,8 +21,8 @@ from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.watching import lay_rules
 from mpcci.steppers.rules import SegmentRules
 
-# A plan keeps the samples of its payoffs up to this many values.
-_KEPT_VALUES = 4e6
+# A plan keeps the samples of its payoffs up to this many values, and always this many samples.
+_KEPT_VALUES, _KEPT_SAMPLES = 4e6, 8
 
 
 class Events:
@@ -36,7 +36,7 @@ class Events:
         """Return the stack at a segment's end, given the one just after, or None at maturity."""
         stack = None if stack is None else segment.mesh.crop(stack)
         if stack is not None and segment.steps.end < segment.next_date.time:
-            return stack
+            return stack  # the mesh narrows here, but there is no date
         date = segment.next_date
         if stack is not None and not date.conditions and not date.dividends:
             return stack[[date.states.index(state) for state in segment.date.states]]
@@ -44,6 +44,7 @@ class Events:
             zip(date.states, () if stack is None else stack, strict=False)
         )
         nodes, nothing = _Nodes(self, segment.mesh, date), np.zeros(segment.mesh.shape)
+        # Time runs backward, so the date's last condition comes first.
         for condition in reversed(date.on_nodes()):
             following = values.get(condition.to, nothing)
             staying = values.get(condition.state, following)
@@ -55,6 +56,8 @@ class Events:
         mesh, own = segment.mesh, segment.decomposition
         if not segment.date.watched:
             return SegmentRules.plain(mesh, own.discount)
+        # They are laid again if anything that they read has changed. Ghosts read the weights only
+        # for steps longer than a cell, and the nodes' prices change only on a moving mesh.
         key = (
             id(segment.date.watched),
             mesh,
@@ -82,14 +85,11 @@ class Events:
 
 
 class _Nodes:
-    """A mesh on one date, as a step condition sees it."""
+    """A mesh on one date, as a step condition sees it. `contracts.nodes.Nodes` is its contract."""
 
     def __init__(self, events: Events, mesh: Mesh, date: Date) -> None:
-        self.quadrature, self.sign, self.samples = (
-            events.quadrature,
-            events.sign,
-            events.plan.samples,
-        )
+        self.quadrature, self.sign = events.quadrature, events.sign
+        self.samples = events.plan.samples
         self.mesh, self.time = mesh, date.time
         self.is_ours = checks.is_ours(type(self.quadrature))
 
@@ -120,7 +120,7 @@ class _Nodes:
         key = (id(payoff), self.mesh, None if is_timeless else self.time)
         if key not in self.samples:
             amounts = self._sample(quadrature, payoff)
-            if len(self.samples) > 8 and len(self.samples) * amounts.size > _KEPT_VALUES:
+            if len(self.samples) > max(_KEPT_SAMPLES, _KEPT_VALUES / amounts.size):
                 self.samples.clear()
             self.samples[key] = payoff, amounts  # holding the payoff keeps its id its own
         return self.samples[key][1]

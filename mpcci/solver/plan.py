@@ -91,19 +91,12 @@ class Plan:
         needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
         require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
         decompositions = _decompositions(kernel, regimes, mesh)
-        mesh = mesh.with_halo(
-            tuple(map(max, mesh.halo, mesh.halo, *(d.reach for d in decompositions)))
-        )
+        reaches = zip(mesh.halo, *(each.reach for each in decompositions), strict=True)
+        mesh = mesh.with_halo(tuple(map(max, reaches)))
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
         segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
-        plan = cls(
-            problem,
-            mesh,
-            tuple(reversed(segments)),
-            kernel,
-            today,
-            {} if samples is None else samples,
-        )
+        samples = {} if samples is None else samples
+        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples)
         return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":
@@ -134,9 +127,8 @@ class Plan:
         cell, counts = np.array(self.mesh.spacing), [s.steps.number for s in self.segments]
         moments = [segment.decomposition.summary.moments for segment in self.segments]
         mean = cell * by_control(counts, [each.mean for each in moments])
-        variance = cell**2 * by_control(counts, [each.covariance for each in moments]).diagonal(
-            0, 1, 2
-        )
+        covariance = by_control(counts, [each.covariance for each in moments])
+        variance = cell**2 * covariance.diagonal(axis1=1, axis2=2)
         reach = travel(mean + variance / 2, np.maximum(variance, 0), SAFE_DEVIATIONS)
         return reach.max(axis=0) + self.problem.dividend_reach
 

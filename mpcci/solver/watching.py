@@ -19,6 +19,8 @@ from mpcci.steppers.rules import ENDED, SegmentRules, runs_of
 
 # A node that was put on a jump misses it by less than this, in log price.
 _NUDGE = 1e-11
+# Over that nudge, a change of more than this share of the payoff is a jump and not a slope.
+_JUMP = 1e-7
 # No step that the guard lets through reaches an image with a larger exponent than this.
 _MOST_TILT = 10.0
 
@@ -31,72 +33,108 @@ def lay_rules(
     A state's rights come after its barriers, and act beyond them too. The nodes there then hold
     the value on the point of touching, when the holder may still exercise.
     """
-    prices, size = mesh.prices(time), math.prod(mesh.shape)
-    rows = {state: row for row, state in enumerate(date.states)}
-    amounts: dict[object, Array] = {None: np.zeros(size)}
-    runs: dict[int, tuple[int, int]] = {id(None): (0, 1)}
-    all_runs: list[Indices] = [np.array([[0, size]], dtype=np.int64)]
-    found: dict[object, Ghosts] = {}
-    links: list[list[int]] = []
-    ghosts: dict[object, tuple[Indices, Array]] = {
-        None: (np.zeros((0, 5), dtype=np.int64), np.zeros((0, 2)))
-    }
-    edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
-    shares: list[Array] = [np.zeros(0)]
-    groups = itertools.groupby(reversed(date.watched), key=lambda each: each.state)
-    by_state = {state: list(group) for state, group in groups}
-    for state, group in by_state.items():
-        own = sorted(group, key=lambda each: each.region is None)
-        regions = [each.region for each in own if each.region is not None]
-        if regions:
-            if (key := tuple(map(id, regions))) not in found:
-                found[key] = ghosts_beyond(regions, mesh, time, kernels.reach)
-                found[key] = _tilted(found[key], mesh, kernels)
-            parts = [(found[key].nodes + np.array([len(links), 0, 0, 0]), found[key].weights)]
-            parts += _inherited(own, ghosts, prices)
-            nodes = np.vstack([np.insert(each[:, :4], 4, rows[state], axis=1) for each, _ in parts])
-            ghosts[state] = nodes, np.vstack([weights for _, weights in parts])
-            edges.append(found[key].edges + np.array([len(links), 0]))
-            shares.append(found[key].shares)
-        for place, condition in enumerate(own):
-            side = 0 if condition.region else int(condition.holder * sign)
-            if (paid := condition.pays and (id(condition.pays), side)) not in amounts:
-                assert condition.pays is not None
-                amounts[paid] = _amounts(condition.pays, prices, sign, side).ravel()
-            if id(condition.region) not in runs:
-                first = sum(map(len, all_runs))
-                all_runs.append(runs_of(_inside(condition.region, prices)))
-                runs[id(condition.region)] = first, first + len(all_runs[-1])
-            to = ENDED if condition.to is None else rows[condition.to]
-            row = rows[state]
-            ending = (k for k in range(place) if side and _ends(own[k], condition, by_state))
-            span, bits = runs[id(condition.region)], sum(1 << (place - k) for k in ending)
-            links.append([row, to, list(amounts).index(paid), side, *span, bits])
-    arrays = np.array(links, dtype=np.int64), np.array(list(amounts.values())), np.vstack(all_runs)
-    return SegmentRules(
-        mesh,
-        1.0,
-        *arrays,
-        np.vstack([nodes for nodes, _ in ghosts.values()]),
-        np.vstack([weights for _, weights in ghosts.values()]),
-        np.vstack(edges),
-        np.concatenate(shares),
-    )
+    tables = _Tables(date, mesh, time, sign, kernels)
+    for state, conditions in tables.by_state.items():
+        barriers_first = sorted(conditions, key=lambda each: each.region is None)
+        tables.add_ghosts(state, barriers_first)
+        tables.add_links(state, barriers_first)
+    return tables.rules()
 
 
-def _inherited(
-    own: Sequence[StepCondition],
-    ghosts: dict[object, tuple[Indices, Array]],
-    prices: Sequence[Array],
-) -> Iterator[tuple[Indices, Array]]:
-    """Yield the next states' ghosts beyond a state's barriers, since one move may jump several."""
-    later = np.zeros(np.broadcast(*prices).size, dtype=bool)
-    for barrier in (each for each in reversed(own) if each.region is not None):
-        inside = _inside(barrier.region, prices).ravel()
-        nodes, weights = ghosts.get(barrier.to, ghosts[None])
-        kept = (inside & ~later)[nodes[:, 1]]
-        later |= inside
-        yield nodes[kept], weights[kept]
+class _Tables:
+    """The arrays of a `SegmentRules`, which describes their columns, gathered state by state.
+
+    States that have the same payoff or the same regions share the work on them.
+    """
+
+    def __init__(
+        self, date: Date, mesh: Mesh, time: float, sign: float, kernels: Decomposition
+    ) -> None:
+        self.mesh, self.time, self.sign, self.kernels = mesh, time, sign, kernels
+        self.prices, size = mesh.prices(time), math.prod(mesh.shape)
+        self.rows = {state: row for row, state in enumerate(date.states)}
+        # A state comes after those that it leads to.
+        groups = itertools.groupby(reversed(date.watched), key=lambda each: each.state)
+        self.by_state = {state: list(group) for state, group in groups}
+        self.links: list[list[int]] = []
+        # Each table starts with the entry for no payment, no region or no next state.
+        self.amounts: dict[object, Array] = {None: np.zeros(size)}
+        self.runs: list[Indices] = [np.array([[0, size]], dtype=np.int64)]
+        self.run_ranges: dict[int, tuple[int, int]] = {id(None): (0, 1)}
+        self.ghosts: dict[object, tuple[Indices, Array]] = {
+            None: (np.zeros((0, 5), dtype=np.int64), np.zeros((0, 2)))
+        }
+        self.edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
+        self.shares: list[Array] = [np.zeros(0)]
+        self._beyond: dict[tuple[int, ...], Ghosts] = {}
+
+    def add_ghosts(self, state: int, conditions: Sequence[StepCondition]) -> None:
+        """Add the ghost nodes of a state, whose links must be the next to be added."""
+        regions = [each.region for each in conditions if each.region is not None]
+        if not regions:
+            return
+        if (key := tuple(map(id, regions))) not in self._beyond:
+            found = ghosts_beyond(regions, self.mesh, self.time, self.kernels.reach)
+            self._beyond[key] = _tilted(found, self.mesh, self.kernels)
+        own, first_link = self._beyond[key], len(self.links)
+        parts = [(own.nodes + np.array([first_link, 0, 0, 0]), own.weights)]
+        parts += self._inherited(conditions)
+        nodes = [np.insert(each[:, :4], 4, self.rows[state], axis=1) for each, _ in parts]
+        self.ghosts[state] = np.vstack(nodes), np.vstack([weights for _, weights in parts])
+        self.edges.append(own.edges + np.array([first_link, 0]))
+        self.shares.append(own.shares)
+
+    def add_links(self, state: int, conditions: Sequence[StepCondition]) -> None:
+        """Add a link for each of a state's barriers and rights."""
+        for place, condition in enumerate(conditions):
+            side = 0 if condition.region else int(condition.holder * self.sign)
+            to = ENDED if condition.to is None else self.rows[condition.to]
+            ended_by = sum(
+                1 << (place - k)
+                for k in range(place)
+                if side and _ends(conditions[k], condition, self.by_state)
+            )
+            paid, runs = self._amounts_row(condition.pays, side), self._run_range(condition.region)
+            self.links.append([self.rows[state], to, paid, side, *runs, ended_by])
+
+    def rules(self) -> SegmentRules:
+        return SegmentRules(
+            self.mesh,
+            discount=1.0,
+            links=np.array(self.links, dtype=np.int64),
+            amounts=np.array(list(self.amounts.values())),
+            runs=np.vstack(self.runs),
+            ghosts=np.vstack([nodes for nodes, _ in self.ghosts.values()]),
+            mirrors=np.vstack([weights for _, weights in self.ghosts.values()]),
+            edges=np.vstack(self.edges),
+            shares=np.concatenate(self.shares),
+        )
+
+    def _amounts_row(self, payoff: Payoff | None, side: int) -> int:
+        if payoff is None:
+            return 0
+        if (key := (id(payoff), side)) not in self.amounts:
+            self.amounts[key] = _amounts(payoff, self.prices, self.sign, side).ravel()
+        return list(self.amounts).index(key)
+
+    def _run_range(self, region: Region | None) -> tuple[int, int]:
+        if region is not None and id(region) not in self.run_ranges:
+            first = sum(map(len, self.runs))
+            self.runs.append(runs_of(region.contains(self.prices)))
+            self.run_ranges[id(region)] = first, first + len(self.runs[-1])
+        return self.run_ranges[id(region)]
+
+    def _inherited(self, conditions: Sequence[StepCondition]) -> Iterator[tuple[Indices, Array]]:
+        """Yield the next states' ghosts beyond a state's barriers, as one move may jump several."""
+        later = np.zeros(math.prod(self.mesh.shape), dtype=bool)
+        for barrier in reversed(conditions):
+            if barrier.region is None:
+                continue
+            inside = barrier.region.contains(self.prices).ravel()
+            nodes, weights = self.ghosts.get(barrier.to, self.ghosts[None])
+            kept = (inside & ~later)[nodes[:, 1]]
+            later |= inside
+            yield nodes[kept], weights[kept]
 
 
 def _ends(
@@ -134,11 +172,6 @@ def _tilted(ghosts: Ghosts, mesh: Mesh, kernels: Decomposition) -> Ghosts:
     return ghosts._replace(weights=ghosts.weights * np.exp(exponents))
 
 
-def _inside(region: Region | None, prices: Sequence[Array]) -> Mask:
-    assert region is not None
-    return region.contains(prices)
-
-
 def _amounts(payoff: Payoff, prices: Sequence[Array], sign: float, side: int) -> Array:
     """Return what is paid at each node. On a jump, a holder gets its better side."""
     paid = sign * evaluate(payoff, prices)
@@ -146,8 +179,7 @@ def _amounts(payoff: Payoff, prices: Sequence[Array], sign: float, side: int) ->
         return paid
     size = np.abs(paid)
     for axis, nudge in itertools.product(range(len(prices)), (_NUDGE, -_NUDGE)):
-        beside = sign * evaluate(
-            payoff, [p * (1 + nudge * (k == axis)) for k, p in enumerate(prices)]
-        )
-        paid = np.where(side * (beside - paid) > 1e-7 * (size + size.mean()), beside, paid)
+        nudged = [price * (1 + nudge * (k == axis)) for k, price in enumerate(prices)]
+        beside = sign * evaluate(payoff, nudged)
+        paid = np.where(side * (beside - paid) > _JUMP * (size + size.mean()), beside, paid)
     return paid
