@@ -13,8 +13,6 @@ from tests.cases import ROOT
 
 # The library returns these; a user does not build them.
 RESULTS = {"Quote", "Solution", "SpotLadder", "Surface"}
-# It has no converters: it hands its arguments on to a Case, which has the types.
-FORWARDING = {"Study"}
 
 GOOD = """
 from collections.abc import Callable, Iterator, Sequence
@@ -117,9 +115,7 @@ def test_strict_mypy_passes_a_users_subclasses_and_catches_each_slip(tmp_path):
 
 def test_no_constructor_takes_any():
     classes = [
-        each
-        for name in set(mp.__all__) - RESULTS - FORWARDING
-        if inspect.isclass(each := getattr(mp, name))
+        each for name in set(mp.__all__) - RESULTS if inspect.isclass(each := getattr(mp, name))
     ]
     untyped = [
         f"{kind.__name__}({name})"

@@ -9,7 +9,9 @@ import attrs
 import numpy as np
 
 from mpcci import checks
+from mpcci.automatic.budget import Budget
 from mpcci.case import Case
+from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError, reason
 from mpcci.experiments import parameters
 from mpcci.experiments.execution import Runner, runner
@@ -21,6 +23,9 @@ from mpcci.io.results_file import ResultsFile
 from mpcci.io.table import Table
 from mpcci.io.text import PathLike
 from mpcci.io.vocabulary import match
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.pricer import Pricer
+from mpcci.problem import Bound, Spot
 from mpcci.progress import Progress
 from mpcci.validation.exact_bounds import closed_form
 
@@ -29,7 +34,15 @@ MOST_LEVEL = 20
 _DOUBLED = ("pricer.grid.intervals", "pricer.steps")
 
 
-def _levels(value: Any) -> tuple[int, ...] | None:
+Reference = float | str | Mapping[str, float] | Callable[[Case], float]
+
+
+def _sweep(value: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    return {} if value is None else value
+
+
+def _levels(given: int | Sequence[int] | None) -> tuple[int, ...] | None:
+    value: Any = given
     if value is None:
         return None
     if not checks.is_sequence(value) or not len(value):
@@ -63,21 +76,19 @@ class Study:
         beside a kernel with another law.
     """
 
-    option: Any
-    model: Any
-    spot: Any
-    bound: Any = "upper"
-    pricer: Any = None
-    tol: Any = attrs.field(default=None, kw_only=True)
-    budget: Any = attrs.field(default=None, kw_only=True)
-    span: Any = attrs.field(default=0.0, kw_only=True)
-    paths: Any = attrs.field(default=None, kw_only=True)
-    sweep: Mapping[str, Any] = attrs.field(
-        default=None, converter=lambda value: {} if value is None else value, kw_only=True
-    )
+    option: Contract
+    model: UncertainVolatility
+    spot: Spot
+    bound: Bound = "upper"
+    pricer: Pricer | None = None
+    tol: float | None = attrs.field(default=None, kw_only=True)
+    budget: Budget | None = attrs.field(default=None, kw_only=True)
+    span: float = attrs.field(default=0.0, kw_only=True)
+    paths: int | None = attrs.field(default=None, kw_only=True)
+    sweep: Mapping[str, Any] = attrs.field(default=None, converter=_sweep, kw_only=True)
     levels: tuple[int, ...] | None = attrs.field(default=None, converter=_levels, kw_only=True)
     refine: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
-    reference: Any = attrs.field(default=None, kw_only=True)
+    reference: Reference | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         self._axes()
