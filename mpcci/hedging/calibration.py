@@ -18,7 +18,7 @@ from mpcci.hedging.search import HARDENING, most_steps
 # The search aims this far inside each half of the spread, so that it gets within it early.
 _INSIDE = 0.3
 # Misses worth less than this share of the tolerance, in all, need no more work.
-_NEGLIGIBLE = 2e-3
+_NEGLIGIBLE = 0.01
 # An arbitrage is taken as the best once its gain is within this share of the misses.
 _CLOSE = 0.05
 # A stage ends when the quotes that are not at their limits have under this share of the misses.

@@ -24,11 +24,11 @@ class Descent:
     def __init__(self, curvature: Array, softness: float) -> None:
         self.curvature, self.softness = curvature, softness
         self.quantities: Array = np.zeros(len(curvature))
-        self._priced: tuple[object, object, float] = (None, None, 0.0)
 
     def start(self, objective: Objective, dealing: Dealing) -> None:
         """Go on from the same quantities, on another grid, other terms or another softness."""
         self.objective, self.dealing = objective, dealing
+        self._priced: tuple[Array | None, float] = None, 0.0
         objective.residual(self.quantities, self.softness)
         self.point: Point = objective.point()
         self._target = self.quantities
@@ -41,9 +41,9 @@ class Descent:
     def price(self, quantities: Array | None = None) -> float:
         """Return the hedged price on this grid, with no softness."""
         held = self.quantities if quantities is None else quantities
-        if self._priced[0] is not held or self._priced[1] is not self.objective:
-            self._priced = held, self.objective, self.objective.residual(held)
-        return self._priced[2] + self.dealing.cost(held)
+        if self._priced[0] is not held:
+            self._priced = held, self.objective.residual(held)
+        return self._priced[1] + self.dealing.cost(held)
 
     def step(self) -> float:
         """Take one step, and return the gain that it promised, or 0 if none can be had."""

@@ -38,6 +38,8 @@ _QUOTE_WEIGHT = 1e-3
 _SOFT_NODE, _PASS = 60.0, 1e7
 # The chance of a move in one step, under the liveliest control, if no ghost node is read.
 _MOVING = 0.94
+# Each depth has more controls, and past this one they cost more than they change a hedge.
+_DEEPEST = 3
 # A grid is worth starting if the budget allows this many passes on it.
 _LEAST_PASSES = 20
 
@@ -78,7 +80,8 @@ class Grids:
         """Return `sign` times the contract on the present grid, or for 0 the quotes alone."""
         pricer, problem = self._pricer(self.level, self.depth), self.hedged if sign else self.bare
         extras = [(option.maturity, option.payoff) for option in self.quotes.options]
-        room = min(TAPE_BYTES, self.budget.memory / 4)
+        # The quotes alone take few passes, so they get less room to record in.
+        room = min(TAPE_BYTES, self.budget.memory / 4) / (1 if sign else 4)
         solve = DensitySolve(pricer.plan(problem), pricer.quadrature, sign or 1.0, extras, room)
         cost = _pass_cost(pricer, problem)
         return Objective(solve, lambda: self._charge(cost))
@@ -87,7 +90,10 @@ class Grids:
         """Move to a grid that loses `wanted` times less, or towards one, if the budget allows."""
         scheme, (short, long) = self.scheme, _RATIOS[self.assets]
         level = self._level_within(scheme.cell(self.level) / (short if wanted < _NEAR else long))
-        depth = int(scheme.adds_controls or scheme.lengthens_moves)
+        # Near a correlation of ±1 the length of the moves must be refined along with the cell.
+        depth = min(
+            self.depth + 1, _DEEPEST if scheme.lengthens_moves else int(scheme.adds_controls)
+        )
         pricer = self._pricer(level, depth)
         needed = _LEAST_PASSES * _pass_cost(pricer, self.hedged)
         memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(pricer)

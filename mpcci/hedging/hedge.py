@@ -1,5 +1,6 @@
 """What `static_hedge` returns."""
 
+import html
 from typing import NamedTuple
 
 import attrs
@@ -100,6 +101,9 @@ class StaticHedge:
             rows["lost to lots"] = f"{self.lot_cost:.2g}"
         lines = [f"{name:<13}{text}" for name, text in rows.items()]
         return "\n".join([*lines, *map(str, self.trades)])
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
 
     def _price(self) -> str:
         notes = "  (not converged)" * (not self.converged)

@@ -20,8 +20,9 @@ from mpcci.plots.canvas import BOUND_COLOURS, NEUTRAL, axes_for, legend
 from mpcci.plots.levels import mark_on_a_line
 from mpcci.problem import Problem, Spot
 
-# A payoff is drawn this many deviations either way, and a little past the strikes that are traded.
-_DEVIATIONS, _PAST_STRIKES, _POINTS = 1.0, 1.04, 1201
+# A payoff is drawn a deviation either way, and a little past the strikes that are traded and the
+# levels that are within so many deviations.
+_LEAST_DEVIATION, _PAST, _FURTHEST, _POINTS = 0.05, 1.06, 4.0, 1201
 _ENDED = -1
 # A picture needs no more digits of a volatility that takes a search.
 _VOLATILITY_TOL = 1e-3
@@ -87,11 +88,11 @@ def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
     whole = checks.instance("hedge", hedge, StaticHedge, "the result of static_hedge").unhedged
     asset = checks.count("asset", asset, least=0, most=len(whole.spot) - 1)
     problem = Problem.of(whole.option, whole.model, whole.spot)
-    spot, reach = whole.spot[asset], np.exp(max(_DEVIATIONS * problem.deviation[asset], 0.05))
-    strikes = _strikes((trade.quote for trade in hedge.trades), asset)
-    low = min([spot / reach, *(strike / _PAST_STRIKES for strike in strikes if strike > 0)])
-    along = np.linspace(low, max([spot * reach, *(k * _PAST_STRIKES for k in strikes)]), _POINTS)
-    prices = [along if k == asset else np.full(_POINTS, each) for k, each in enumerate(whole.spot)]
+    spot, along = (
+        whole.spot[asset],
+        _span(problem, _strikes((t.quote for t in hedge.trades), asset), asset),
+    )
+    prices = _on_a_line(problem, along, asset)
     paid = _paid_at(problem, prices)
     traded = sum(
         (t.quantity * evaluate(t.quote.option.payoff, prices) for t in hedge.trades), 0 * paid
@@ -112,6 +113,21 @@ def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
     mark_on_a_line(ax, whole, along, asset)
     legend(ax)
     return ax
+
+
+def _on_a_line(problem: Problem, along: Array, asset: int) -> list[Array]:
+    return [along if k == asset else np.full(len(along), p) for k, p in enumerate(problem.spot)]
+
+
+def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
+    """Return prices that take in the strikes, and the contract's levels unless they are far."""
+    spot, deviation = problem.spot[asset], max(problem.deviation[asset], _LEAST_DEVIATION)
+    wide = spot * np.exp(np.linspace(-_FURTHEST, _FURTHEST, _POINTS) * deviation)
+    marks = [strike for strike in strikes if strike > 0]
+    for region in (each.region for each in problem.conditions if each.region):
+        marks += wide[1:][np.diff(region.contains(_on_a_line(problem, wide, asset)))].tolist()
+    ends = [*spot * np.exp([-deviation, deviation]), *np.outer(marks, (1 / _PAST, _PAST)).ravel()]
+    return np.linspace(min(ends), max(ends), _POINTS)
 
 
 def _strikes(quotes: Iterable[MarketQuote], asset: int) -> list[float]:

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class DensitySolve:
         self.stops = []
         for segment in plan.segments:
             date, mesh, end = segment.next_date, segment.mesh, segment.steps.end
-            conditions = [*easings(events, segment), *date.on_nodes()]
+            conditions: list[Any] = [*easings(events, segment), *date.on_nodes()]
             if end < date.time:  # where a tapered mesh narrows
                 date, conditions = segment.date._replace(time=math.nan, dividends=()), []
             places = Places(sign, mesh.prices(end), (quadrature, mesh, end))

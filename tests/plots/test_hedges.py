@@ -22,6 +22,13 @@ def test_the_payoff_the_hedge_and_what_is_left(bound, sign, figures):
         assert lines[name].get_ydata() == pytest.approx(expected)
 
 
+def test_a_barrier_is_in_view_without_any_trade(figures):
+    option = mp.Option(mp.Put(100), 1.0, barrier=mp.KnockIn(below=60))
+    ax = mp.plots.hedge(mp.static_hedge(option, MODEL, 100, [], tol=0.01))
+    s, paid = next(line for line in ax.lines if line.get_label() == "contract").get_data()
+    assert "knock-in" in labels(ax) and paid == pytest.approx((100 - s) * (s <= 60))
+
+
 def test_the_smile_shows_each_side_and_the_range(figures):
     low, high = (quote(mp.Put(90), vol=vol, half=0) for vol in (0.2, 0.22))
     quotes = [
