@@ -90,8 +90,10 @@ def limit(
     tried = how.expected + (how.slower if order and order < _FIRST_ORDER_BELOW else ())
     found = (_at_orders(cells, results, how, p) for p in tried if len(cells) > 2 * len(p))
     if any(biases):
-        left = lambda weights: abs(sum(weight * biases[k] for k, weight in weights.items()))  # noqa: E731
-        found = (Limit(weights, error + left(weights)) for weights, error in found)
+        found = (
+            Limit(weights, error + abs(sum(weight * biases[k] for k, weight in weights.items())))
+            for weights, error in found
+        )
     return min(found, key=lambda each: each.error)
 
 
@@ -114,23 +116,22 @@ def _at_orders(
     # become by now, and how large the next term may be beside the last one removed.
     recent = range(1, min(len(changes), _RECENT_LEVELS - 1 - how.stride) + 1)
     next_order = orders[0] + 2
-    signs = [
+    evidence = [
         gap(limits[-k], limits[-k - 1]) * (cells[-1] / cells[-k]) ** next_order for k in recent
     ]
     fewer = (
         extrapolated(richardson(cells, last, orders[:1], how.stride)) if orders[1:] else results[-1]
     )
-    signs.append(gap(limits[-1], fewer) * cells[-1])
+    evidence.append(gap(limits[-1], fewer) * cells[-1])
     if len(changes) == 1:
-        signs.append(2 * signs[0])
+        evidence.append(2 * evidence[0])
     elif changes[-1] * changes[-2] > 0:
         # Changes of one sign add up, the more so the more slowly they fall.
         is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
         ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
-        signs.append(abs(changes[-1]) * ratio / (1 - ratio))
-    return Limit(
-        weights[-1], max(how.safety * max(signs), how.doubted * gap(limits[-1], results[-1]))
-    )
+        evidence.append(abs(changes[-1]) * ratio / (1 - ratio))
+    added = gap(limits[-1], results[-1])
+    return Limit(weights[-1], max(how.safety * max(evidence), how.doubted * added))
 
 
 def line(cells: Sequence[float], cell: float) -> Array:

@@ -1,6 +1,7 @@
 """Value that a grid cannot see at all, so that its levels would agree and still be wrong."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,8 +67,16 @@ def _outline(cluster: list[Break]) -> tuple[float, float]:
     return height, step
 
 
-def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[tuple[int, float, float]]:
-    """Return each layer near the spot: its axis, its width in units of `scale`, and its value.
+class Layer(NamedTuple):
+    """A boundary layer across an axis: its width in deviations, and its value at the spot."""
+
+    axis: int
+    width: float
+    value: float
+
+
+def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[Layer]:
+    """Return each layer near the spot.
 
     Where carry drives the price away from a barrier, or from where exercise pays, all the value of
     coming back lies within about vol² / (2 |carry|) of it. `vols` has a row for each control.
@@ -82,7 +91,7 @@ def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[tuple[i
             for each in probe.sections(marks, axis)[0].breaks if marks else ():
                 for width in widths:
                     worth = _worth(problem, condition, each, width, math.copysign(1, carry[axis]))
-                    found.append((axis, width, worth * math.exp(-abs(each.place) / width)))
+                    found.append(Layer(axis, width, worth * math.exp(-abs(each.place) / width)))
     return found
 
 

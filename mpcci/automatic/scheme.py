@@ -152,7 +152,7 @@ class Scheme(ABC):
         return any(width < _THIN and value > self.request.tol for _, width, value in self._layers)
 
     @lazily
-    def _layers(self) -> list[tuple[int, float, float]]:
+    def _layers(self) -> list[hidden.Layer]:
         if not self.problem.watched:
             return []
         return hidden.boundary_layers(self.problem, self.vols, self.scale)

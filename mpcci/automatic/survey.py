@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,24 +40,25 @@ class Line(NamedTuple):
     is_barrier: bool
 
 
+class Target(NamedTuple):
+    """A payoff whose breaks are sought on a date. It is either paid, or only marks a level."""
+
+    payoff: Payoff
+    time: float
+    is_barrier: bool
+
+
 class Survey:
     """The breaks of every payment, level and barrier, on a mesh that moves at `drift`."""
 
     def __init__(self, problem: Problem, drift: Array, scale: Array) -> None:
         self.problem, self.drift, self.scale = problem, drift, scale
         self.axes = np.flatnonzero(scale).tolist()
-        # Each is a payoff with its date, and whether it marks a barrier.
-        self.targets = [(payoff, time, False) for time, payoff, _ in _distinct(problem)]
-        self.payments = [section for target in self.targets for section in self._sections(*target)]
-        levels = {_key(each): each for each in problem.conditions if each.region is not None}
-        ex_dates = {date.time for date in problem.dates if date.dividends}
-        unmoved = [
-            c for c in levels.values() if isinstance(c.times, Until) or not ex_dates >= set(c.times)
-        ]
-        marks = [_mark(each, self._size()) for each in unmoved]
-        marks += self._ex_dividend()
-        self.targets += [mark for mark in marks if mark[1]]
-        self.levels = [(s, mark[2]) for mark in marks if mark[1] for s in self._sections(*mark)]
+        paid = [Target(payoff, time, False) for time, payoff in _distinct(problem)]
+        marks = [mark for mark in (*self._marks(), *self._ex_dividend()) if mark.time]
+        self.targets = paid + marks
+        self.payments = [section for target in paid for section in self._sections(target)]
+        self.levels = [(each, mark.is_barrier) for mark in marks for each in self._sections(mark)]
 
     @property
     def has_jumps(self) -> bool:
@@ -83,44 +85,53 @@ class Survey:
         """Return the breaks that are parallel to the strongest oblique one, strongest first."""
         sightings: dict[float, dict[float, list[Line]]] = defaultdict(lambda: defaultdict(list))
         for target in self.targets if len(self.axes) == 2 else ():
-            probe = self._probe(*target[1:])
-            pairs = zip(
-                probe.sections(target[0], 0), probe.sections(target[0], 0, _SIDESTEP), strict=True
-            )
-            for section, beside in pairs:
-                for each in section.breaks if len(section.breaks) == len(beside.breaks) else ():
-                    slope = (
-                        each.place - beside.breaks[section.breaks.index(each)].place
-                    ) / _SIDESTEP
-                    slope = self._snapped(slope)
-                    if 1 / _STEEPEST < abs(slope) < _STEEPEST:
-                        place = each.place + slope * section.crossing
-                        line = Line((1.0, slope), place, each.strength, each, target[2])
-                        sightings[round(slope, 4)][round(place, 4)].append(line)
+            for line in self._oblique_sightings(target):
+                sightings[round(line.normal[1], 4)][round(line.place, 4)].append(line)
         families = [[_merged(each) for each in family.values()] for family in sightings.values()]
         main = max(families, key=lambda lines: sum(line.strength for line in lines), default=[])
         return [line._replace(normal=main[0].normal) for line in _strongest_first(main)]
 
-    def _ex_dividend(self) -> list[tuple[Payoff, float, bool]]:
-        """Return the breaks that a dividend moves up, and the one where it is the whole price."""
-        problem, marks = self.problem, list[tuple[Payoff, float, bool]]()
+    def _oblique_sightings(self, target: Target) -> Iterator[Line]:
+        """Yield each break that shifts between a section and one just beside it."""
+        probe, payoff = self._probe(target), target.payoff
+        pairs = zip(probe.sections(payoff, 0), probe.sections(payoff, 0, _SIDESTEP), strict=True)
+        for section, beside in pairs:
+            if len(section.breaks) != len(beside.breaks):
+                continue
+            for each, shifted in zip(section.breaks, beside.breaks, strict=True):
+                slope = self._snapped((each.place - shifted.place) / _SIDESTEP)
+                if 1 / _STEEPEST < abs(slope) < _STEEPEST:
+                    place = each.place + slope * section.crossing
+                    yield Line((1.0, slope), place, each.strength, each, target.is_barrier)
+
+    def _marks(self) -> Iterator[Target]:
+        """Yield each distinct level or barrier, unless a dividend moves it on all its dates."""
+        distinct = {_key(each): each for each in self.problem.conditions if each.region is not None}
+        ex_dates = {date.time for date in self.problem.dates if date.dividends}
+        for condition in distinct.values():
+            assert condition.region is not None
+            times, indicator = condition.times, condition.region.indicator
+            if isinstance(times, Until):
+                yield Target(self._size() * indicator, times.time, True)
+            elif not ex_dates >= set(times):
+                yield Target(self._size() * indicator, times[-1], False)
+
+    def _ex_dividend(self) -> Iterator[Target]:
+        """Yield the breaks that a dividend moves up, and the one where it is the whole price."""
+        problem = self.problem
         has_rights = any(not each.is_certain for each in problem.watched)
         for date in [date for date in problem.dates if date.dividends][:_MOST_EX_DATES]:
             view = functools.partial(dropped, amounts=date.dividends)
-            for condition in {
-                id(each.region): each for each in date.conditions if each.region
-            }.values():
+            distinct = {id(each.region): each for each in date.conditions if each.region}
+            for condition in distinct.values():
                 assert condition.region is not None
                 # Just past a barrier that stays, a value only kinks, unless it could be exercised.
                 stays = isinstance(condition.times, Until) and condition.times.time > date.time
                 moved = SeenThrough(self._size() * condition.region.indicator, view)
-                marks.append((moved, date.time, stays and not has_rights))
-            marks += [
-                (Put(paid, Asset(k)), date.time, True)
-                for k, paid in enumerate(date.dividends)
-                if paid
-            ]
-        return marks
+                yield Target(moved, date.time, stays and not has_rights)
+            for axis, paid in enumerate(date.dividends):
+                if paid:
+                    yield Target(Put(paid, Asset(axis)), date.time, True)
 
     def _snapped(self, slope: float) -> float:
         """Return the slope of a ratio or a product exactly, if it is that to rounding."""
@@ -132,46 +143,39 @@ class Survey:
         near = np.exp(np.outer(self.scale, (-1.0, 0.0, 1.0)))
         paid = (
             evaluate(p, list(self.problem.forward(t)[:, None] * near))
-            for t, p, _ in _distinct(self.problem)
+            for t, p in _distinct(self.problem)
         )
         return max((float(np.abs(each).max()) for each in paid), default=0.0) or 1.0
 
-    def _probe(self, time: float, is_barrier: bool) -> Probe:
-        probe = Probe.on(self.problem, time, self.drift, self.scale)
-        if not is_barrier and all(each.region for each in self.problem.watched):
+    def _probe(self, target: Target) -> Probe:
+        probe = Probe.on(self.problem, target.time, self.drift, self.scale)
+        if not target.is_barrier and all(each.region for each in self.problem.watched):
             return probe
-        # A barrier, or an American's kink, matters anywhere on the way from the spot to the forward.
+        # A barrier, or an American's kink, matters anywhere between the spot and the forward.
         return probe._replace(
             focus=probe.focus / 2, spread=probe.spread + np.abs(probe.focus).max() / 4
         )
 
-    def _sections(self, payoff: Payoff, time: float, is_barrier: bool) -> list[Section]:
-        probe = self._probe(time, is_barrier)
-        return [section for axis in self.axes for section in probe.sections(payoff, axis)]
+    def _sections(self, target: Target) -> list[Section]:
+        probe = self._probe(target)
+        return [section for axis in self.axes for section in probe.sections(target.payoff, axis)]
 
 
-def _distinct(problem: Problem) -> list[tuple[float, Payoff, float]]:
+def _distinct(problem: Problem) -> list[tuple[float, Payoff]]:
     """Return each payoff once, on its last date, in the prices just before any dividend then."""
     last = {id(flow.payoff): flow for flow in sorted(problem.flows, key=lambda flow: flow.time)}
     paid = {date.time: date.dividends for date in problem.dates if date.dividends}
     return [
-        (time, SeenThrough(payoff, functools.partial(dropped, amounts=paid[time])), chance)
+        (time, SeenThrough(payoff, functools.partial(dropped, amounts=paid[time])))
         if time in paid
-        else (time, payoff, chance)
-        for time, payoff, chance in last.values()
+        else (time, payoff)
+        for time, payoff, _ in last.values()
     ]
 
 
 def _key(condition: StepCondition) -> object:
     assert condition.region is not None
     return condition.region.interval(), isinstance(condition.times, tuple)
-
-
-def _mark(condition: StepCondition, size: float) -> tuple[Payoff, float, bool]:
-    assert condition.region is not None
-    times = condition.times
-    last, is_barrier = (times[-1], False) if isinstance(times, tuple) else (times.time, True)
-    return size * condition.region.indicator, last, is_barrier
 
 
 def _merged(sightings: list[Line]) -> Line:

@@ -17,6 +17,8 @@ _TRANSFORM, _PAYOFF, _LINK = 600.0, 200.0, 10.0
 _PYTHON_STEP, _COMPILED_STEP = 6e5, 3e3
 # Laying a mesh or a segment, one control's weights, and integrating across one cell of a kink.
 _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
+# Laying barriers and rights again takes as long as this many steps in Python.
+_RELAYING = 10
 
 
 class Cost(NamedTuple):
@@ -47,7 +49,7 @@ def cost_of(
     is_relaid = bool(links) and moves
     step = nodes * (states * integral + links * (_PAYOFF if is_relaid else _LINK))
     if is_relaid or in_python or taps is None:
-        step += _PYTHON_STEP * (states + 10 * is_relaid)
+        step += _PYTHON_STEP * (states + _RELAYING * is_relaid)
     choices = sum(not each.is_certain for date in dates for each in date.conditions)
     payments = sum(len(date.conditions) for date in dates)
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF

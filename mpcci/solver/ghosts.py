@@ -36,12 +36,9 @@ def ghosts_beyond(
     is_free = np.logical_and.reduce([margin < -ON_THE_LEVEL for margin in margins])
     # Beside an oblique barrier, a move along one axis goes deeper along the other.
     depth = np.arange(1, max(sum(reach), 1) + 1)[:, None]
-    nodes, weights, distances = (
-        [np.zeros((0, 4), dtype=np.int64)],
-        [np.zeros((0, 2))],
-        [np.zeros(0)],
-    )
+    nodes, weights = [np.zeros((0, 4), dtype=np.int64)], [np.zeros((0, 2))]
     edges = [np.zeros((0, 2), dtype=np.int64)]
+    distances: list[Array] = [np.zeros(0)]
     gaps: list[Array] = [np.zeros(0)]
     for which, axis, way in itertools.product(range(len(regions)), range(mesh.assets), (1, -1)):
         if not reach[axis] and any(reach):  # no move crosses a barrier this way
@@ -51,10 +48,8 @@ def ghosts_beyond(
         np.moveaxis(crosses, axis, 0)[-1 if way > 0 else 0] = False
         if not len(last := np.flatnonzero(crosses)):
             continue
-        stride, places = (
-            way * (mesh.shape[-1] if axis < mesh.assets - 1 else 1),
-            np.nonzero(crosses),
-        )
+        stride = way * (mesh.shape[-1] if axis < mesh.assets - 1 else 1)
+        places = np.nonzero(crosses)
         ends = margin.ravel()[last], margin.ravel()[last + stride]
         gap = _crossing(regions[which], mesh, time, places, axis, way, *ends)
         edges.append(np.column_stack([0 * last + which, last]))
@@ -66,8 +61,9 @@ def ghosts_beyond(
         near = np.where(back < 0, 1 + back / gap, 1 - far)
         cells = np.stack([depth + 0 * behind, -behind, -behind - (far > 0)])
         along = places[axis] + way * cells
-        ghost, *images = np.where((along >= 0) & (along < size), last + stride * cells, last)
-        fits = ((along >= 0) & (along < size)).all(axis=0) & (margin.ravel()[ghost] > ON_THE_LEVEL)
+        is_on_mesh = (along >= 0) & (along < size)
+        ghost, *images = np.where(is_on_mesh, last + stride * cells, last)
+        fits = is_on_mesh.all(axis=0) & (margin.ravel()[ghost] > ON_THE_LEVEL)
         fits &= is_free.ravel()[images].all(axis=0)
         nodes.append(
             np.column_stack([0 * ghost[fits] + which, ghost[fits], *(i[fits] for i in images)])
@@ -81,14 +77,20 @@ def ghosts_beyond(
             (found[order, 0] >= which) | (margin.ravel()[found[order, 1]] < -ON_THE_LEVEL)
         ]
     nearest = order[np.unique(found[order, 1], return_index=True)[1]]
-    edge, gap = np.vstack(edges), np.concatenate(gaps)
-    order = np.argsort(gap, kind="stable")
-    order = order[np.unique(edge[order, 1], return_index=True)[1]]
-    # A jump at the barrier reaches the price through its first moment about it. This share of the
-    # jump at the last free node makes that moment the same as if the barrier were on a node.
-    gap = gap[order]
-    shares = (1 + gap) / 2 * (np.minimum(2 * gap, 1) if max(reach) <= 1 else 1)
-    return Ghosts(found[nearest], np.vstack(weights)[nearest], edge[order], shares)
+    edge, shares = _jump_shares(np.vstack(edges), np.concatenate(gaps), reach)
+    return Ghosts(found[nearest], np.vstack(weights)[nearest], edge, shares)
+
+
+def _jump_shares(edges: Indices, gaps: Array, reach: tuple[int, ...]) -> tuple[Indices, Array]:
+    """Return each free node beside a barrier once, with its nearest one, and its share of a jump.
+
+    A jump at the barrier reaches the price through its first moment about it. This share of the
+    jump at the last free node makes that moment the same as if the barrier were on a node.
+    """
+    order = np.argsort(gaps, kind="stable")
+    order = order[np.unique(edges[order, 1], return_index=True)[1]]
+    gap = gaps[order]
+    return edges[order], (1 + gap) / 2 * (np.minimum(2 * gap, 1) if max(reach) <= 1 else 1)
 
 
 def _crossing(

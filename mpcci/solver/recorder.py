@@ -17,6 +17,7 @@ from mpcci.timeline import Steps
 _MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, {1: 64, 2: 16}
 # Up to this many values wait before their regions are worked out, which most solves never need.
 _WAITING_VALUES = 2e6
+# A solve reports its progress about this many times, since each report is a pause.
 _REPORTS = 100
 # One call to the stepper is about a fifth of a second at most, so that Ctrl-C is heard.
 _INTEGRALS_A_CALL = 1e9
@@ -47,10 +48,8 @@ class Recorder:
         rights = [each for each in plan.problem.conditions if each.holder]
         self.is_american = any(each.holder for each in plan.problem.watched)
         dated = sorted({t for each in rights if isinstance(each.times, tuple) for t in each.times})
-        self.has_rights, self.first_chance = (
-            bool(rights),
-            0.0 if self.is_american else min(dated, default=0.0),
-        )
+        self.has_rights = bool(rights)
+        self.first_chance = 0.0 if self.is_american else min(dated, default=0.0)
         self.region_stride = math.ceil(plan.steps / _MOST_AMERICAN_REGIONS[plan.problem.assets])
         self.date_stride = math.ceil(len(dated) / _MOST_DATED_REGIONS) or 1
 
