@@ -4,6 +4,9 @@ numpy's transforms take two columns at a time, and each pass over a tile leaves 
 tile is kept as *strips* of `LANES` columns, in the shape (strips, rows, LANES), and a strip stays
 in the cache from its product to its maximum. The exponent's sign is always +, and nothing is
 normalised.
+
+Rearranging numpy's transforms does not do instead. Two controls in one complex transform, other
+tiles and layouts, and batches of tiles each gain little more than a tenth.
 """
 
 import math
