@@ -93,6 +93,12 @@ def test_commands_on_a_page_print_what_it_shows(page, command, tmp_path, monkeyp
             assert shown.strip() in output or agrees(output, shown), f"{line} prints\n{output}"
 
 
+@pages_with("python")
+def test_python_on_a_page_is_narrow_enough_to_read(page):
+    lines = [line for code, _ in blocks(page, "python") for line in code.splitlines()]
+    assert [line for line in lines if len(line) >= 80] == []
+
+
 def prices(both):
     return [solution.price for solution in both]
 
