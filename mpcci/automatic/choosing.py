@@ -44,7 +44,7 @@ def _simplified(request: Request) -> tuple[Request, ControlSet, list[Control] | 
     """Return the simpler request, its controls, and the best one in each piece if that is known."""
     problem, parts = without_negligible_volatility(request.problem), request.parts
     if not parts:
-        problem = without_idle_correlation(problem)
+        problem = without_idle_correlation(problem, request.span)
     corners: ControlSet = parts.get("controls", EdgeControls())
     # A proof that one control is best holds only for the model's own diffusion.
     is_gaussian = type(parts.get("kernel", GreenKernel())) in (GreenKernel, LatticeKernel)
@@ -86,7 +86,7 @@ def _exact_steps(
 def _ridge_steps(lattice: LatticeSteps) -> RidgeSteps | None:
     """Return the scheme for a contract on one combination of two prices, if it is such."""
     request, corners, reach = lattice.request, lattice.corners, lattice.reach
-    if request.parts or not (ridge := ridge_of(lattice.survey)):
+    if request.parts or not (ridge := ridge_of(lattice.survey, request.span)):
         return None
     try:
         scheme = RidgeSteps(request, corners, reach, ridge)

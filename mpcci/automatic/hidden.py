@@ -15,6 +15,8 @@ from mpcci.solver.sampling import typical_payout
 
 # A ramp much narrower than a cell is priced as a jump, which errs by about this share of its area.
 _RAMP_SHARE = 0.2
+# That of a standard normal is 0.4, and the jump at a barrier may be twice the typical payout.
+_PEAK_DENSITY = 0.8
 
 
 def narrow_features(
@@ -92,6 +94,23 @@ def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[Layer]:
                 for width in widths:
                     worth = _worth(problem, condition, each, width, math.copysign(1, carry[axis]))
                     found.append(Layer(axis, width, worth * math.exp(-abs(each.place) / width)))
+    return found
+
+
+def layers_ahead(problem: Problem, drift: Array, scale: Array) -> list[tuple[int, float, float]]:
+    """Return the same for each barrier that moving nodes run into, near the forward.
+
+    The paths that touch it and end just short of it lie in a layer of that width too.
+    """
+    probe, found = Probe.on(problem, problem.maturity, drift, scale), []
+    regions = [each.region for each in problem.watched if each.region]
+    for axis in np.flatnonzero(problem.deviation * drift).tolist():
+        deviation = problem.deviation[axis] / scale[axis]
+        width = deviation**2 * scale[axis] / (2 * abs(drift[axis]) * problem.maturity)
+        for region in regions:
+            for each in probe.sections(region.indicator, axis)[0].breaks:
+                density = _PEAK_DENSITY * math.exp(-((each.place / deviation) ** 2) / 2) / deviation
+                found.append((axis, width, typical_payout(problem) * density * width))
     return found
 
 

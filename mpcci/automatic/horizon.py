@@ -54,7 +54,9 @@ def _horizon(problem: Problem, highest: Array, span: float, tol: float) -> float
     times = [(_TUBE / pulls.max()) ** 2]
     while times[-1] < problem.maturity:
         times.append(min(times[-1] * _GROWTH, problem.maturity))
-    now = float(gain([np.array([price]) for price in problem.spot])[0])
+    # The surface must be right across the span too, so take the least that exercise pays there.
+    around = np.exp(np.linspace(-span, span, _SAMPLES[problem.assets] if span else 1))
+    now = float(gain(np.ix_(*(price * around for price in problem.spot))).min())
     horizon = problem.maturity
     for start, end in zip(times[-2::-1], times[::-1], strict=False):
         changes = [time for time in model.changes() if start < time < end]

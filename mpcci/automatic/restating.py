@@ -11,6 +11,7 @@ from mpcci.contracts.contract import Portfolio, own_legs
 from mpcci.contracts.exercise import European
 from mpcci.contracts.option import Option
 from mpcci.models.control import covariances_of
+from mpcci.models.control_sets import FixedControls
 from mpcci.problem import Problem
 from mpcci.results.equation import Equation
 from mpcci.results.solution import Solution, at_the_spot
@@ -32,9 +33,11 @@ def as_asked(solution: Solution, request: Request) -> Solution:
             attrs.evolve(c, corr=min(max(c.corr or 0, low), high))
             for c in solution.control.controls
         )
-        solution = attrs.evolve(
-            solution, control=attrs.evolve(solution.control, controls=tuple(within))
-        )
+        control = attrs.evolve(solution.control, controls=tuple(within))
+        solution = attrs.evolve(solution, control=control)
+        if isinstance(solution.pricer.controls, FixedControls):
+            pricer = attrs.evolve(solution.pricer, controls=FixedControls(control.controls))
+            solution = attrs.evolve(solution, pricer=pricer)
     solution = attrs.evolve(solution, option=problem.contract, model=problem.model)
     if len(problem.pieces) == 1 or not (controls := constant_controls(problem, request.sign)):
         return solution

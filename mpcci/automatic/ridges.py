@@ -12,6 +12,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic.survey import Survey
+from mpcci.contracts.own_rule import OwnRule
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.problem import Problem
@@ -35,12 +36,15 @@ class Ridge(NamedTuple):
         return (self.power, 1.0) if self.axis else (1.0, self.power)
 
 
-def ridge_of(survey: Survey) -> Ridge | None:
+def ridge_of(survey: Survey, span: float = 0.0) -> Ridge | None:
     """Return the ridge that every payment and level shares, if there is one."""
     problem = survey.problem
     if problem.assets == 1 or not survey.scale.all() or any(problem.model.cash_dividends):
         return None
-    if not all(each.is_certain or each.holder for each in problem.conditions):
+    if any(
+        isinstance(each, OwnRule) or not (each.is_certain or each.holder)
+        for each in problem.conditions
+    ):
         return None  # a user's own condition may look at the prices in any way
     sections = [*survey.payments, *(section for section, _ in survey.levels)]
     powers = dict.fromkeys([-1.0])
@@ -55,7 +59,7 @@ def ridge_of(survey: Survey) -> Ridge | None:
                 break
     ridges = [Ridge(0, -1.0, 1), Ridge(1, 0.0, 0), *(Ridge(0, power, 0) for power in powers)]
     for ridge in ridges:
-        if _holds(survey, ridge):
+        if _holds(survey, ridge, span):
             # Step along the asset that moves the combination most.
             is_swapped = abs(ridge.power) * survey.scale[1] > survey.scale[0] and not ridge.axis
             return Ridge(1, 1 / ridge.power, ridge.degree) if is_swapped else ridge
@@ -71,7 +75,7 @@ def _tidied(power: float) -> float:
     )
 
 
-def _holds(survey: Survey, ridge: Ridge) -> bool:
+def _holds(survey: Survey, ridge: Ridge, span: float) -> bool:
     problem, sections = survey.problem, [*survey.payments, *(s for s, _ in survey.levels)]
     beside = [
         np.roll((each.place + side, section.crossing), section.axis)
@@ -86,18 +90,22 @@ def _holds(survey: Survey, ridge: Ridge) -> bool:
         if w
     ]
     claims += [(c.region.indicator, problem.maturity, 0) for c in problem.conditions if c.region]
-    claims = list(
-        {(id(payoff), degree): (payoff, time, degree) for payoff, time, degree in claims}.values()
-    )
+    by_time = sorted(claims, key=lambda claim: claim[1])
+    claims = list({(id(p), degree): (p, time, degree) for p, time, degree in by_time}.values())
     # Most contracts fail on a few points, which is all that they then pay for.
     for count in (_POINTS // 50, _POINTS):
         turns = np.arange(count)
         places = np.array([np.sin(1.3 * turns), np.cos(2.1 * turns)]) * np.linspace(
             0, _REACH, count
         )
-        places = np.column_stack([places, *beside])
-        if not all(_keeps(survey, ridge, places, *claim) for claim in claims):
-            return False
+        places *= 1 + span / (_REACH * survey.scale[:, None])
+        for payoff, time, degree in claims:
+            # It may be paid sooner, so try it all the way from the spot to the forward.
+            way = np.outer(problem.model.growth(time), (1 + np.sin(0.9 * turns)) / 2)
+            sooner = places + (way - survey.drift[:, None] * time) / survey.scale[:, None]
+            tried = np.column_stack([places, sooner, *beside])
+            if not _keeps(survey, ridge, tried, payoff, time, degree):
+                return False
     return True
 
 
@@ -126,11 +134,10 @@ def _keeps(
     )
 
 
-def is_separable(problem: Problem, payoff: Payoff, time: float) -> bool:
+def is_separable(problem: Problem, payoff: Payoff, time: float, span: float = 0.0) -> bool:
     """Whether a payoff is f(x) + g(y), on a sample as fine as the search for islands."""
-    places = np.linspace(-_REACH, _REACH, _SQUARE)[:, None] * np.sqrt(
-        problem.model.highest_variance(time)
-    )
+    reach = _REACH * np.sqrt(problem.model.highest_variance(time)) + span
+    places = np.linspace(-reach, reach, _SQUARE)
     prices = problem.forward(time) * np.exp(np.clip(places, -100, 100))
     for stride in (_SQUARE // 8, 1):  # most payoffs fail on a few points
         paid = evaluate(payoff, np.ix_(*prices[::stride].T))

@@ -155,7 +155,8 @@ class Scheme(ABC):
     def _layers(self) -> list[hidden.Layer]:
         if not self.problem.watched:
             return []
-        return hidden.boundary_layers(self.problem, self.vols, self.scale)
+        ahead = hidden.layers_ahead(self.problem, self.drift, self.scale)
+        return hidden.boundary_layers(self.problem, self.vols, self.scale) + ahead
 
     def _intervals(self, level: int, reach: float) -> list[int]:
         """Return the intervals that reach this many deviations past the span and the drift."""

@@ -30,14 +30,14 @@ def without_negligible_volatility(problem: Problem) -> Problem:
     return _with_parameters(problem, still) if still else problem
 
 
-def without_idle_correlation(problem: Problem) -> Problem:
+def without_idle_correlation(problem: Problem, span: float = 0.0) -> Problem:
     """Take out a strong correlation if the contract is a sum of payments on one asset each."""
     model = problem.model
     if model.corr is None or max(map(abs, model.ranges[2])) <= _EASY_CORRELATION:
         return problem
     if any(leg.name for leg in problem.timetable.legs):
         return problem
-    if not all(is_separable(problem, flow.payoff, flow.time) for flow in problem.flows):
+    if not all(is_separable(problem, flow.payoff, flow.time, span) for flow in problem.flows):
         return problem
     return _with_parameters(problem, {"corr": 0.0})
 

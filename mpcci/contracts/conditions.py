@@ -114,7 +114,7 @@ class StepCondition(ABC):
         return 0
 
     def features(self) -> list[Payoff]:
-        """Return payoffs whose kinks and jumps are where it needs nodes."""
+        """Return the payoffs that it looks at, which tell the assets that it depends on."""
         return [each for each in (self.pays, self.region and self.region.indicator) if each]
 
     def convexity(self, assets: int) -> Sequence[Convexity] | None:

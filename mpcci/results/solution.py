@@ -133,7 +133,10 @@ class Solution:
         return self.surface.at(*spot)
 
     def exercise_region(self, time: float = 0.0) -> ExerciseRegion:
-        """Return the exercise region at the kept time nearest to `time`."""
+        """Return the exercise region at the kept time nearest to `time`.
+
+        Its own `time` says which that is. None is kept from after exercise is all but certain.
+        """
         time = checks.years("time", time)
         if not self.exercise_regions:
             raise InputError(

@@ -41,7 +41,8 @@ def ghosts_beyond(
     distances: list[Array] = [np.zeros(0)]
     gaps: list[Array] = [np.zeros(0)]
     for which, axis, way in itertools.product(range(len(regions)), range(mesh.assets), (1, -1)):
-        if not reach[axis] and any(reach):  # no move crosses a barrier this way
+        # No move crosses a barrier this way, nor will one before, if nothing ever diffuses.
+        if not reach[axis] and (any(reach) or not mesh.directions):
             continue
         margin, size = margins[which], mesh.shape[axis]
         crosses = is_free & np.roll(margin >= -ON_THE_LEVEL, -way, axis)
