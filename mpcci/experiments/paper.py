@@ -4,7 +4,7 @@ The printed values are from Dang and Zhou, arXiv 2402.06840. They are only ever 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import attrs
 
@@ -33,7 +33,7 @@ _BUTTERFLY = Option(Butterfly(34, 46, on=Maximum()), maturity=0.25)
 _LEVEL_0 = Pricer(Grid(intervals=128, half_width=1.2), steps=50)
 _ONE_STEP = attrs.evolve(_LEVEL_0, steps=1)
 
-_QUESTIONS: dict[str, tuple[Option, UncertainVolatility, str]] = {
+_QUESTIONS: dict[str, tuple[Option, UncertainVolatility, Literal["upper", "lower"]]] = {
     "call, upper": (_CALL, _MODEL, "upper"),
     "call, lower": (_CALL, _MODEL, "lower"),
     "butterfly, upper": (_BUTTERFLY, _MODEL, "upper"),

@@ -29,7 +29,7 @@ def test_an_asset_that_matters_only_far_across_the_span_is_kept(exercise, corr, 
     call, model = mp.Option(mp.Call(100, mp.Maximum()), 0.1, exercise), U(0.05, 0.2, 0.2, corr)
     found = mp.price(call, model, (100, y), span=0.8, tol=tol)
     exact = stulz(model, (100, 100), 100, 0.1)
-    assert found.at(100, 100) == pytest.approx(exact, abs=3e-2)
+    assert found.at(100, 100).price == pytest.approx(exact, abs=tol)
 
 
 def test_the_horizon_is_not_cut_short_where_part_of_the_span_still_waits():
@@ -39,7 +39,7 @@ def test_the_horizon_is_not_cut_short_where_part_of_the_span_still_waits():
     floor = max(
         black_scholes(U(0.1, 0.01, dividend_x=0.2), 95, 100, t / 10, "put") for t in range(101)
     )
-    assert floor - 1e-2 <= found.at(95) <= floor + 3e-2
+    assert floor - 1e-2 <= found.at(95).price <= floor + 3e-2
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_certain_path_that_just_misses_a_barrier_is_paid_in_full(barrier, rate
 @pytest.mark.filterwarnings("ignore:The upper price")
 def test_the_error_covers_a_barrier_that_the_forward_runs_up_to():
     call = mp.Option(mp.Call(100), 2, barrier=mp.KnockOut(above=150, rebate=1))
-    found = mp.price(call, U(0.2, 0.002), 100, budget=3e9)
+    found = mp.price(call, U(0.2, 0.002), 100, budget=mp.Budget(operations=3e9))
     assert abs(found.price - 32.08500) <= found.error  # Reiner and Rubinstein's formula
 
 
