@@ -160,6 +160,7 @@ def check_static_hedge(hedge, profits, **_):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.slow
 def test_example(script, figures, capsys):
     variables = runpy.run_path(str(script))
     printed = capsys.readouterr().out

@@ -159,10 +159,12 @@ class ByMoves(Series):
     variance that a cap loses falls about like its inverse square.
     """
 
-    # That rule is rough. Most of what it predicts is added, and half of it is left in the error.
-    _ADDED, _DOUBTED = 0.8, 0.5
+    # That rule is rough. Most of what it predicts is added, and as much is left in the error.
+    _ADDED, _DOUBTED = 0.8, 0.8
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4
+    # One gap shows no rate, and the second cap may still lack the move that a kink needs.
+    _FIRST_GAP_DOUBTED = 1.0
 
     @property
     def main(self) -> int:
@@ -201,6 +203,8 @@ class ByMoves(Series):
         if last > 1:
             shrunk = left(last - 1) * (caps[last - 1] / caps[last]) ** 2
             remainder = max(remainder, self._REMEMBERED * shrunk)
+        else:
+            remainder = max(remainder, self._FIRST_GAP_DOUBTED * abs(prices[1] - prices[0]))
         factors = {last: 1 + share, last - 1: -share}
         weights = {key: by * w for d, by in factors.items() for key, w in limit_weights[d].items()}
         errors = {depth: abs(by) * limit_errors[depth] for depth, by in factors.items()}

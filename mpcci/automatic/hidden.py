@@ -97,20 +97,20 @@ def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[Layer]:
     return found
 
 
-def layers_ahead(problem: Problem, drift: Array, scale: Array) -> list[tuple[int, float, float]]:
-    """Return the same for each barrier that moving nodes run into, near the forward.
+def layers_ahead(problem: Problem, drift: Array, scale: Array) -> list[Layer]:
+    """Return the same for each barrier, or jump in what exercise pays, that moving nodes run into.
 
     The paths that touch it and end just short of it lie in a layer of that width too.
     """
     probe, found = Probe.on(problem, problem.maturity, drift, scale), []
-    regions = [each.region for each in problem.watched if each.region]
+    jumping = [c.region.indicator if c.region else c.pays for c in problem.watched]
     for axis in np.flatnonzero(problem.deviation * drift).tolist():
         deviation = problem.deviation[axis] / scale[axis]
         width = deviation**2 * scale[axis] / (2 * abs(drift[axis]) * problem.maturity)
-        for region in regions:
-            for each in probe.sections(region.indicator, axis)[0].breaks:
+        for payoff in filter(None, jumping):
+            for each in (b for b in probe.sections(payoff, axis)[0].breaks if b.jump):
                 density = _PEAK_DENSITY * math.exp(-((each.place / deviation) ** 2) / 2) / deviation
-                found.append((axis, width, typical_payout(problem) * density * width))
+                found.append(Layer(axis, width, typical_payout(problem) * density * width))
     return found
 
 

@@ -6,11 +6,13 @@ across a *ridge*, so no correlation is hard for the lattice.
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.automatic.probe import Section
 from mpcci.automatic.survey import Survey
 from mpcci.contracts.own_rule import OwnRule
 from mpcci.payoffs.evaluation import evaluate
@@ -21,6 +23,10 @@ from mpcci.problem import Problem
 _POINTS, _REACH, _BESIDE = 2000, 6.0, 1e-4
 # It must hold to this share of the payoff's size there, which allows for the error in a slope.
 _EXACT = 1e-7
+# Terms that cancel, as beside a butterfly, leave up to this share of its height where it pays 0.
+_ROUNDING = 1e-11
+# Slopes are differences over this many deviations, taken this far from a break.
+_NUDGE, _CLEAR_OF_A_BREAK = 1e-4, 1e-2
 _SQUARE = 769
 
 
@@ -46,17 +52,9 @@ def ridge_of(survey: Survey, span: float = 0.0) -> Ridge | None:
         for each in problem.conditions
     ):
         return None  # a user's own condition may look at the prices in any way
-    sections = [*survey.payments, *(section for section, _ in survey.levels)]
-    powers = dict.fromkeys([-1.0])
-    for first, second in itertools.pairwise(sections):
-        if first.axis == second.axis == 0 and (apart := second.crossing - first.crossing):
-            pairs = itertools.product(first.breaks[:3], second.breaks[:3])
-            slopes = (
-                (a.place - b.place) / apart * survey.scale[0] / survey.scale[1] for a, b in pairs
-            )
-            powers |= dict.fromkeys(map(_tidied, slopes))
-            if len(powers) > 1:
-                break
+    powers = dict.fromkeys(
+        map(_tidied, [-1.0, *_power_of_slopes(survey), *_powers_of_breaks(survey)])
+    )
     ridges = [Ridge(0, -1.0, 1), Ridge(1, 0.0, 0), *(Ridge(0, power, 0) for power in powers)]
     for ridge in ridges:
         if _holds(survey, ridge, span):
@@ -64,6 +62,49 @@ def ridge_of(survey: Survey, span: float = 0.0) -> Ridge | None:
             is_swapped = abs(ridge.power) * survey.scale[1] > survey.scale[0] and not ridge.axis
             return Ridge(1, 1 / ridge.power, ridge.degree) if is_swapped else ridge
     return None
+
+
+def _power_of_slopes(survey: Survey) -> list[float]:
+    """Return the ratio of a payoff's slopes in the two log prices, if it slopes beside a break."""
+    problem, places = survey.problem, _beside_breaks(survey.payments, _CLEAR_OF_A_BREAK)
+    if not places or not problem.flows:
+        return []
+    time, payoff, _ = max(problem.flows, key=lambda flow: flow.time)
+    prices = _prices(survey, np.column_stack(places), time)
+    along_x, along_y = (
+        evaluate(payoff, list(prices * np.exp(nudge)))
+        - evaluate(payoff, list(prices / np.exp(nudge)))
+        for nudge in _NUDGE * survey.scale.min() * np.eye(2)[:, :, None]
+    )
+    slopes = np.abs(along_x) > _ROUNDING / _NUDGE * np.abs(along_x).max()
+    ratios = np.sort(along_y[slopes] / along_x[slopes])
+    return ratios[len(ratios) // 2 :][:1].tolist()
+
+
+def _powers_of_breaks(survey: Survey) -> list[float]:
+    """Return the powers under which a break on one line of the survey meets one on the next."""
+    sections = [*survey.payments, *(section for section, _ in survey.levels)]
+    for first, second in itertools.pairwise(sections):
+        if first.axis == second.axis == 0 and (apart := second.crossing - first.crossing):
+            pairs = itertools.product(first.breaks[:3], second.breaks[:3])
+            unit = survey.scale[0] / survey.scale[1] / apart
+            if powers := [(a.place - b.place) * unit for a, b in pairs]:
+                return powers
+    return []
+
+
+def _beside_breaks(sections: Iterable[Section], distance: float) -> list[Array]:
+    return [
+        np.roll((each.place + side, section.crossing), section.axis)
+        for section in sections
+        for each in section.breaks
+        for side in (-distance, distance)
+    ]
+
+
+def _prices(survey: Survey, places: Array, time: float) -> Array:
+    origin = np.exp(survey.drift * time) * survey.problem.spot
+    return origin[:, None] * np.exp(np.clip(survey.scale[:, None] * places, -100, 100))
 
 
 def _tidied(power: float) -> float:
@@ -77,12 +118,7 @@ def _tidied(power: float) -> float:
 
 def _holds(survey: Survey, ridge: Ridge, span: float) -> bool:
     problem, sections = survey.problem, [*survey.payments, *(s for s, _ in survey.levels)]
-    beside = [
-        np.roll((each.place + side, section.crossing), section.axis)
-        for section in sections
-        for each in section.breaks
-        for side in (-_BESIDE, _BESIDE)
-    ]
+    beside = _beside_breaks(sections, _BESIDE)
     claims = [
         (p, time, ridge.degree)
         for time, payoff, _ in problem.flows
@@ -113,8 +149,7 @@ def _keeps(
     survey: Survey, ridge: Ridge, places: Array, payoff: Payoff, time: float, degree: int
 ) -> bool:
     """Whether a payoff keeps its form as each place slides along the ridge."""
-    origin = np.exp(survey.drift * time) * survey.problem.spot
-    prices = origin[:, None] * np.exp(np.clip(survey.scale[:, None] * places, -100, 100))
+    prices = _prices(survey, places, time)
     along = np.array([ridge.normal[1], -ridge.normal[0]])
     slides = (
         along[:, None]
@@ -126,12 +161,9 @@ def _keeps(
         evaluate(payoff, list(prices * np.exp(np.clip(by, -100, 100)))) for by in (0.0, slides)
     )
     gaps = np.abs(there * np.exp(-degree * slides[0]) - here)
-    return bool(
-        (
-            gaps
-            <= _EXACT * (np.abs(here) + np.median(np.abs(here[here != 0]) if here.any() else 0))
-        ).all()
-    )
+    sizes = np.abs(here)
+    paid = sizes[sizes > _ROUNDING * sizes.max()]
+    return bool((gaps <= _EXACT * (sizes + (np.median(paid) if len(paid) else 0))).all())
 
 
 def is_separable(problem: Problem, payoff: Payoff, time: float, span: float = 0.0) -> bool:

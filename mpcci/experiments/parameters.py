@@ -17,11 +17,16 @@ def _members(value: Any) -> dict[str, Any]:
         for number, slot in PAIRS.values():
             if isinstance(value[1], Contract if slot == "option" else SLOTS[slot][0]):
                 return {number: value[0], slot: value[1]}
-    if type(value) in (tuple, list):
+    if _is_listed(value):
         return {str(index): item for index, item in enumerate(value)}
     if value is None or isinstance(value, numbers.Number | str):
         return {}
     return arguments_of(value)
+
+
+def _is_listed(value: Any) -> bool:
+    """Whether its items go by position, as those of a named tuple do not."""
+    return isinstance(value, tuple | list) and not hasattr(value, "_fields")
 
 
 def resolve(case: Any, path: Any, where: str) -> str:
@@ -61,4 +66,4 @@ def changed(value: Any, changes: Mapping[str, Any]) -> Any:
         else:
             members[head] = new
     members |= {head: changed(members[head], rest) for head, rest in inner.items()}
-    return tuple(members.values()) if type(value) in (tuple, list) else type(value)(**members)
+    return tuple(members.values()) if _is_listed(value) else type(value)(**members)

@@ -57,6 +57,7 @@ class Power(mp.Underlying):
         return x**self.a * y**self.b
 
 
+@pytest.mark.slow
 def test_options_on_each_asset_do_not_feel_the_correlation():
     row, model = REFERENCES["one-asset butterfly"], U(0.1, (0.15, 0.25), (0.15, 0.25), (-1, 1))
     book = sum(mp.Option(mp.Butterfly(90, 110, mp.Asset(k)), 0.25) for k in (0, 1))

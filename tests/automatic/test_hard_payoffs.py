@@ -54,6 +54,7 @@ def test_a_large_payout_far_away_widens_the_domain():
         (mp.Put(94.7) + 5 * mp.Digital(101.8), [94.7, 101.8], [0.25, 0.5, 0.75]),
     ],
 )
+@pytest.mark.slow
 def test_a_bermudan_sees_what_lies_between_nodes(payoff, kinks, dates):
     option = mp.Option(payoff, 1, mp.Bermudan(dates))
     exact = implicit.solve([(1, payoff)], kinks, 100, 0.05, 0, (0.4, 0.4), "upper", dates, 16)

@@ -5,6 +5,9 @@ import math
 import pytest
 
 import mpcci as mp
+from benchmarks.problems import problem
+from benchmarks.truths import truth
+from mpcci.kernels.ridge import RidgeKernel
 from mpcci.validation import black_scholes, stulz
 
 U = mp.UncertainVolatility
@@ -64,3 +67,20 @@ def test_the_pricer_of_a_sum_of_one_asset_payments_solves_the_users_model():
     again = found.pricer.solve(found.option, found.model, found.spot)
     exact = sum(black_scholes(U(0.05, 0.2), 100, 100, 1, kind) for kind in ("put", "call"))
     assert again.price == pytest.approx(exact, abs=1e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [21, 40, 43])
+def test_a_users_payoff_on_an_oblique_ridge_is_found_and_priced(index):
+    drawn, true = problem("oblique_near_one", 0, index), truth("oblique_near_one", 0, index)
+    found = mp.price(*drawn.build(), drawn.spot, drawn.bound, tol=drawn.tol)
+    assert isinstance(found.pricer.kernel, RidgeKernel)
+    assert found.price == pytest.approx(true.price, abs=drawn.tol + true.doubt)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The lower price")
+def test_the_error_covers_an_american_digital_that_the_forward_runs_up_to():
+    drawn, true = problem("strong_carry", 0, 6), truth("strong_carry", 0, 6)
+    found = mp.price(*drawn.build(), drawn.spot, drawn.bound, budget=mp.Budget(3e9))
+    assert abs(found.price - true.price) <= found.error

@@ -73,6 +73,7 @@ def test_an_american_digital_beside_its_strike(payoff, spot, exact):
     assert_right(mp.price(mp.Option(payoff, 1, mp.American()), model, spot), exact, doubt=1e-6)
 
 
+@pytest.mark.slow
 def test_an_american_digital_under_a_range_from_nearly_nothing():
     model = U(0.04, (0.002, 0.2), dividend_x=0.04)
     both = mp.price_range(mp.Option(mp.Digital(100), 1, mp.American()), model, 99.9, tol=1e-3)

@@ -55,6 +55,7 @@ def test_simpson_is_within_twice_the_papers_error(bound, printed):
         (BUTTERFLY, "lower", 0.94015237),
     ],
 )
+@pytest.mark.slow
 def test_asymptotic_boundary_row(option, bound, printed):
     pricer = mp.Pricer(mp.Grid(1024, 9.6), 50, boundary=mp.AsymptoticHJB())
     assert pricer.solve(option, MODEL, SPOT, bound).price == pytest.approx(printed, abs=1e-7)

@@ -67,6 +67,7 @@ def test_the_reference_barrier(bound, unhedged, hedged):
 
 
 @pytest.mark.parametrize("bound", BOUNDS)
+@pytest.mark.slow
 def test_another_solver_gives_the_same_price_for_the_trades(bound):
     hedge = reference_hedge(bound)
     price = independent_price(hedge, 120, 100, (0.05, 0, 0.15, 0.25), 100, 1.3, (100, 200, 400))

@@ -26,6 +26,7 @@ def stop(surface):
 
 
 @pytest.mark.parametrize(("model", "steps", "corr"), FAILURES)
+@pytest.mark.slow
 def test_an_unresolved_kernel_is_refused_with_advice_that_works(model, steps, corr):
     pricer = attrs.evolve(LEVEL_0, steps=steps)
     with pytest.raises(mp.ResolutionError, match=r"vol_x=.*vol_y=.*corr=.*mpcci\.price") as caught:

@@ -55,6 +55,7 @@ def test_steppers_equal_the_double_sum(bound, pick):
     [((30,), (3,)), ((10,), (12,)), ((20, 16), (1, 1)), ((8, 12), (9, 2)), ((700, 340), (2, 3))],
 )
 @pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.slow
 def test_any_kernels_against_scipy(intervals, reach, threads, monkeypatch):
     random = np.random.default_rng(1)
     ones = (1.0,) * len(reach)

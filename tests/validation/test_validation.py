@@ -161,11 +161,13 @@ def worst_losses(name, actual=None):
 
 
 @pytest.mark.parametrize("name", HEDGED)
+@pytest.mark.slow
 def test_hedging_losses_shrink_with_finer_rebalancing(name):
     coarse, middle, fine = worst_losses(name)
     assert middle < 0.6 * coarse and fine < 0.2 * coarse
 
 
+@pytest.mark.slow
 def test_hedging_losses_remain_when_the_volatility_leaves_its_range():
     losses = worst_losses("american", actual=U(0.05, (0.4, 0.5)))
     assert losses[-1] > 0.5 * losses[0] > 3
