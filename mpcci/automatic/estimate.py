@@ -159,8 +159,8 @@ class ByMoves(Series):
     variance that a cap loses falls about like its inverse square.
     """
 
-    # That rule is rough. Most of what it predicts is added, and as much is left in the error.
-    _ADDED, _DOUBTED = 0.8, 0.8
+    # That rule is rough. Most of what it predicts is added, and half of it is left in the error.
+    _ADDED, _DOUBTED = 0.8, 0.5
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4
     # One gap shows no rate, and the second cap may still lack the move that a kink needs.

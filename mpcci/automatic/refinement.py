@@ -19,6 +19,8 @@ from mpcci.results.solution import Refinement, Solution, at_the_spot
 _DEEPEST, _FINEST = 5, 40
 # Polishing a part that is under this share of the largest cannot end the job.
 _WORTH_POLISHING = 0.2
+# Longer moves start the levels afresh, so they wait until the cap costs this share of tol.
+_WORTH_LENGTHENING = 0.6
 # The most operations and levels that are spent only so that the Greeks exist.
 _FOR_GREEKS, _LEVELS_FOR_GREEKS = 4e9, 7
 
@@ -95,6 +97,9 @@ class Refiner:
         able = [
             depth for depth, error in errors.items() if error > small and not self._hindrance(depth)
         ]
+        deeper = self.series.main + 1
+        if self.scheme.lengthens_moves and errors.get(deeper, 0) < _WORTH_LENGTHENING * self.tol:
+            able = [depth for depth in able if depth != deeper] or able
         if len(able) == 1:
             return able[0]
         return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=None)

@@ -131,7 +131,7 @@ def _market(
 ) -> tuple[list[Array], list[float], float, float]:
     """Return the forwards, the log prices' deviations, the correlation and the discount."""
     checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
-    maturity = checks.non_negative("maturity", maturity)
+    maturity = checks.years("maturity", maturity)
     if not getattr(model, "is_flat", True):
         remedy = "this formula has no curves or cash dividends; give constants, or use mp.price"
         checks.reject("model", model, remedy)
@@ -139,7 +139,7 @@ def _market(
         checks.reject("model", model, f"give {assets} asset(s), with one number for each range")
     remedy = f"give {assets} positive, finite price(s) or array(s) of them"
     try:
-        prices = [np.asarray(price, dtype=float) for price in spot]
+        prices = [checks.floats("spot", price) for price in spot]
     except (TypeError, ValueError):
         checks.reject("spot", spot, remedy)
     if len(prices) != assets or not all(((p > 0) & np.isfinite(p)).all() for p in prices):
