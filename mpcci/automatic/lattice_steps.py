@@ -39,6 +39,8 @@ _STRIDES = {1: (1, 1.5), 2: (1, 1.25, 1.6)}
 _LEAST_LEVELS = 5
 # By number of assets, the factor between the error that the levels show and the one reported.
 _SAFETY = {1: 2.5, 2: 2.0}
+# With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
+_SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
 # One asset is cheap enough to leave more room around the spot.
 _ROOM = {1: 1.0, 2: 0.0}
 # Tapering pays only past this many steps, and then leaves about this share of the work.
@@ -123,7 +125,7 @@ class LatticeSteps(Scheme):
         safety = _SAFETY[assets]
         # A jump under a varying control is first order, however small that term looks at first.
         if self.survey.has_jumps and (not self.is_constant or self.has_choice):
-            return Convergence(((1,), (1, 2)), safety, stride=2)
+            return Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
         if self.lengthens_moves:  # a drift off the line of diffusion is first order too
             return Convergence(((2,), (1, 2)), safety, assets, ((1,),))
         slower: tuple[Orders, ...] = ((1,), (1, 2))
