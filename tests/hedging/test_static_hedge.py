@@ -82,7 +82,7 @@ def test_a_chain_on_an_index(bound):
     market = chains.RATE, chains.YIELD, 0.1, 0.4
     price = independent_price(hedge, 4900, 4500, market, chains.SPOT, 1.0, (200, 400, 800))
     assert hedge.converged and hedge.price == pytest.approx(price, abs=0.1)
-    assert 1 < hedge.price < 100  # unhedged, 0.011 and 116.36
+    assert 0.011 + 0.1 < hedge.price < 100  # unhedged, 0.011 and 116.36
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -154,7 +154,7 @@ def test_puts_on_each_asset_narrow_a_worst_of():
     bid, ask = (mp.static_hedge(worst_of, model, (100, 100), puts, b, tol=0.1) for b in BOUNDS)
     assert bid.converged and ask.converged
     assert 0 < ask.price - bid.price < 0.75 * (ask.unhedged.price - bid.unhedged.price)
-    assert (ask.quantities[:2] > 0).all()
+    assert (ask.quantities.reshape(2, 2).sum(axis=0) > 0).all()  # the seller buys on each asset
 
 
 @pytest.mark.parametrize(

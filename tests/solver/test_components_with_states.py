@@ -126,7 +126,7 @@ def test_compiled_loops_on_any_threads_agree_with_numpy(name, bound, monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pricer", [lattice(192, half_width=0.9), mp.Pricer(mp.Grid(192, 0.9), 64)])
+@pytest.mark.parametrize("pricer", [lattice(192, half_width=0.9), mp.Pricer(mp.Grid(192, 0.9), 72)])
 def test_threads_agree_on_a_grid_large_enough_to_share(pricer):
     one, two, three = (
         attrs.evolve(pricer, stepper=attrs.evolve(pricer.stepper, threads=threads)).solve(
