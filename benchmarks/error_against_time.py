@@ -1,4 +1,4 @@
-"""Draws the manual's picture of error against time."""
+"""Draws error against time, for our methods and the yardsticks, in error_against_time.png."""
 
 import time
 from functools import partial
@@ -10,7 +10,7 @@ from benchmarks.measure import best_of
 from benchmarks.paper_grids import level
 from benchmarks.time_to_accuracy import KNOWN
 from benchmarks.yardsticks import explicit, literal, quantlib
-from tests.cases import BUTTERFLY, CALL, CALL_EXACT, MODEL, REFERENCES, ROOT, SPOT
+from tests.cases import BUTTERFLY, CALL, CALL_EXACT, MODEL, REFERENCES, SPOT
 
 
 def timed(solve):
@@ -61,4 +61,4 @@ if __name__ == "__main__":
             ax.loglog(times, errors, "o-", color=f"C{colour}", label=name)
         ax.set(title=title, xlabel="seconds", ylabel="absolute error")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
-    figure.savefig(ROOT / "docs/figures/error_against_time.png", dpi=110)
+    figure.savefig("error_against_time.png", dpi=110)
