@@ -15,7 +15,7 @@ from mpcci.automatic.scheme import Scheme
 
 # The chance of moving in a step, under the liveliest control. A ghost node takes from the chance
 # of staying put, which must be a third for the scheme to stay monotone beside a barrier.
-_MOVING, _LEAST_MOVING = 0.94, 2 / 3
+MOVING, _LEAST_MOVING = 0.94, 2 / 3
 
 
 class StepCount(NamedTuple):
@@ -39,10 +39,10 @@ class StepCount(NamedTuple):
         drift = sum(speeds / np.where(scheme.scale > 0, sides, np.inf)) * maturity
         # Leave room for the drift once and for all, so that steps stay the square of the spacing.
         peclet = drift * first_cell / variance
-        moving = _MOVING / (1 + (peclet**2 if has_one_asset else peclet))
+        moving = MOVING / (1 + (peclet**2 if has_one_asset else peclet))
         moving = _LEAST_MOVING if scheme.has_barriers else max(moving, _LEAST_MOVING)
         room = math.sqrt(1 - moving) if has_one_asset else 1 - moving
-        return cls(variance / moving, drift / (_MOVING * room))
+        return cls(variance / moving, drift / (MOVING * room))
 
     def on(self, cell: float) -> int:
         """Return the number of steps on a cell of this many deviations."""

@@ -9,6 +9,7 @@ from mpcci.automatic.budget import Budget
 from mpcci.automatic.domain import needed_deviations
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
+from mpcci.automatic.step_count import MOVING
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL
@@ -36,8 +37,6 @@ _SPARE_REACH = {1: 1.4, 2: 0.4}
 _QUOTE_WEIGHT = 1e-3
 # In a `Budget`'s operations: one soft maximum with its sums, and the Python around one pass.
 _SOFT_NODE, _PASS = 60.0, 1e7
-# The chance of a move in one step, under the liveliest control, if no ghost node is read.
-_MOVING = 0.94
 # Each depth has more controls, and past this one they cost more than they change a hedge.
 _DEEPEST = 3
 # A grid is worth starting if the budget allows this many passes on it.
@@ -158,4 +157,4 @@ def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:
             kernel[len(kernel) // 2] / kernel.sum() for kernel in Discounted(segment.decomposition)
         )
         pace = max(pace, (1 - stay) / segment.steps.duration)
-    return attrs.evolve(pricer, steps=min(int(pace * problem.maturity / _MOVING) + 1, pricer.steps))
+    return attrs.evolve(pricer, steps=min(int(pace * problem.maturity / MOVING) + 1, pricer.steps))
