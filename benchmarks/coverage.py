@@ -23,7 +23,7 @@ from benchmarks.problems import FAMILIES, problem
 from benchmarks.truths import truth
 
 COVERED, CONVERGED, WORST = 0.99, 0.95, 2
-CONVERGED_BY_FAMILY = {"oblique_near_one": 0.9}
+CONVERGED_BY_FAMILY = {"oblique_near_one": 0.9, "hedged_near_one": 0.9}
 _HEADER = (
     f"{'family':<25}{'count':>6}{'covered':>9}{'converged':>10}{'worst/tol':>10}"
     f"{'error/true':>11}{'seconds':>9}{'unsure':>7}{'weak':>5}"

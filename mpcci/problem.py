@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -104,19 +105,25 @@ class Problem:
 
     @lazily
     def flows(self) -> list[Flow]:
-        """The payments after today. A leg's alternative payments share one chance."""
+        """The payments after today. A leg's alternative payments share one chance.
+
+        Coupons come on top of what ends the leg, so they share a chance of their own.
+        """
         found = []
         for leg in self.timetable.legs:
             own = {
-                (time, id(c.pays)): c.pays
+                (time, id(c.pays)): (c.pays, _is_coupon(c))
                 for c in leg.conditions
                 for time in ((c.times.time,) if isinstance(c.times, Until) else c.times)
                 if c.pays and time > SAME_DATE
             }
-            if len({id(payoff) for payoff in own.values()}) == 1 and leg.name:
+            if len({id(payoff) for payoff, _ in own.values()}) == 1 and leg.name:
                 own = {max(own): own[max(own)]}  # an option pays once, however it is exercised
-            chance = 1 / len(own) if leg.name and own else 1.0
-            found += [Flow(time, payoff, chance) for (time, _), payoff in own.items()]
+            counts = Counter(is_coupon for _, is_coupon in own.values())
+            found += [
+                Flow(time, payoff, 1 / counts[is_coupon] if leg.name else 1.0)
+                for (time, _), (payoff, is_coupon) in own.items()
+            ]
         return found
 
     @lazily
@@ -160,6 +167,12 @@ class Problem:
                 growth = max(self.model.growth(time)[axis] - fall, -_LARGEST_GROWTH)
                 left[axis] -= amount / self.spot[axis] * math.exp(-growth)
         return np.maximum(left, _LEAST_LEFT)
+
+
+def _is_coupon(condition: StepCondition) -> bool:
+    """Whether the contract goes on after it, and it is not one sure payment."""
+    is_repeated = not isinstance(condition.times, Until) and len(condition.times) > 1
+    return condition.to is not None and (is_repeated or condition.region is not None)
 
 
 def sign_of(bound: Any) -> float:

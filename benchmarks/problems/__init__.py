@@ -10,6 +10,7 @@ from benchmarks.problems import (
     changing_markets,
     correlation,
     extremes,
+    hedged,
     with_states,
     worst_of,
 )
@@ -32,6 +33,8 @@ _COUNTS = {
         correlation.oblique_near_one: 100,
         correlation.ratio_near_one: 40,
         correlation.separate_near_one: 30,
+        hedged.hedged_oblique: 30,
+        hedged.hedged_near_one: 30,
     },
     "extremes": {
         extremes.strong_carry: 100,

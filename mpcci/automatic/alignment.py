@@ -41,7 +41,8 @@ def simple_ratio(ratio: float) -> tuple[int, int]:
 class Alignment:
     """Chooses the cell's shape once, and each level's spacing and offset. Anchors come in order."""
 
-    def __init__(self, anchors: Sequence[Anchor], assets: int) -> None:
+    def __init__(self, anchors: Sequence[Anchor], assets: int, slope: float | None = None) -> None:
+        """Lines with the normal ``(1, slope)`` are laid along a lattice step."""
         self.anchors, self.assets = anchors, assets
         families: dict[tuple[float, ...], list[Anchor]] = {}
         for anchor in anchors:
@@ -53,14 +54,14 @@ class Alignment:
             for family in families.values()
         )
         self.pairs = [(first, second) for first, second in firm if second is not None]
-        self.shape, self.along = self._shape()
+        self.shape, self.along = self._shape(slope)
 
-    def _shape(self) -> tuple[tuple[float, ...], tuple[int, int] | None]:
-        """Return the sides of a cell of unit area, and the step along the oblique anchors."""
+    def _shape(self, slope: float | None) -> tuple[tuple[float, ...], tuple[int, int] | None]:
+        """Return the sides of a cell of unit area, and the step along the slope."""
         if self.assets == 1:
             return (1.0,), None
         ratio, along = 1.0, None
-        if slope := next((a.normal[1] for a in self.anchors if all(a.normal)), None):
+        if slope:
             p, q = simple_ratio(abs(slope))
             ratio, along = p / q / abs(slope), (p, -q if slope > 0 else q)
         elif len(self.pairs) == 2:

@@ -11,6 +11,7 @@ import numpy as np
 from mpcci.automatic.alignment import Anchor
 from mpcci.automatic.controls import steadiest
 from mpcci.automatic.scheme import Scheme
+from mpcci.automatic.steady import Steady
 from mpcci.automatic.survey import Line
 from mpcci.models.control import covariances_of
 from mpcci.quadrature.kink_aware import CellAverage
@@ -26,10 +27,14 @@ _ON_A_NODE, _BETWEEN_NODES = 0.0, 0.5
 class Anchoring:
     """Turns the lines that a scheme's survey found into anchors."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, steady: Steady | None) -> None:
         self.scheme, survey = scheme, scheme.survey
         self.oblique = survey.oblique_lines() if scheme.is_strongly_correlated else []
         self.keeps_oblique = bool(self.oblique) and self._hardly_diffuses(self.oblique[0].normal)
+        # The slope to lay along a lattice step: the steadiest control's, or else the kink's.
+        self.slope = self.oblique[0].normal[1] if self.keeps_oblique else None
+        if steady and not steady.is_along_the_kink:
+            self.keeps_oblique, self.slope = False, steady.slope
         self.lines = [*(self.oblique if self.keeps_oblique else ()), *survey.straight_lines()]
 
     def anchors(self) -> list[Anchor]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from mpcci.automatic.bumps import HIGH, LOW, Bump, clipped, following, tiny_steps, widened
 from mpcci.automatic.choosing import choose_scheme
-from mpcci.automatic.controls import ExtremesAcross, constant_controls
+from mpcci.automatic.constant_control import constant_controls
+from mpcci.automatic.controls import ExtremesAcross
 from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridge_steps import RidgeSteps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.constant_control import constant_controls
 from mpcci.automatic.domain import needed_deviations
 from mpcci.automatic.exact_steps import ExactSteps
 from mpcci.automatic.horizon import shortened

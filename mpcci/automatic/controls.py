@@ -1,49 +1,20 @@
-"""Which controls a problem needs: one, where that can be proved, or else nested sets."""
+"""Nested sets of controls, with those that a contract's kinks single out."""
 
-import functools
 import itertools
-import math
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic.probe import sampled_convexity
-from mpcci.contracts.times import Until
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls, FixedControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.payoffs.convexity import Convexity
-from mpcci.payoffs.payoff import Payoff
-from mpcci.problem import Problem
 
 # Each set has this many times the intervals of the one before, so it contains it.
 CONTROL_REFINEMENT = 4
 # The ratio and the product of the prices.
 DIAGONALS = ((1.0, -1.0), (1.0, 1.0))
-
-
-@functools.lru_cache(maxsize=4)
-def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
-    """Return a control for each of `problem.pieces` that is optimal everywhere, if provably so.
-
-    Under a fixed control, the value's gamma is an average of the payoffs' own. So a control that
-    gives the most variance across every convex part, and the least across every concave one,
-    cannot be improved on. Convexity alone is not enough: the parts may want different controls.
-    """
-    models = [model for _, model in problem.pieces]
-    if all(low == high for model in models for low, high in model.ranges):
-        return [Control(*(low for low, _ in model.ranges)) for model in models]
-    # A price that a dividend may wipe out has a concave kink of its own.
-    if any(problem.model.cash_dividends) or (convexities := _convexities(problem)) is None:
-        return None
-    best: dict[object, Control] = {}
-    for model in models:
-        if not (control := best.get(model.ranges) or _best_for(convexities, sign, model)):
-            return None
-        best[model.ranges] = control
-    return [best[model.ranges] for model in models]
 
 
 @attrs.frozen
@@ -76,8 +47,32 @@ class ExtremesAcross(ControlSet):
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         listed = [*steadiest(model, [self.normal]), *EdgeControls().controls(model)]
-        variances = _variances(covariances_of(listed), np.array([self.normal]))[:, 0]
+        variances = variances_across(covariances_of(listed), np.array([self.normal]))[:, 0]
         return [listed[variances.argmin()], listed[variances.argmax()]]
+
+
+@attrs.frozen
+class SteeringAcross(ControlSet):
+    """The controls for a value that feels only the variance and the drift across a normal.
+
+    Which is best depends on one number, the value's slope over its curvature. That is a `length`
+    in log price times the tangent of an angle, and this set has the best for so many `angles`.
+    """
+
+    normal: tuple[float, ...]
+    length: float
+    angles: int
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        normal, listed = np.array(self.normal), ExtremesAcross(self.normal).controls(model)
+        listed += steadiest(model, [self.normal])
+        turns = np.linspace(0, 2 * np.pi, self.angles, endpoint=False)[:, None, None]
+        # Twice what the value gains in a year is this quadratic form in the two volatilities.
+        forms = np.cos(turns) * np.outer(normal, normal)
+        forms = forms - np.sin(turns) * self.length * np.diag(normal)
+        points, gains = _least_on_edges(model, forms)
+        best = points[gains.argmin(axis=0), np.arange(self.angles)]
+        return list(dict.fromkeys([*listed, *(Control(*point) for point in best.tolist())]))
 
 
 def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
@@ -98,7 +93,7 @@ def steadiest(model: UncertainVolatility, normals: Sequence[Sequence[float]]) ->
     """Return, for each direction in log price, the controls with the least variance across it."""
     if not has_edges(model):
         return []
-    points, variances = _edge_minima(model, np.array(normals))
+    points, variances = edge_minima(model, np.array(normals))
     ties = variances <= variances.min(axis=0) + 1e-14 * variances.max()
     found = dict.fromkeys(Control(*point) for point in points.transpose(1, 0, 2)[ties.T].tolist())
     return list(found)
@@ -113,65 +108,31 @@ def _on_the_lattice(model: UncertainVolatility, ratios: Sequence[float]) -> list
     return found
 
 
-class _Declared(Payoff):
-    """Stands for a payoff whose convexity was read from a sample."""
-
-    def __init__(self, convexity: Sequence[Convexity]) -> None:
-        self.convexity = convexity
-
-    def __call__(self, *prices: Array) -> Array:
-        raise NotImplementedError
-
-    def declared_convexity(self, assets: int) -> Sequence[Convexity]:
-        return self.convexity
-
-
-def _convexities(problem: Problem) -> list[Convexity] | None:
-    """Return every way in which the contract curves. For one asset, a sample may tell."""
-    found: list[Convexity] = []
-    for condition in problem.conditions:
-        last = condition.times.time if isinstance(condition.times, Until) else condition.times[-1]
-        own = condition.convexity(problem.assets) if last else []
-        if own is None and problem.assets == 1 and condition.pays and condition.region is None:
-            sampled = sampled_convexity(problem, condition.pays, last)
-            own = sampled and condition.changed(pays=_Declared(sampled)).convexity(1)
-        if own is None:
-            return None
-        found += own
-    return found
-
-
-def _best_for(
-    convexities: list[Convexity], sign: float, model: UncertainVolatility
-) -> Control | None:
-    candidates = [*EdgeControls().controls(model), *steadiest(model, DIAGONALS)]
-    optimal, covariances = np.ones(len(candidates), dtype=bool), covariances_of(candidates)
-    for convexity in convexities:
-        wanted, directions = sign * convexity.sign, convexity.across(model.assets)
-        variances = wanted * _variances(covariances, directions)
-        best = variances.max(axis=0, initial=-math.inf)
-        # Only the least variance can lie between the corners.
-        if model.assets == 2 and wanted < 0:
-            best = np.maximum(best, (wanted * _edge_minima(model, directions)[1]).max(axis=0))
-        optimal &= (variances >= best - 1e-14 * np.abs(variances).max()).all(axis=1)
-        if not optimal.any():
-            return None
-    return candidates[int(optimal.argmax())]
-
-
-def _variances(covariances: Array, directions: Array) -> Array:
+def variances_across(covariances: Array, directions: Array) -> Array:
+    """Return the variance in log price, by control and by direction."""
     return np.einsum("di,cij,dj->cd", directions, covariances, directions)
 
 
-def _edge_minima(model: UncertainVolatility, directions: Array) -> tuple[Array, Array]:
+def edge_minima(model: UncertainVolatility, directions: Array) -> tuple[Array, Array]:
     """Return the control of least variance, and that variance, by edge and by direction."""
+    return _least_on_edges(model, directions[:, :, None] * directions[:, None, :])
+
+
+def _least_on_edges(model: UncertainVolatility, forms: Array) -> tuple[Array, Array]:
+    """Return the control at which each form is least on each edge of the ranges, and its value.
+
+    A form's value is the sum of its entries times those of the covariance.
+    """
     points = []
     for free, side, corr in itertools.product((0, 1), (0, 1), model.ranges[2]):
-        point = np.full((len(directions), 3), corr)
+        point = np.full((len(forms), 3), corr)
         point[:, 1 - free] = fixed = model.vols[1 - free][side]
-        along = np.where(directions[:, free] == 0, np.inf, directions[:, free])
-        point[:, free] = np.clip(-corr * fixed * directions[:, 1 - free] / along, *model.vols[free])
+        (low, high), square = model.vols[free], forms[:, free, free]
+        cross = corr * fixed * forms[:, 0, 1]
+        inside = np.clip(-cross / np.where(square > 0, square, np.inf), low, high)
+        at_an_end = np.where(square * (low + high) + 2 * cross < 0, high, low)
+        point[:, free] = np.where(square > 0, inside, at_an_end)
         points.append(point)
     stack = np.array(points)
-    x, y = stack[..., 0] * directions[:, 0], stack[..., 1] * directions[:, 1]
-    return stack, x**2 + y**2 + 2 * stack[..., 2] * x * y
+    x, y, corr = np.moveaxis(stack, 2, 0)
+    return stack, forms[:, 0, 0] * x**2 + forms[:, 1, 1] * y**2 + 2 * forms[:, 0, 1] * corr * x * y

@@ -152,11 +152,19 @@ class ByControls(Series):
         return self._finished(weights, errors)
 
 
-class ByMoves(Series):
-    """Each depth allows longer moves, which err too much on coarse grids for a gain to be read.
+class _Gap(NamedTuple):
+    """What a depth adds at no spacing, and the weight of each level in that."""
 
-    So each depth is extrapolated by itself, and the last two limits are extrapolated in turn: the
-    variance that a cap loses falls about like its inverse square.
+    size: float
+    error: float
+    weights: dict[int, float]
+
+
+class ByMoves(Series):
+    """Each depth allows longer moves, which err too much on coarse grids for a line to carry a gain.
+
+    So the deepest series is extrapolated, and so is its gap to the one before. That gap tells what
+    is still to come, as the variance that a cap loses falls about like its inverse square.
     """
 
     # That rule is rough. Most of what it predicts is added, and half of it is left in the error.
@@ -180,37 +188,43 @@ class ByMoves(Series):
         return list(range(first, first + self.scheme.least_levels))
 
     def estimate(self) -> Estimate:
-        ladder, last = self.ladder, self.main
-        limit_weights, limit_errors, prices = {}, {}, {}
-        for depth in range(max(last - 2, 0), last + 1):
-            results = [ladder[level, depth].prices for level in self.levels[depth]]
-            weights, error = self._limit(depth, results)
-            price = sum(weight * ladder[key].prices[0] for key, weight in weights.items())
-            limit_weights[depth], limit_errors[depth], prices[depth] = weights, error, price
+        last = self.main
+        results = [self.ladder[level, last].prices for level in self.levels[last]]
+        found, error = self._limit(last, results)
         if not last:
-            return self._finished(limit_weights[0], {0: math.inf})
-        caps = [self.scheme.longest_move(depth) for depth in range(last + 1)]
-
-        def to_come(depth: int) -> float:
-            if caps[depth] <= caps[depth - 1]:
-                return 1
-            return extrapolation.richardson_weight(caps[depth], caps[depth - 1], 2)
-
-        def left(depth: int) -> float:
-            return to_come(depth) * abs(prices[depth] - prices[depth - 1])
-
-        share, remainder = self._ADDED * to_come(last), self._DOUBTED * left(last)
+            return self._finished(found, {0: math.inf})
+        gap, to_come = self._gap(last), self._to_come(last)
+        remainder = self._DOUBTED * to_come * abs(gap.size)
         if last > 1:
-            shrunk = left(last - 1) * (caps[last - 1] / caps[last]) ** 2
-            remainder = max(remainder, self._REMEMBERED * shrunk)
+            caps = self.scheme.longest_move(last - 1), self.scheme.longest_move(last)
+            before = self._to_come(last - 1) * abs(self._gap(last - 1).size)
+            remainder = max(remainder, self._REMEMBERED * before * (caps[0] / caps[1]) ** 2)
         else:
-            remainder = max(remainder, self._FIRST_GAP_DOUBTED * abs(prices[1] - prices[0]))
-        factors = {last: 1 + share, last - 1: -share}
-        weights = {key: by * w for d, by in factors.items() for key, w in limit_weights[d].items()}
-        errors = {depth: abs(by) * limit_errors[depth] for depth, by in factors.items()}
-        # A gap between the limits that their own errors could explain is no reason to go deeper.
-        explained = min(
-            remainder, to_come(last) * (limit_errors[last] + limit_errors[last - 1]) / 2
-        )
-        errors[last] = math.hypot(errors[last], explained)
-        return self._finished(weights, errors | {last + 1: math.sqrt(remainder**2 - explained**2)})
+            remainder = max(remainder, self._FIRST_GAP_DOUBTED * abs(gap.size))
+        weights = defaultdict(float, found)
+        for level, weight in gap.weights.items():
+            weights[level, last] += self._ADDED * to_come * weight
+            weights[level, last - 1] -= self._ADDED * to_come * weight
+        # A gap that its own error could explain is no reason to go deeper.
+        explained = min(remainder, to_come * gap.error / 2)
+        errors = {last: error, last + 1: math.sqrt(remainder**2 - explained**2)}
+        # The gap is known as well as the coarser of its two series allows.
+        coarser = last - (self.levels[last - 1][-1] < self.levels[last][-1])
+        own = math.hypot(self._ADDED * to_come * gap.error, explained)
+        errors[coarser] = math.hypot(errors.get(coarser, 0.0), own)
+        return self._finished(weights, errors)
+
+    def _gap(self, depth: int) -> _Gap:
+        """Extrapolate what a depth adds to the one before, on the levels that both have."""
+        ladder = self.ladder
+        levels = [level for level in self.levels[depth] if level in self.levels[depth - 1]]
+        gaps = [np.subtract(ladder[k, depth].prices, ladder[k, depth - 1].prices) for k in levels]
+        cells = [self.scheme.cell(level) for level in levels]
+        limit = extrapolation.limit(cells, np.array(gaps).tolist(), self.scheme.convergence)
+        size = sum(weight * gaps[place][0] for place, weight in limit.weights.items())
+        return _Gap(size, limit.error, {levels[k]: weight for k, weight in limit.weights.items()})
+
+    def _to_come(self, depth: int) -> float:
+        """Return the multiple of a depth's gap that all deeper ones should add."""
+        before, cap = self.scheme.longest_move(depth - 1), self.scheme.longest_move(depth)
+        return extrapolation.richardson_weight(cap, before, 2) if cap > before else 1.0

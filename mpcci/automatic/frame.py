@@ -1,12 +1,18 @@
 """How fast the lattice's nodes move, and how much drift that leaves to its kernel."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic.scheme import Scheme
+from mpcci.problem import Problem
+from mpcci.solver.sampling import payouts
 
 # Nodes stay still, and so lined up, while carry moves the price by less than this many deviations.
 _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
+# The sign of a slope is read over this many deviations.
+_NUDGE = 0.1
 
 
 def node_drift(scheme: Scheme) -> Array:
@@ -24,6 +30,14 @@ def node_drift(scheme: Scheme) -> Array:
         return np.where(deviations_carried <= _STILL_FOR_RIGHTS, 0.0, carry)
     drift_fits = np.abs(carry) * deviation <= 2 * scheme.vols.min(axis=0) ** 2
     return still if drift_fits.all() and deviation.all() else carry
+
+
+def wants_a_rise(problem: Problem, sign: float, normal: Sequence[float]) -> bool:
+    """Whether a bound gains, on the whole, as the log prices drift along a normal."""
+    variances = problem.deviation**2 / problem.maturity
+    push = _NUDGE * np.multiply(normal, variances) / (np.hypot(*(normal * problem.deviation)) or 1)
+    up, down = (payouts(problem, np.diag(variances) / 4, way * push).mean() for way in (1, -1))
+    return bool(sign * (up - down) > 0)
 
 
 def residual_carry(scheme: Scheme) -> Array:

@@ -89,8 +89,7 @@ def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[Layer]:
         ends = {vols[:, axis].min(), vols[:, axis].max()} - {0.0}
         widths = [w for vol in ends if (w := vol**2 / (2 * abs(carry[axis]) * scale[axis])) < 1]
         for condition in problem.watched if widths else ():
-            marks = condition.region.indicator if condition.region else condition.pays
-            for each in probe.sections(marks, axis)[0].breaks if marks else ():
+            for each in _breaks(probe, condition, axis):
                 for width in widths:
                     worth = _worth(problem, condition, each, width, math.copysign(1, carry[axis]))
                     found.append(Layer(axis, width, worth * math.exp(-abs(each.place) / width)))
@@ -103,15 +102,20 @@ def layers_ahead(problem: Problem, drift: Array, scale: Array) -> list[Layer]:
     The paths that touch it and end just short of it lie in a layer of that width too.
     """
     probe, found = Probe.on(problem, problem.maturity, drift, scale), []
-    jumping = [c.region.indicator if c.region else c.pays for c in problem.watched]
     for axis in np.flatnonzero(problem.deviation * drift).tolist():
         deviation = problem.deviation[axis] / scale[axis]
         width = deviation**2 * scale[axis] / (2 * abs(drift[axis]) * problem.maturity)
-        for payoff in filter(None, jumping):
-            for each in (b for b in probe.sections(payoff, axis)[0].breaks if b.jump):
-                density = _PEAK_DENSITY * math.exp(-((each.place / deviation) ** 2) / 2) / deviation
-                found.append(Layer(axis, width, typical_payout(problem) * density * width))
+        seen = (each for c in problem.watched for each in _breaks(probe, c, axis) if each.is_jump)
+        if nearness := sum(math.exp(-((each.place / deviation) ** 2) / 2) for each in seen):
+            share = _PEAK_DENSITY * nearness * width / deviation
+            found.append(Layer(axis, width, share * typical_payout(problem)))
     return found
+
+
+def _breaks(probe: Probe, condition: StepCondition, axis: int) -> list[Break]:
+    """Return the edges of a condition's region, or else the breaks in what it pays."""
+    marks = condition.region.indicator if condition.region else condition.pays
+    return probe.sections(marks, axis)[0].breaks if marks else []
 
 
 def _worth(

@@ -21,6 +21,7 @@ from mpcci.automatic.frame import node_drift, unbiased_cell
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Misalignment, Scheme, refinement
+from mpcci.automatic.steady import steady_control
 from mpcci.automatic.step_count import StepCount
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.lazily import lazily
@@ -80,8 +81,11 @@ class LatticeSteps(Scheme):
         problem, parts, self.steering = self.problem, request.parts, steering
 
         # Where the nodes lie.
-        anchoring = Anchoring(self)
-        self.alignment = Alignment(anchoring.anchors(), problem.assets)
+        steady = steady_control(self)
+        if steady and np.array_equal(self.drift, self.mean_carry) and not self.has_users("kernel"):
+            self._survey_from(self.drift + steady.drift)
+        anchoring = Anchoring(self, steady)
+        self.alignment = Alignment(anchoring.anchors(), problem.assets, anchoring.slope)
         self.shape = self.alignment.shape
         self.quadrature = anchoring.quadrature(self.alignment.along)
         # The sides of a cell of 1, in log price.

@@ -3,7 +3,7 @@
 import attrs
 
 from mpcci.automatic.choosing import choose_scheme
-from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.constant_control import constant_controls
 from mpcci.automatic.ladder import Ladder
 from mpcci.automatic.refinement import Refiner
 from mpcci.automatic.request import Request

@@ -10,17 +10,19 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic.controls import (
     CONTROL_REFINEMENT,
-    DenserControls,
     ExtremesAcross,
+    SteeringAcross,
     has_edges,
     nameable,
 )
+from mpcci.automatic.frame import wants_a_rise
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridges import Ridge
 from mpcci.automatic.scheme import Misalignment, Scheme
 from mpcci.grids.grid import Grid
 from mpcci.kernels.ridge import RidgeKernel
+from mpcci.lazily import lazily
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
 from mpcci.models.curve import Curve
@@ -36,6 +38,8 @@ _ROW_REACH, _ROWS = 1.0, 28
 _FEW_ROWS = 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does.
 _FIRST_INTERVALS = 64
+# Most of these give the same few corners, so there are far fewer controls than angles.
+_FIRST_ANGLES = 32
 
 
 class RidgeSteps(Scheme):
@@ -67,13 +71,18 @@ class RidgeSteps(Scheme):
     def _at_depth(self, depth: int) -> ControlSet:
         model, normal = self.problem.model, self.ridge.normal
         if self.adds_controls:
-            return nameable(DenserControls(CONTROL_REFINEMENT**depth, (normal,)), model)
+            length = float(np.hypot(*(self.deviation * normal)))
+            angles = _FIRST_ANGLES * CONTROL_REFINEMENT**depth
+            return nameable(SteeringAcross(normal, length, angles), model)
         if self.is_constant or self.corners != EdgeControls():
             return self.corners
         return nameable(ExtremesAcross(normal), model)
 
     def _combination(self) -> tuple[UncertainVolatility, float]:
-        """Return the combination's model, and how much further a control can steer its carry."""
+        """Return the combination's model, and how much further a control can steer its carry.
+
+        Its carry is that of a steadiest control, so that nodes which follow it hold a kink still.
+        """
         normal, columns, steering = np.array(self.ridge.normal), [], 0.0
         for _, model in self.problem.pieces:
             covariances = covariances_of(checked_controls(self._controls(0), model))
@@ -83,8 +92,8 @@ class RidgeSteps(Scheme):
             else:
                 log_drifts = model.carry - covariances.diagonal(axis1=1, axis2=2) / 2
                 carries = log_drifts @ normal + variances / 2
-            # Nodes that follow the steadiest controls let those hold a kink still.
-            carry = carries[variances <= variances.min() + 1e-9 * variances.max()].mean()
+            calm = carries[variances <= variances.min() + 1e-9 * variances.max()]
+            carry = calm.max() if self._wants_a_rise else calm.min()
             steering = max(steering, float(np.abs(carries - carry).max()))
             rate = model.dividends[1 - self.ridge.axis] if self.ridge.degree else model.rate
             columns.append((rate, np.sqrt([variances.min(), variances.max()]), rate - carry))
@@ -94,6 +103,11 @@ class RidgeSteps(Scheme):
         ]
         rates, vols, yields = fields
         return UncertainVolatility(rates, vols, dividend_x=yields, high_volatility=True), steering
+
+    @lazily
+    def _wants_a_rise(self) -> bool:
+        """Whether the bound gains from a faster drift of the combination."""
+        return wants_a_rise(self.problem, self.request.sign, self.ridge.normal)
 
     def cell(self, level: int) -> float:
         return self.line.cell(level)

@@ -83,8 +83,7 @@ def _power_of_slopes(survey: Survey) -> list[float]:
 
 def _powers_of_breaks(survey: Survey) -> list[float]:
     """Return the powers under which a break on one line of the survey meets one on the next."""
-    sections = [*survey.payments, *(section for section, _ in survey.levels)]
-    for first, second in itertools.pairwise(sections):
+    for first, second in itertools.pairwise(survey.sections):
         if first.axis == second.axis == 0 and (apart := second.crossing - first.crossing):
             pairs = itertools.product(first.breaks[:3], second.breaks[:3])
             unit = survey.scale[0] / survey.scale[1] / apart
@@ -117,8 +116,7 @@ def _tidied(power: float) -> float:
 
 
 def _holds(survey: Survey, ridge: Ridge, span: float) -> bool:
-    problem, sections = survey.problem, [*survey.payments, *(s for s, _ in survey.levels)]
-    beside = _beside_breaks(sections, _BESIDE)
+    problem, beside = survey.problem, _beside_breaks(survey.sections, _BESIDE)
     claims = [
         (p, time, ridge.degree)
         for time, payoff, _ in problem.flows
@@ -174,6 +172,6 @@ def is_separable(problem: Problem, payoff: Payoff, time: float, span: float = 0.
     for stride in (_SQUARE // 8, 1):  # most payoffs fail on a few points
         paid = evaluate(payoff, np.ix_(*prices[::stride].T))
         size = np.abs(paid[1:, 1:]) + np.abs(paid[:-1, :-1]) + np.abs(paid).mean()
-        if (np.abs(np.diff(np.diff(paid), axis=0)) > 1e-13 * size).any():
+        if (np.abs(np.diff(np.diff(paid), axis=0)) > _ROUNDING * size).any():
             return False
     return True

@@ -79,8 +79,11 @@ class Scheme(ABC):
         # The axes along which levels are compared, a little way from the spot.
         self.compared_along = list(range(problem.assets))
         self.mean_carry = problem.model.growth(problem.maturity) / problem.maturity
-        self.drift = drift = self._frame()
-        self.excursion = problem.excursion(drift)
+        self._survey_from(self._frame())
+
+    def _survey_from(self, drift: Array) -> None:
+        """Set the nodes' speed, and all that depends on it."""
+        self.drift, self.excursion = drift, self.problem.excursion(drift)
         self.excursion[self.excursion < 1e-14] = 0.0
         self.scale = np.maximum(self.deviation, self.excursion / _MOST_EXCURSION)
         key = (Survey, self.problem, drift.tobytes(), self.scale.tobytes())

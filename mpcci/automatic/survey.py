@@ -61,6 +61,10 @@ class Survey:
         self.levels = [(each, mark.is_barrier) for mark in marks for each in self._sections(mark)]
 
     @property
+    def sections(self) -> list[Section]:
+        return [*self.payments, *(section for section, _ in self.levels)]
+
+    @property
     def has_jumps(self) -> bool:
         """Whether the value jumps on some date, as it does not at a barrier."""
         sections = [*self.payments, *(section for section, barrier in self.levels if not barrier)]

@@ -14,10 +14,13 @@ from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondit
 from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, maturity_of
 from mpcci.contracts.option import Option
 from mpcci.contracts.own_rule import adapted
-from mpcci.contracts.regions import Above
+from mpcci.contracts.regions import Above, Below, Region
 from mpcci.contracts.times import Until
-from mpcci.payoffs.payoff import Combination, Payoff, identity_of, is_built_in
+from mpcci.models.parameters import pieces_of
+from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.payoff import Cash, Combination, Payoff, identity_of, is_built_in
 from mpcci.payoffs.shapes import Digital
+from mpcci.payoffs.underlyings import Asset
 
 # What is left of a position when 0.1 + 0.2 - 0.3 of it is held, as a share of the last trade.
 _CLOSED = 1e-14
@@ -42,8 +45,10 @@ class Touch(Trigger):
         return 1 if self.ours else -1
 
 
-def legs_of(contract: Contract, digitals_touch: bool) -> list[Leg]:
+def legs_of(contract: Contract, model: UncertainVolatility) -> list[Leg]:
     """Return the legs. All that only pay on dates are netted into one, which comes first."""
+    digitals_touch = min(pieces_of(model.rate)) >= 0 and all(low for low, _ in model.vols)
+    stays_positive = not any(model.cash_dividends)
     paid: dict[float, list[tuple[float, Payoff]]] = {}
     alike: dict[object, list[Leg]] = {}
     contracts: dict[str, Contract] = {}
@@ -53,7 +58,7 @@ def legs_of(contract: Contract, digitals_touch: bool) -> list[Leg]:
             if not isinstance(leg, Option | Autocallable):
                 own = with_arrivals(own)
             elif digitals_touch and type(leg) is Option:
-                own = _with_touch(own)
+                own = _with_touch(own, stays_positive)
             held = Leg(name or "option", initial, _scaled(own, quantity))
             alike.setdefault(_shape(held), []).append(held)
             contracts[held.name] = leg
@@ -154,20 +159,37 @@ def _scaled(conditions: list[StepCondition], quantity: float) -> list[StepCondit
     return scaled
 
 
-def _with_touch(conditions: list[StepCondition]) -> list[StepCondition]:
+def _with_touch(conditions: list[StepCondition], stays_positive: bool) -> list[StepCondition]:
     """Return an option's conditions, with an American digital written as a barrier."""
     if len(conditions) < 2:
         return conditions
     *barrier, right, at_maturity = conditions
     if not isinstance(right, Choice) or not isinstance(right.times, Until) or right.pays is None:
         return conditions
-    (weight, digital), *others = right.pays.linear_terms()
     waiting_may_pay = any(each.pays for each in barrier)
-    if others or waiting_may_pay or weight <= 0:
+    if waiting_may_pay or not (bet := _one_sided(right.pays, stays_positive)):
         return conditions
-    if not isinstance(digital, Digital) or not is_built_in(digital):
-        return conditions
-    touch = Touch(right.times, Above(digital.strike, digital.on), pays=weight)
+    touch = Touch(right.times, bet[0], pays=bet[1])
     # A knock-in on the last date comes after the watch has ended.
     may_come_late = any(each.to and isinstance(each.times, tuple) for each in barrier)
     return [*barrier, touch, at_maturity] if may_come_late else [*barrier, touch]
+
+
+def _one_sided(payoff: Payoff, stays_positive: bool) -> tuple[Region, float] | None:
+    """Return the side of a strike on which alone a payoff gains, and that fixed gain."""
+    cash, bets = 0.0, []
+    for weight, term in payoff.linear_terms():
+        if type(term) is Cash:
+            cash += weight
+        elif not isinstance(term, Digital) or not is_built_in(term):
+            return None
+        elif stays_positive and term.strike == 0 and isinstance(term.on, Asset | None):
+            cash += weight
+        else:
+            bets.append((weight, term))
+    if len(bets) != 1:
+        return None
+    ((weight, digital),) = bets
+    if not cash and weight > 0:
+        return Above(digital.strike, digital.on), weight
+    return (Below(digital.strike, digital.on), cash) if cash == -weight > 0 else None

@@ -12,7 +12,6 @@ from mpcci.contracts.dividends import DividendDrop, dropped
 from mpcci.contracts.legs import Leg, legs_of
 from mpcci.contracts.states import Placed, States, check_watchable
 from mpcci.contracts.times import SAME_DATE, Until
-from mpcci.models.parameters import pieces_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
@@ -70,8 +69,7 @@ class Timetable(NamedTuple):
     @classmethod
     def of(cls, contract: Contract, model: UncertainVolatility) -> "Timetable":
         """Return a contract's timetable, with the model's dividends and changes among the dates."""
-        touches = min(pieces_of(model.rate)) >= 0 and all(low for low, _ in model.vols)
-        legs = legs_of(contract, digitals_touch=touches)
+        legs = legs_of(contract, model)
         times = _merged_times(legs, model)
 
         def place_of(time: float) -> int:

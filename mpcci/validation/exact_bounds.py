@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.constant_control import constant_controls
 from mpcci.contracts.barriers import KnockIn, KnockOut
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.exercise import European

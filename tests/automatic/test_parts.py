@@ -7,7 +7,7 @@ import pytest
 
 import mpcci as mp
 from mpcci.automatic.alignment import Alignment, Anchor
-from mpcci.automatic.controls import constant_controls
+from mpcci.automatic.constant_control import constant_controls
 from mpcci.automatic.horizon import shortened
 from mpcci.automatic.ridges import Ridge, is_separable, ridge_of
 from mpcci.automatic.survey import Survey
@@ -50,7 +50,7 @@ def test_two_firm_anchors_lie_on_nodes_at_every_fine_level(places):
 
 @pytest.mark.parametrize("slope", [-1.3, 0.45, -3.1])
 def test_an_oblique_anchor_runs_through_nodes(slope):
-    alignment = Alignment([Anchor((1.0, slope), 0.37, 0.0, 1.0, True)], 2)
+    alignment = Alignment([Anchor((1.0, slope), 0.37, 0.0, 1.0, True)], 2, slope)
     cell, offset = alignment.fitted(0.1)
     x, y = (
         cell * side * (np.arange(-20, 21) + by)
