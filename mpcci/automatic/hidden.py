@@ -17,6 +17,8 @@ from mpcci.solver.sampling import typical_payout
 _RAMP_SHARE = 0.2
 # That of a standard normal is 0.4, and the jump at a barrier may be twice the typical payout.
 _PEAK_DENSITY = 0.8
+# A layer's worth is a rough figure, and a grid that cannot see it may miss all of it.
+_LAYER_MARGIN = 1.5
 
 
 def narrow_features(
@@ -92,7 +94,11 @@ def boundary_layers(problem: Problem, vols: Array, scale: Array) -> list[Layer]:
             for each in _breaks(probe, condition, axis):
                 for width in widths:
                     worth = _worth(problem, condition, each, width, math.copysign(1, carry[axis]))
-                    found.append(Layer(axis, width, worth * math.exp(-abs(each.place) / width)))
+                    found.append(
+                        Layer(
+                            axis, width, _LAYER_MARGIN * worth * math.exp(-abs(each.place) / width)
+                        )
+                    )
     return found
 
 

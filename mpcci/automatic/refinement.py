@@ -67,9 +67,12 @@ class Refiner:
                 f"missed, and {hindrance}"
             )
         if self.scheme.hidden_in_layers(last) > self.tol:
+            hindrance = hindrance or (
+                "no grid within the budget would resolve it; raise tol, or pass a larger Budget"
+            )
             return (
-                "carry confines some value to a layer beside the spot, thinner than the finest "
-                f"cell, and {hindrance}"
+                "carry confines some value to a layer that is thinner than the finest cell, and "
+                f"{hindrance}"
             )
         return hindrance
 
@@ -93,6 +96,8 @@ class Refiner:
     def _best_buy(self) -> int | None:
         """Return the depth to refine next, if any is worth it and affordable."""
         errors, floor = self.estimate.errors, self.estimate.floor
+        if self._is_stuck_in_a_layer():
+            return None
         small = _WORTH_POLISHING * max(errors.values()) if floor < self.tol else floor
         able = [
             depth for depth, error in errors.items() if error > small and not self._hindrance(depth)
@@ -103,6 +108,17 @@ class Refiner:
         if len(able) == 1:
             return able[0]
         return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=None)
+
+    def _is_stuck_in_a_layer(self) -> bool:
+        """Whether most of the error is in a layer that no level within the budget resolves."""
+        level, depth = self._finest()
+        least = max(self.tol, self.estimate.error / 2)
+        left = self.budget.operations - self.ladder.spent
+        while self.scheme.hidden_in_layers(level) > least:
+            level += 1
+            if level > _FINEST or (left := left - self.ladder.cost(level, depth).operations) < 0:
+                return True
+        return False
 
     def _cost(self, depth: int) -> float:
         needed = (key for key in self.series.needs(depth) if key not in self.ladder)

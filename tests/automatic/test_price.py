@@ -135,3 +135,9 @@ def test_the_surface_is_right_to_the_ends_of_what_is_trusted():
     spots = np.linspace(*solution.surface.trusted[0], 50)
     exact = black_scholes(U(0.03, 0.15), spots, 100, 0.5, "put")
     np.testing.assert_allclose(solution.at(spots).price, exact, rtol=0, atol=solution.tol)
+
+
+@pytest.mark.parametrize("terms", [{}, {"coupon_level": 80}, {"coupon_level": 80, "memory": True}])
+def test_a_notes_default_tolerance_is_about_a_basis_point_of_its_notional(terms):
+    note = mp.Autocallable(times=[0.5, 1], call_level=100, coupon=20, notional=1000, **terms)
+    assert mp.price(note, mp.UncertainVolatility(0.03, 0.2), 100).tol == pytest.approx(0.1, rel=0.1)

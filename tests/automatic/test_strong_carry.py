@@ -6,7 +6,7 @@ import attrs
 import pytest
 
 import mpcci as mp
-from mpcci.validation import one_touch
+from mpcci.validation import black_scholes, one_touch
 from tests.cases import assert_right
 
 U = mp.UncertainVolatility
@@ -54,7 +54,7 @@ def test_strong_carry_on_two_assets(on):
 
 def test_a_layer_that_no_grid_resolves_is_named():
     option = mp.Option(mp.Put(100) + 1e-5 * mp.Call(140), 1, mp.American())
-    with pytest.warns(mp.AccuracyWarning, match="layer beside the spot"):
+    with pytest.warns(mp.AccuracyWarning, match="layer that is thinner"):
         solution = mp.price(
             option, U(0.45, 0.01, dividend_x=0.05), 100, tol=1e-5, budget=mp.Budget(1e9)
         )
@@ -71,6 +71,50 @@ class OwnDigital(mp.Payoff):
 def test_an_american_digital_beside_its_strike(payoff, spot, exact):
     model = U(0.04, 0.2, dividend_x=0.04)
     assert_right(mp.price(mp.Option(payoff, 1, mp.American()), model, spot), exact, doubt=1e-6)
+
+
+@pytest.mark.parametrize("quantity", [1, -2])
+@pytest.mark.parametrize(
+    ("payoff", "level", "rates"),
+    [
+        (mp.Digital(100.0002), {"above": 100.0002}, (0.02, 0.2)),
+        (1 - mp.Digital(99.9998), {"below": 99.9998}, (0.2, 0.02)),
+        (mp.Digital(0) - mp.Digital(99.9998), {"below": 99.9998}, (0.2, 0.02)),
+    ],
+)
+def test_an_american_digital_that_carry_leads_away_from(payoff, level, rates, quantity):
+    model = U(rates[0], (0.001, 0.3), dividend_x=rates[1])
+    both = mp.price_range(quantity * mp.Option(payoff, 1, mp.American()), model, 100)
+    ends = (
+        quantity * one_touch(attrs.evolve(model, vol_x=v), 100, 1, **level) for v in model.vol_x
+    )
+    for solution, exact in zip(both, sorted(ends), strict=True):
+        assert_right(solution, exact)
+
+
+def test_carry_toward_an_american_digital_makes_its_control_vary():
+    model = U(0.3, (0.05, 0.4))
+    upper = mp.price(mp.Option(mp.Digital(125), 1, mp.American()), model, 100, tol=1e-3)
+    ends = (one_touch(attrs.evolve(model, vol_x=v), 100, 1, above=125) for v in model.vol_x)
+    assert upper.price > max(ends) + 0.02
+
+
+def test_a_kink_that_extreme_carry_runs_into_hides_no_layer():
+    # With no rate the put is never exercised early.
+    model, strike = U(0.0, 0.0014, dividend_x=0.44), 100 * math.exp(-0.44 * 0.15)
+    solution = mp.price(mp.Option(mp.Put(strike), 0.15, mp.American()), model, 100)
+    assert_right(solution, black_scholes(model, 100, strike, 0.15, "put"))
+
+
+@pytest.mark.slow
+def test_a_layer_past_the_budget_ends_the_refinement_early():
+    model = U(0.47, 0.0013, dividend_x=0.025)
+    option = mp.Option(mp.Digital(100 * math.exp(0.445)), 1, mp.American())
+    with pytest.warns(mp.AccuracyWarning, match="no grid within the budget") as caught:
+        solution = mp.price(option, model, 100)
+    assert "spent" not in str(caught[0].message)
+    exact = one_touch(model, 100, 1, above=option.payoff.strike)
+    assert abs(solution.price - exact) < solution.error
 
 
 @pytest.mark.slow
