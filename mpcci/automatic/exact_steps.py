@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -45,7 +46,9 @@ class ExactSteps(Scheme):
         has_levels = any(each.region for each in self.problem.conditions)
         self.has_close_jumps = has_levels and self._has_close_jumps()
         is_erratic = (self.has_choice or has_levels) and self.problem.assets == 1
-        self.least_levels = _LEAST_IF_ERRATIC if is_erratic else _LEAST_LEVELS + has_levels
+        # On a line of diffusion the fourth order sets in a level later.
+        is_late = has_levels or self._is_on_a_line
+        self.least_levels = _LEAST_IF_ERRATIC if is_erratic else _LEAST_LEVELS + is_late
         narrowest, self.widest = self._spreads()
         self.first_cell = min(
             _COARSEST_CELL,
@@ -78,6 +81,11 @@ class ExactSteps(Scheme):
         paid = [(s.axis, b.place) for s in self.survey.payments for b in s.breaks if b.is_jump]
         marked = [(s.axis, b.place) for s, _ in self.survey.levels for b in s.breaks]
         coincide = any(k == j and abs(a - b) < _CLOSE for k, a in paid for j, b in marked)
+        # Two levels in one place, as for a coupon and a knock-in, make a single line.
+        seen = Counter(
+            (s.axis, s.crossing, round(b.place, 5)) for s, _ in self.survey.levels for b in s.breaks
+        )
+        coincide |= any(count > 1 for count in seen.values())
         return coincide or any(abs(a.place - b.place) < _CLOSE for a, b in pairs)
 
     def _frame(self) -> Array:

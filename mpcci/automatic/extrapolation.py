@@ -14,6 +14,9 @@ from mpcci.arrays import Array
 _SLOWEST_DECAY, _CHANCE_DECAY = 0.85, 0.7
 # An observed order below this is taken for first order, where second was expected.
 _FIRST_ORDER_BELOW = 1.4
+# Noise can mimic that. Unless the order is this near 1 over two spans of levels, this share of
+# what it adds is doubted.
+_STEADY_WITHIN, _UNSTEADY_DOUBTED = 0.2, 0.8
 # The estimate looks at the changes among this many of the last levels.
 _RECENT_LEVELS = 5
 _ORDERS = np.linspace(0.05, 12, 240)
@@ -28,7 +31,8 @@ class Convergence(NamedTuple):
     Of the `expected` orders, those that give the least error are used. The `slower` ones join them
     if the observed order is near 1. Each level is extrapolated with those `stride` levels apart.
     `safety` multiplies the estimate; it was set on the coverage benchmark, with other seeds.
-    The share `doubted` of what extrapolation adds is left in the error.
+    The share `doubted` of what extrapolation adds is left in the error. So is `second_opinion`
+    times the gap to a least-squares fit of the recent levels, which has one more term.
     """
 
     expected: tuple[Orders, ...]
@@ -36,6 +40,7 @@ class Convergence(NamedTuple):
     stride: int = 1
     slower: tuple[Orders, ...] = ()
     doubted: float = 0.0
+    second_opinion: float = 0.0
 
 
 class Limit(NamedTuple):
@@ -86,15 +91,44 @@ def limit(
     """
     if len(cells) < 3:
         return Limit({len(cells) - 1: 1.0}, math.inf)
-    order = observed_order(cells, [row[0] for row in results]) if how.slower else None
-    tried = how.expected + (how.slower if order and order < _FIRST_ORDER_BELOW else ())
-    found = (_at_orders(cells, results, how, p) for p in tried if len(cells) > 2 * len(p))
+    tried = [(orders, how) for orders in how.expected]
+    if how.slower:
+        tried += _slower(cells, [row[0] for row in results], how)
+    found = (_at_orders(cells, results, own, p) for p, own in tried if len(cells) > 2 * len(p))
     if any(biases):
         found = (
             Limit(weights, error + abs(sum(weight * biases[k] for k, weight in weights.items())))
             for weights, error in found
         )
     return min(found, key=lambda each: each.error)
+
+
+def _slower(
+    cells: Sequence[float], prices: Sequence[float], how: Convergence
+) -> list[tuple[Orders, Convergence]]:
+    """Return the slower orders, if the results suggest them, each with how far to trust it."""
+    if not (order := observed_order(cells, prices)) or order >= _FIRST_ORDER_BELOW:
+        return []
+    span = slice(-_RECENT_LEVELS, None, 2)
+    longer = observed_order(cells[span], prices[span]) if len(cells) >= _RECENT_LEVELS else None
+    if longer and longer >= _FIRST_ORDER_BELOW:
+        return []
+    if max(abs(order - 1), abs((longer or 0) - 1)) > _STEADY_WITHIN:
+        how = how._replace(doubted=max(how.doubted, _UNSTEADY_DOUBTED))
+    return [(orders, how) for orders in how.slower]
+
+
+def _least_squares(cells: Sequence[float], results: Sequence[Sequence[float]], order: int) -> Array:
+    """Return the limit of a fit to the recent levels, whose leading error is of order 1 or 2.
+
+    Where the best controls tie, the bound takes whichever errs in its favour. Beside a kink that
+    gives the second order a logarithm, which extrapolation from two levels misses.
+    """
+    h = np.array(cells[-_RECENT_LEVELS:]) / cells[-1]
+    # Each level's noise is of second order, so each row is divided by that.
+    terms = np.column_stack([1 / h**2, np.ones(len(h)), 1 / h if order == 1 else np.log(h)])
+    changes = np.subtract(results[-_RECENT_LEVELS:], results[-1]) / h[:, None] ** 2
+    return results[-1] + np.linalg.solve(terms.T @ terms, terms.T @ changes)[0]
 
 
 def _at_orders(
@@ -130,8 +164,11 @@ def _at_orders(
         is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
         ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
         evidence.append(abs(changes[-1]) * ratio / (1 - ratio))
-    added = gap(limits[-1], results[-1])
-    return Limit(weights[-1], max(how.safety * max(evidence), how.doubted * added))
+    error = max(how.safety * max(evidence), how.doubted * gap(limits[-1], results[-1]))
+    if how.second_opinion and len(cells) >= _RECENT_LEVELS:
+        fitted = _least_squares(cells, results, orders[0]).tolist()
+        error = max(error, how.second_opinion * gap(limits[-1], fitted))
+    return Limit(weights[-1], error)
 
 
 def line(cells: Sequence[float], cell: float) -> Array:

@@ -15,8 +15,6 @@ from mpcci.solver.defects import defects
 from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
 
-# Besides the spot, results are compared at points this many deviations from it.
-_NEARBY = 0.2
 # The wider domain is truncated too, and a fine grid feels the boundary a little more.
 _TRUNCATION_SAFETY = 3.0
 # The domain grows by this factor, up to so many times, until it costs this share of the tolerance.
@@ -106,7 +104,7 @@ def _compared_points(scheme: Scheme) -> list[Array]:
     """Return each asset's price at the spot, and at points beside it if the value is smooth."""
     moves = np.zeros((scheme.problem.assets, 1))
     if scheme.is_smooth:
-        distances = np.minimum(_NEARBY * scheme.deviation, _NEARBY)
+        distances = scheme.nearby * np.minimum(scheme.deviation, 1)
         aside = np.diag(distances)[:, scheme.compared_along]
         moves = np.concatenate([moves, -aside, aside], axis=1)
     return list(np.array(scheme.problem.spot)[:, None] * np.exp(moves))

@@ -16,7 +16,7 @@ from mpcci.automatic.controls import (
     nameable,
 )
 from mpcci.automatic.domain import tail_beyond
-from mpcci.automatic.extrapolation import Convergence, Orders
+from mpcci.automatic.extrapolation import Convergence
 from mpcci.automatic.frame import node_drift, unbiased_cell
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
@@ -42,6 +42,8 @@ _LEAST_LEVELS = 5
 _SAFETY = {1: 2.5, 2: 2.0}
 # With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
 _SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
+# The multiple of the gap to a fit of more levels and terms that the error must cover.
+_SECOND_OPINION = {1: 3.5, 2: 2.0}
 # One asset is cheap enough to leave more room around the spot.
 _ROOM = {1: 1.0, 2: 0.0}
 # Tapering pays only past this many steps, and then leaves about this share of the work.
@@ -125,15 +127,16 @@ class LatticeSteps(Scheme):
         return self.alignment.first_cell(half_width / math.ceil(each_side))
 
     def _convergence(self) -> Convergence:
-        assets = self.problem.assets
-        safety = _SAFETY[assets]
+        assets, is_nonlinear = self.problem.assets, not self.is_constant or self.has_choice
         # A jump under a varying control is first order, however small that term looks at first.
-        if self.survey.has_jumps and (not self.is_constant or self.has_choice):
-            return Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
-        if self.lengthens_moves:  # a drift off the line of diffusion is first order too
-            return Convergence(((2,), (1, 2)), safety, assets, ((1,),))
-        slower: tuple[Orders, ...] = ((1,), (1, 2))
-        return Convergence(((2,),), safety, assets, slower, float(self._has_a_still_edge()))
+        if self.survey.has_jumps and is_nonlinear:
+            how = Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
+        elif self.lengthens_moves:  # a drift off the line of diffusion is first order too
+            how = Convergence(((2,), (1, 2)), _SAFETY[assets], assets, ((1,),))
+        else:
+            doubted = float(self._has_a_still_edge())
+            how = Convergence(((2,),), _SAFETY[assets], assets, ((1,), (1, 2)), doubted)
+        return how._replace(second_opinion=_SECOND_OPINION[assets] * is_nonlinear)
 
     def _has_a_still_edge(self) -> bool:
         """Whether the edge of exercise settles long before today.

@@ -58,7 +58,9 @@ class RidgeSteps(Scheme):
         self.line = LatticeSteps(
             request._replace(problem=line), EdgeControls(), reach, steering, _FIRST_INTERVALS
         )
-        self.convergence, self.least_levels = self.line.convergence, self.line.least_levels
+        # One more level makes up for the coarser start.
+        self.convergence, self.least_levels = self.line.convergence, self.line.least_levels + 1
+        self.nearby = self.line.nearby
         self.is_smooth, self.compared_along = self.line.is_smooth, [own]
         # Rows that follow their forward need no factor for its growth, but still ones stay lined
         # up with barriers and exercise.

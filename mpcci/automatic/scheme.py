@@ -30,6 +30,10 @@ _MOST_EXCURSION = 40.0
 _CELLS_A_LAYER = 2.5
 # A layer under this many deviations wide sets the spacing, in place of the payoff.
 _THIN = 0.2
+# Besides the spot, results are compared at points this many deviations from it.
+_NEARBY = 0.2
+# An error bar is often this small a share of the tolerance.
+_SEEN_IN_THE_ERROR = 0.01
 # The check on the domain solves again with this much more reach.
 WIDER = 1.5
 # Past this correlation the usual seven nodes may not do, and the drift may not fit the variance.
@@ -148,6 +152,12 @@ class Scheme(ABC):
             if width < _CELLS_A_LAYER * cell * self.shape[axis]
         )
         return max(unresolved, default=0.0)
+
+    @lazily
+    def nearby(self) -> float:
+        """How many deviations from the spot the levels are also compared: within any layer."""
+        least = _SEEN_IN_THE_ERROR * self.request.tol
+        return min([_NEARBY, *(width for _, width, value in self._layers if value > least)])
 
     @property
     def has_layers(self) -> bool:

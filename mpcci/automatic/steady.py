@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.automatic.controls import steadiest
+from mpcci.automatic.controls import ExtremesAcross, steadiest
 from mpcci.automatic.frame import wants_a_rise
 from mpcci.automatic.scheme import Scheme
 
@@ -39,9 +39,9 @@ def steady_control(scheme: Scheme) -> Steady | None:
     if "controls" in scheme.request.parts or not any(sign * each.seen.kink < 0 for each in lines):
         return None
     normal = np.divide(lines[0].normal, scheme.scale)
-    if not (tied := steadiest(problem.pieces[0][1], [normal.tolist()])):
-        return None
-    pick = min if wants_a_rise(problem, sign, normal.tolist()) else max
+    model, across = problem.pieces[0][1], tuple(normal.tolist())
+    tied = steadiest(model, [across]) or ExtremesAcross(across).controls(model)[:1]
+    pick = min if wants_a_rise(problem, sign, across) else max
     control = pick(tied, key=lambda each: float(np.square(each.vols) @ normal))
     x, y = np.divide(control.vols, scheme.scale).tolist()
     if abs(corr := control.corr or 0.0) < _NEARLY_A_LINE or not x * y:
