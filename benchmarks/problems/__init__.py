@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.problems import (
     basic,
+    calm,
     changing_markets,
     correlation,
     extremes,
@@ -41,6 +42,7 @@ _COUNTS = {
         extremes.strong_carry_two_assets: 40,
         extremes.near_strike: 60,
         extremes.any_maturity: 60,
+        calm.calm_shapes: 60,
     },
     "states": {
         with_states.barrier: 60,
@@ -49,6 +51,7 @@ _COUNTS = {
         with_states.ratio_barrier: 25,
         with_states.autocallable: 30,
         with_states.book_with_states: 35,
+        calm.calm_barriers: 40,
         worst_of.two_asset_states: 20,
     },
     "markets": {

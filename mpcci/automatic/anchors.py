@@ -49,6 +49,17 @@ class Anchoring:
             anchors, key=lambda a: (not a.is_firm, -round(math.log(a.weight + 1e-300), 4))
         )
 
+    def lasting(self) -> list[Line]:
+        """Return the kinks and the jumps that the best control may keep sharp."""
+        scheme, lines = self.scheme, [*(() if self.keeps_oblique else self.oblique), *self.lines]
+        holders = {each.holder for each in scheme.problem.watched if each.region is None}
+        # A lone American's holder exercises on the very kinks that its bound would keep.
+        is_taken = holders == {scheme.request.sign} and len(scheme.problem.timetable.legs) == 1
+        if scheme.is_constant or is_taken:
+            return []
+        jumps = (each for each in lines if each.seen.is_jump and self._hardly_diffuses(each.normal))
+        return [*filter(self._lasts, lines), *jumps]
+
     def quadrature(self, oblique_step: tuple[int, int] | None) -> CellAverage:
         """Return the average that keeps a lasting kink sharp. Oblique ones lie along the step."""
         lasting = next((line.normal for line in self.lines if self._lasts(line)), None)

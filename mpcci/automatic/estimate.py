@@ -80,7 +80,7 @@ class Series(ABC):
         """Return the weights that extrapolate a depth's solves to no spacing, and the error."""
         scheme, levels = self.scheme, self.levels[depth]
         cells = [scheme.cell(level) for level in levels]
-        biases = [self.ladder[level, depth].kernel_bias for level in levels]
+        biases = [self.ladder[k, depth].kernel_bias + scheme.unspread(k) for k in levels]
         limit = extrapolation.limit(cells, results, scheme.convergence, biases)
         weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
         # A jump out of place changes each level's first-order error, which then does not cancel.
@@ -95,7 +95,7 @@ class Series(ABC):
             )
             erratic *= _ERRATIC_SHARE * slope * cells[-1]
         hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
-        hidden += scheme.misalignment(levels[-1]).hidden
+        hidden += scheme.misalignment(levels[-1]).hidden + scheme.smeared(levels[-1])
         return weights, math.hypot(limit.error, erratic) + hidden
 
     def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:
@@ -161,7 +161,7 @@ class _Gap(NamedTuple):
 
 
 class ByMoves(Series):
-    """Each depth allows longer moves, which err too much on coarse grids for a line to carry a gain.
+    """Each depth allows longer moves, which err too much on coarse grids for a gain to be read.
 
     So the deepest series is extrapolated, and so is its gap to the one before. That gap tells what
     is still to come, as the variance that a cap loses falls about like its inverse square.
@@ -194,19 +194,18 @@ class ByMoves(Series):
         if not last:
             return self._finished(found, {0: math.inf})
         gap, to_come = self._gap(last), self._to_come(last)
-        remainder = self._DOUBTED * to_come * abs(gap.size)
+        doubted = self._DOUBTED * to_come if last > 1 else self._FIRST_GAP_DOUBTED
+        remainder = doubted * abs(gap.size)
         if last > 1:
             caps = self.scheme.longest_move(last - 1), self.scheme.longest_move(last)
             before = self._to_come(last - 1) * abs(self._gap(last - 1).size)
             remainder = max(remainder, self._REMEMBERED * before * (caps[0] / caps[1]) ** 2)
-        else:
-            remainder = max(remainder, self._FIRST_GAP_DOUBTED * abs(gap.size))
         weights = defaultdict(float, found)
         for level, weight in gap.weights.items():
             weights[level, last] += self._ADDED * to_come * weight
             weights[level, last - 1] -= self._ADDED * to_come * weight
         # A gap that its own error could explain is no reason to go deeper.
-        explained = min(remainder, to_come * gap.error / 2)
+        explained = min(remainder, max(doubted, to_come) * gap.error / 2)
         errors = {last: error, last + 1: math.sqrt(remainder**2 - explained**2)}
         # The gap is known as well as the coarser of its two series allows.
         coarser = last - (self.levels[last - 1][-1] < self.levels[last][-1])

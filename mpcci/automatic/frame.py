@@ -11,6 +11,9 @@ from mpcci.solver.sampling import payouts
 
 # Nodes stay still, and so lined up, while carry moves the price by less than this many deviations.
 _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
+# They also move if the calmest control could carry its drift only on cells under this many
+# deviations, since it would smear every kink that it should keep.
+_LEAST_CALM_CELL = 0.02
 # The sign of a slope is read over this many deviations.
 _NUDGE = 0.1
 
@@ -23,7 +26,9 @@ def node_drift(scheme: Scheme) -> Array:
         return still
     deviations_carried = np.abs(carry) * problem.maturity / np.maximum(deviation, 1e-300)
     if any(each.region for each in problem.conditions):
-        return np.where(deviations_carried <= _STILL_FOR_LEVELS, 0.0, carry)
+        spare = scheme.vols.min(axis=0) ** 2 >= _LEAST_CALM_CELL * np.abs(carry) * deviation
+        spare |= scheme.is_constant or scheme.is_american
+        return np.where((deviations_carried <= _STILL_FOR_LEVELS) & spare, 0.0, carry)
     if not scheme.has_choice or scheme.is_strongly_correlated:
         return carry
     if problem.watched:

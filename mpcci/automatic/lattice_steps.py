@@ -21,8 +21,10 @@ from mpcci.automatic.frame import node_drift, unbiased_cell
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Misalignment, Scheme, refinement
+from mpcci.automatic.smearing import Smear
 from mpcci.automatic.steady import steady_control
 from mpcci.automatic.step_count import StepCount
+from mpcci.grids.grid import STILL_HALF_WIDTH
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.lazily import lazily
 from mpcci.models.control_sets import ControlSet
@@ -90,6 +92,7 @@ class LatticeSteps(Scheme):
         self.alignment = Alignment(anchoring.anchors(), problem.assets, anchoring.slope)
         self.shape = self.alignment.shape
         self.quadrature = anchoring.quadrature(self.alignment.along)
+        self.smears = [Smear.of(self, line) for line in anchoring.lasting()]
         # The sides of a cell of 1, in log price.
         self.sides = self.scale * self.shape
 
@@ -191,6 +194,12 @@ class LatticeSteps(Scheme):
                 hidden += _WORTH_OF_A_MISS * anchor.weight * miss * cell
         return Misalignment(erratic, hidden)
 
+    def smeared(self, level: int) -> float:
+        return sum((each.smeared(self.cell(level) * max(self.shape)) for each in self.smears), 0.0)
+
+    def unspread(self, level: int) -> float:
+        return sum((each.unspread(self.cell(level) * max(self.shape)) for each in self.smears), 0.0)
+
     def truncation_bound(self) -> float | None:
         # One asset has so much room that the tail of a built-in payoff is bound enough.
         problem = self.problem
@@ -240,6 +249,11 @@ class LatticeSteps(Scheme):
         payout = self.payout or typical_payout(self.problem)
         return _SINGLE_ROUNDING * payout * math.sqrt(self._steps(level))
 
+    def travel(self, level: int) -> float:
+        """Return how many of a level's cells the nodes move by, over the whole life."""
+        cells = np.where(self.sides > 0, self.sides, STILL_HALF_WIDTH) * self.cell(level)
+        return float(np.abs(self.drift / cells).max()) * self.problem.maturity
+
     def cost(self, level: int, depth: int = 0) -> Cost:
         parts = self.request.parts
         is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
@@ -251,5 +265,5 @@ class LatticeSteps(Scheme):
             self._controls(depth)[1],
             taps if is_direct else None,
             in_python="boundary" in parts,
-            moves=bool(self.drift.any()),
+            travel=self.travel(level),
         )

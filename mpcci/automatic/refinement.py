@@ -61,18 +61,23 @@ class Refiner:
             return "rounding and the truncated domain allow no better; raise tol"
         worst = max(errors, key=lambda depth: errors[depth])
         hindrance = self._hindrance(worst) or self._hindrance(self.series.main)
+        hindrance = hindrance or (
+            "no grid within the budget would resolve it; raise tol, or pass a larger Budget"
+        )
         if self.scheme.hidden_in_features(last) > self.tol:
             return (
                 "the payoff has a feature narrower than the finest cell, whose value may be "
                 f"missed, and {hindrance}"
             )
         if self.scheme.hidden_in_layers(last) > self.tol:
-            hindrance = hindrance or (
-                "no grid within the budget would resolve it; raise tol, or pass a larger Budget"
-            )
             return (
                 "carry confines some value to a layer that is thinner than the finest cell, and "
                 f"{hindrance}"
+            )
+        if self.scheme.smeared(last) + self.scheme.unspread(last) > self.tol / 2:
+            return (
+                "a control with almost no variance keeps a kink or a jump sharper than the finest "
+                f"cell, and {hindrance}"
             )
         return hindrance
 

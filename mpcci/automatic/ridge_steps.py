@@ -120,6 +120,12 @@ class RidgeSteps(Scheme):
     def misalignment(self, level: int) -> Misalignment:
         return self.line.misalignment(level)
 
+    def smeared(self, level: int) -> float:
+        return self.line.smeared(level)
+
+    def unspread(self, level: int) -> float:
+        return self.line.unspread(level)
+
     def hidden_in_features(self, level: int) -> float:
         return self.line.hidden_in_features(level)
 
@@ -165,7 +171,7 @@ class RidgeSteps(Scheme):
     def cost(self, level: int, depth: int = 0) -> Cost:
         pricer: Any = self.pricer(level, depth)
         controls = len(pricer.controls.controls(self.problem.pieces[0][1]))
-        taps, moves = 3, any(pricer.grid.drift)
+        taps, travel = 3, self.line.travel(level)
         return cost_of(
-            self.problem, pricer.grid.intervals, pricer.steps, controls, taps, moves=moves
+            self.problem, pricer.grid.intervals, pricer.steps, controls, taps, travel=travel
         )

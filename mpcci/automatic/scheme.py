@@ -115,6 +115,14 @@ class Scheme(ABC):
         """Return what jumps out of place do to a level."""
         return Misalignment()
 
+    def smeared(self, level: int) -> float:
+        """Return the error from a drift that smears a lasting break, which levels hardly show."""
+        return 0.0
+
+    def unspread(self, level: int) -> float:
+        """Return the error from a lasting break that spreads over too few cells."""
+        return 0.0
+
     def truncation_bound(self) -> float | None:
         """Return a bound on the error from the domain's edge, or None if it must be measured."""
         return None

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mpcci.problem import Problem
 from mpcci.solver.plan import bytes_a_node
+from mpcci.solver.relaying import LAYINGS_A_CELL
 
 # For one node: one control through a Fourier transform, a payoff's value, and one link.
 _TRANSFORM, _PAYOFF, _LINK = 600.0, 200.0, 10.0
@@ -34,22 +35,25 @@ def cost_of(
     taps: float | None,
     *,
     in_python: bool = False,
-    moves: bool = False,
+    travel: float = 0.0,
 ) -> Cost:
     """Return the cost of a solve on nodes of this shape.
 
-    `taps` counts a kernel's weights, or is None if it is applied by Fourier transforms. With
-    `moves`, the nodes drift, so barriers and rights are laid again at every step.
+    `taps` counts a kernel's weights, or is None if it is applied by Fourier transforms. The nodes
+    `travel` so many cells in all, and barriers and rights are laid again as they do.
     """
     nodes, dates = math.prod(shape), problem.dates
     states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
     links = max(len(date.watched) for date in dates)
     # One asset runs on one core, and with so few controls that memory sets its pace.
     integral = _TRANSFORM * controls if taps is None else taps * max(controls, 4 * (3 - len(shape)))
-    is_relaid = bool(links) and moves
-    step = nodes * (states * integral + links * (_PAYOFF if is_relaid else _LINK))
-    if is_relaid or in_python or taps is None:
-        step += _PYTHON_STEP * (states + _RELAYING * is_relaid)
+    step = nodes * (states * integral + links * _LINK)
+    if in_python or taps is None:
+        step += _PYTHON_STEP * states
+    if links and travel:
+        has_rights = any(each.region is None for each in problem.watched)
+        share = 1.0 if has_rights else min(LAYINGS_A_CELL * travel / max(steps, 1), 1.0)
+        step += share * (nodes * links * _PAYOFF + _PYTHON_STEP * (states + _RELAYING))
     choices = sum(not each.is_certain for date in dates for each in date.conditions)
     payments = sum(len(date.conditions) for date in dates)
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF

@@ -24,6 +24,7 @@ from mpcci.results.solution import at_the_spot
 from mpcci.results.walls import interpolate_beside
 from mpcci.solver.events import Events
 from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.relaying import layings
 from mpcci.solver.soft_dates import Places, SoftDate, easings
 from mpcci.solver.soft_steps import HARD, Span, Tape, marches
 from mpcci.solver.watching import barred
@@ -168,12 +169,13 @@ class DensitySolve:
         run = _Run(
             span, 1, len(segment.date.states) or 1, steps.duration / self.plan.problem.maturity
         )
-        if segment.date.watched and any(segment.mesh.drift):  # laid again as the nodes move
-            ends = (step.end for step in steps.backward(1.0))
-            return [run._replace(span=Span.of(kernels, events.rules(segment, t))) for t in ends]
-        longest = max(self.words // 4 // max(run.words, 1), 1)
-        counts = (min(longest, steps.number - done) for done in range(0, steps.number, longest))
-        return [run._replace(steps=count) for count in counts]
+        longest, runs = max(self.words // 4 // max(run.words, 1), 1), []
+        for part, time in layings(segment, steps):
+            if segment.date.watched and any(segment.mesh.drift):
+                run = run._replace(span=Span.of(kernels, events.rules(segment, time)))
+            counts = (min(longest, part.number - done) for done in range(0, part.number, longest))
+            runs += [run._replace(steps=count) for count in counts]
+        return runs
 
     def _lay_tapes(self, runs: list[_Run]) -> None:
         """Give the runs nearest today a tape each, and the others one to share."""

@@ -39,7 +39,7 @@ class Events:
             return stack  # the mesh narrows here, but there is no date
         date = segment.next_date
         if stack is not None and not date.conditions and not date.dividends:
-            return stack[[date.states.index(state) for state in segment.date.states]]
+            return stack[[date.states.index(state) for state in segment.date.states] or [0]]
         values: dict[State, Array] = dict(
             zip(date.states, () if stack is None else stack, strict=False)
         )

@@ -11,8 +11,12 @@ from mpcci.quadrature.rule import checked_node_weights
 from mpcci.solver.events import Events
 from mpcci.solver.halo import Halo
 from mpcci.solver.plan import Segment
+from mpcci.solver.relaying import layings, steps_a_laying
 from mpcci.steppers.stepper import Stepper
 from mpcci.timeline import Steps
+
+# Preparing a stepper for a run costs about as much as this many steps taken one by one.
+_LEAST_RUN = 3
 
 
 class Stepping:
@@ -30,8 +34,9 @@ class Stepping:
             return
         self.factors = checked_node_weights(self.events.quadrature, mesh)
         self.march = self.advance = None  # frees the last segment's spectra first
-        # Barriers and rights on moving nodes must be laid again at every step.
-        if self.only_discounts and self.factors is None and not (watched and any(mesh.drift)):
+        self.kernels, self.is_relaid = kernels, bool(watched) and any(mesh.drift)
+        is_worth_it = not self.is_relaid or steps_a_laying(segment) >= _LEAST_RUN
+        if self.only_discounts and self.factors is None and is_worth_it:
             rules = self.events.rules(segment, segment.steps.end)
             self.march = self.stepper.prepare_segment(kernels, rules)
         if self.march is None:
@@ -39,6 +44,8 @@ class Stepping:
 
     def take(self, stack: Array, steps: Steps, choice: Indices | None) -> Array:
         """Return the continuation values at the start of the steps. `choice` is for a lone step."""
+        if self.march is not None and self.is_relaid:
+            return self._take_in_runs(stack, steps, choice)
         if self.march is not None:
             return self.march(stack, steps.number, choice)
         assert self.advance is not None
@@ -54,3 +61,14 @@ class Stepping:
             self.halo.fill(segment, later, earlier, step)
             later, earlier = earlier, later
         return later
+
+    def _take_in_runs(self, stack: Array, steps: Steps, choice: Indices | None) -> Array:
+        """Take the steps on moving nodes, with the barriers laid afresh for each run."""
+        stack = stack.copy()
+        for run, time in layings(self.segment, steps):
+            rules = self.events.rules(self.segment, time)
+            march = self.stepper.prepare_segment(self.kernels, rules)
+            assert march is not None
+            rules.settle(stack)
+            stack = march(stack, run.number, choice)
+        return stack

@@ -15,6 +15,7 @@ from mpcci.kernels.decomposition import Decomposition
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.solver.ghosts import Ghosts, ghosts_beyond
+from mpcci.solver.touching import short_of
 from mpcci.steppers.rules import ENDED, SegmentRules, runs_of
 
 # A node that was put on a jump misses it by less than this, in log price.
@@ -89,12 +90,14 @@ class _Tables:
         for place, condition in enumerate(conditions):
             side = 0 if condition.region else int(condition.holder * self.sign)
             to = ENDED if condition.to is None else self.rows[condition.to]
-            ended_by = sum(
-                1 << (place - k)
-                for k in range(place)
-                if side and _ends(conditions[k], condition, self.by_state)
-            )
-            paid, runs = self._amounts_row(condition.pays, side), self._run_range(condition.region)
+            ending = {
+                k: barrier.region
+                for k, barrier in enumerate(conditions[:place] if side else ())
+                if barrier.region and _ends(barrier, condition, self.by_state)
+            }
+            ended_by = sum(1 << (place - k) for k in ending)
+            paid = self._amounts_row(condition.pays, side, list(ending.values()))
+            runs = self._run_range(condition.region)
             self.links.append([self.rows[state], to, paid, side, *runs, ended_by])
 
     def rules(self) -> SegmentRules:
@@ -110,11 +113,17 @@ class _Tables:
             shares=np.concatenate(self.shares),
         )
 
-    def _amounts_row(self, payoff: Payoff | None, side: int) -> int:
+    def _amounts_row(self, payoff: Payoff | None, side: int, ending: Sequence[Region]) -> int:
         if payoff is None:
             return 0
-        if (key := (id(payoff), side)) not in self.amounts:
-            self.amounts[key] = _amounts(payoff, self.prices, self.sign, side).ravel()
+        if (key := (id(payoff), side, *map(id, ending))) not in self.amounts:
+            paid = _amounts(payoff, self.prices, self.sign, side)
+            for region in ending:
+                depth = (sum(self.kernels.reach) + 1) * max(self.mesh.spacing)
+                paid = short_of(
+                    region, paid, lambda at: self.sign * evaluate(payoff, at), self.prices, depth
+                )
+            self.amounts[key] = paid.ravel()
         return list(self.amounts).index(key)
 
     def _run_range(self, region: Region | None) -> tuple[int, int]:
@@ -141,8 +150,7 @@ def _ends(
     barrier: StepCondition, right: StepCondition, by_state: dict[object, list[StepCondition]]
 ) -> bool:
     """Whether a barrier ends a right. Another leg's does not: each outlives the other."""
-    if barrier.region is None:
-        return False
+    assert barrier.region is not None
     level = barrier.region.interval()
     outlives = any(
         each.region is barrier.region or (level and each.region and each.region.interval() == level)
