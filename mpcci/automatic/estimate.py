@@ -36,8 +36,9 @@ class Estimate(NamedTuple):
 
     @property
     def error(self) -> float:
-        # Each part has its own margin, and they are unrelated, so they add as squares.
-        return math.hypot(*self.errors.values()) + self.floor
+        # Unrelated parts would add as squares, but a coarse grid often biases them all one way.
+        parts = self.errors.values()
+        return (math.hypot(*parts) + sum(parts)) / 2 + self.floor
 
 
 class Series(ABC):
@@ -167,8 +168,9 @@ class ByMoves(Series):
     is still to come, as the variance that a cap loses falls about like its inverse square.
     """
 
-    # That rule is rough. Most of what it predicts is added, and half of it is left in the error.
-    _ADDED, _DOUBTED = 0.8, 0.5
+    # That rule is rough: the next cap may hold the best control exactly, or only a much later one.
+    # So half of what it predicts is added, and more than that is left in the error.
+    _ADDED, _DOUBTED = 0.5, 0.75
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4
     # One gap shows no rate, and the second cap may still lack the move that a kink needs.
@@ -204,11 +206,12 @@ class ByMoves(Series):
         for level, weight in gap.weights.items():
             weights[level, last] += self._ADDED * to_come * weight
             weights[level, last - 1] -= self._ADDED * to_come * weight
-        # A gap that its own error could explain is no reason to go deeper.
-        explained = min(remainder, max(doubted, to_come) * gap.error / 2)
-        errors = {last: error, last + 1: math.sqrt(remainder**2 - explained**2)}
-        # The gap is known as well as the coarser of its two series allows.
+        # The gap is known as well as the coarser of its two series allows. It is no reason to go
+        # deeper until that has caught up, or while its own error could explain it.
         coarser = last - (self.levels[last - 1][-1] < self.levels[last][-1])
+        explained = min(remainder, max(doubted, to_come) * gap.error / 2)
+        explained = remainder if coarser < last else explained
+        errors = {last: error, last + 1: math.sqrt(remainder**2 - explained**2)}
         own = math.hypot(self._ADDED * to_come * gap.error, explained)
         errors[coarser] = math.hypot(errors.get(coarser, 0.0), own)
         return self._finished(weights, errors)

@@ -19,6 +19,9 @@ _FIRST_ORDER_BELOW = 1.4
 _STEADY_WITHIN, _UNSTEADY_DOUBTED = 0.2, 0.8
 # The estimate looks at the changes among this many of the last levels.
 _RECENT_LEVELS = 5
+# A gain can turn, and look flat on two levels. It is taken to change by at least this multiple of
+# itself for each deviation of spacing.
+_LEAST_SLOPE = 4.0
 _ORDERS = np.linspace(0.05, 12, 240)
 
 Orders = tuple[int, ...]
@@ -187,4 +190,5 @@ def line_error(cells: Sequence[float], results: Array, cell: float) -> float:
         return 2 * float(np.abs(now).max())
     # In case the last two agree by luck, also see how far the last level moved the line.
     moved = now - line(cells[:-1], cell) @ results[:-1]
-    return float(np.maximum(np.abs(now - results[-1]), np.abs(moved) / 3).max())
+    least = _LEAST_SLOPE * max(cells[-1] - cell, 0) * np.abs(results[-1])
+    return float(np.max([np.abs(now - results[-1]), np.abs(moved) / 3, least]))

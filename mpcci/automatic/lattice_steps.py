@@ -44,6 +44,8 @@ _LEAST_LEVELS = 5
 _SAFETY = {1: 2.5, 2: 2.0}
 # With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
 _SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
+# Near ±1 a first-order term of either sign is mixed in.
+_SAFETY_NEAR_ONE = 2.5
 # The multiple of the gap to a fit of more levels and terms that the error must cover.
 _SECOND_OPINION = {1: 3.5, 2: 2.0}
 # One asset is cheap enough to leave more room around the spot.
@@ -67,8 +69,6 @@ _TAPS, _LONG_TAPS = 5.0, 10.0
 
 class LatticeSteps(Scheme):
     """Many short steps of the compact kernel, their length the square of the spacing."""
-
-    least_levels = _LEAST_LEVELS
 
     def __init__(
         self,
@@ -118,6 +118,8 @@ class LatticeSteps(Scheme):
         self.may_mix = is_loose and self.scale.max() < _MIXED_DEVIATION
 
         self.convergence = self._convergence()
+        # Near ±1 the first grids are too coarse to carry the drift, and say little.
+        self.least_levels = _LEAST_LEVELS + self.is_strongly_correlated
         self._fitted = functools.cache(self._fit)
         self._controls = functools.cache(self._nested)
 
@@ -135,7 +137,7 @@ class LatticeSteps(Scheme):
         if self.survey.has_jumps and is_nonlinear:
             how = Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
         elif self.lengthens_moves:  # a drift off the line of diffusion is first order too
-            how = Convergence(((2,), (1, 2)), _SAFETY[assets], assets, ((1,),))
+            how = Convergence(((2,), (1, 2)), _SAFETY_NEAR_ONE, assets, ((1,),))
         else:
             doubted = float(self._has_a_still_edge())
             how = Convergence(((2,),), _SAFETY[assets], assets, ((1,), (1, 2)), doubted)

@@ -19,7 +19,8 @@ from mpcci.results.solution import Refinement, Solution, at_the_spot
 _DEEPEST, _FINEST = 5, 40
 # Polishing a part that is under this share of the largest cannot end the job.
 _WORTH_POLISHING = 0.2
-# Longer moves start the levels afresh, so they wait until the cap costs this share of tol.
+# Longer moves start the levels afresh, so they wait until the cap costs this share of tol, and
+# more than the levels do.
 _WORTH_LENGTHENING = 0.6
 # The most operations and levels that are spent only so that the Greeks exist.
 _FOR_GREEKS, _LEVELS_FOR_GREEKS = 4e9, 7
@@ -108,7 +109,9 @@ class Refiner:
             depth for depth, error in errors.items() if error > small and not self._hindrance(depth)
         ]
         deeper = self.series.main + 1
-        if self.scheme.lengthens_moves and errors.get(deeper, 0) < _WORTH_LENGTHENING * self.tol:
+        rest = math.hypot(*(error for depth, error in errors.items() if depth != deeper))
+        is_early = errors.get(deeper, 0) < max(_WORTH_LENGTHENING * self.tol, rest)
+        if self.scheme.lengthens_moves and is_early:
             able = [depth for depth in able if depth != deeper] or able
         if len(able) == 1:
             return able[0]
