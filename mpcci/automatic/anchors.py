@@ -81,6 +81,7 @@ class Anchoring:
             on_a_node = reads_nodes or _is_oblique(line.normal)
         # A barrier between nodes is still second order, which a jump out of place is not.
         is_nonlinear = scheme.has_choice or not scheme.is_constant
+        lasts |= self._is_exercised_on(line)
         importance = _LASTING_WEIGHT if lasts else _BARRIER_WEIGHT if line.is_barrier else 1
         return Anchor(
             line.normal,
@@ -95,6 +96,16 @@ class Anchoring:
         """Whether a line is a kink that the best control will keep."""
         is_wanted = self.scheme.request.sign * line.seen.kink < 0 and not line.seen.is_jump
         return is_wanted and not self.scheme.is_constant and self._hardly_diffuses(line.normal)
+
+    def _is_exercised_on(self, line: Line) -> bool:
+        """Whether a line may be a peak of what an American pays, where its holder will stop."""
+        problem = self.scheme.problem
+        for right in problem.watched if not line.seen.is_jump else ():
+            if right.region is None and right.pays and right.holder * line.seen.kink < 0:
+                curves = right.pays.declared_convexity(problem.assets)
+                if curves is None or any(each.sign != right.holder for each in curves):
+                    return True
+        return False
 
     def _hardly_diffuses(self, normal: tuple[float, ...]) -> bool:
         """Whether some control hardly diffuses across a line, so that a kink there can last."""

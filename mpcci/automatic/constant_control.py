@@ -9,13 +9,14 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic.controls import DIAGONALS, edge_minima, steadiest, variances_across
 from mpcci.automatic.probe import sampled_convexity
+from mpcci.contracts.conditions import Choice, StepCondition
 from mpcci.contracts.legs import Touch
 from mpcci.contracts.times import Until
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import EdgeControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.convexity import Convexity
-from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.payoff import Payoff, is_built_in
 from mpcci.payoffs.underlyings import Asset
 from mpcci.problem import Problem
 
@@ -66,10 +67,24 @@ def _convexities(problem: Problem) -> list[Convexity] | None:
         if own is None and problem.assets == 1 and condition.pays and condition.region is None:
             sampled = sampled_convexity(problem, condition.pays, last)
             own = sampled and condition.changed(pays=_Declared(sampled)).convexity(1)
+        if own is None and problem.assets == 2:
+            own = _on_one_of_two(condition)
         if own is None:
             return None
         found += own
     return found
+
+
+def _on_one_of_two(condition: StepCondition) -> list[Convexity] | None:
+    """Return how a right curves the value, if it ends the contract and pays on one asset alone."""
+    if type(condition) is not Choice or condition.to is not None or condition.pays is None:
+        return None
+    terms = [term for _, term in condition.pays.linear_terms()]
+    ons = {getattr(term, "on", None) if is_built_in(term) else None for term in terms}
+    own = condition.pays.declared_convexity(2)
+    if own is None or len(ons) > 1 or type(on := ons.pop()) is not Asset:
+        return None
+    return [*own, Convexity(condition.holder, np.eye(2)[on.index])]
 
 
 def _lone_touch(problem: Problem) -> Convexity | None:

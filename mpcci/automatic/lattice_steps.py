@@ -54,6 +54,8 @@ _ROOM = {1: 1.0, 2: 0.0}
 _TAPERED_STEPS, _TAPERED_SHARE = 200, 0.7
 # The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
 _SETTLED = 1.0
+# Half a cell from a node, such an edge errs by about this multiple of what extrapolation adds.
+_DOUBTED_AT_AN_EDGE = 2.5
 # Moving a jump by a deviation moves the price by up to this share of its anchor's weight.
 _WORTH_OF_A_MISS = 0.02
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
@@ -139,7 +141,7 @@ class LatticeSteps(Scheme):
         elif self.lengthens_moves:  # a drift off the line of diffusion is first order too
             how = Convergence(((2,), (1, 2)), _SAFETY_NEAR_ONE, assets, ((1,),))
         else:
-            doubted = float(self._has_a_still_edge())
+            doubted = _DOUBTED_AT_AN_EDGE * self._has_a_still_edge()
             how = Convergence(((2,),), _SAFETY[assets], assets, ((1,), (1, 2)), doubted)
         return how._replace(second_opinion=_SECOND_OPINION[assets] * is_nonlinear)
 

@@ -38,6 +38,8 @@ _ROW_REACH, _ROWS = 1.0, 28
 _FEW_ROWS = 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does.
 _FIRST_INTERVALS = 64
+# One more level and this much more margin make up for that, on the coverage benchmark.
+_MARGIN = 1.25
 # Most of these give the same few corners, so there are far fewer controls than angles.
 _FIRST_ANGLES = 32
 
@@ -58,8 +60,11 @@ class RidgeSteps(Scheme):
         self.line = LatticeSteps(
             request._replace(problem=line), EdgeControls(), reach, steering, _FIRST_INTERVALS
         )
-        # One more level makes up for the coarser start.
-        self.convergence, self.least_levels = self.line.convergence, self.line.least_levels + 1
+        how = self.line.convergence
+        self.convergence = how._replace(
+            safety=_MARGIN * how.safety, second_opinion=_MARGIN * how.second_opinion
+        )
+        self.least_levels = self.line.least_levels + 1
         self.nearby = self.line.nearby
         self.is_smooth, self.compared_along = self.line.is_smooth, [own]
         # Rows that follow their forward need no factor for its growth, but still ones stay lined

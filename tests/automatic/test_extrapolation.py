@@ -76,6 +76,15 @@ def test_a_known_bias_counts_unless_it_extrapolates_away():
 
 def test_a_line_carries_a_gain_to_another_spacing():
     cells = [0.2, 0.1]
-    gains = np.array([[3 + 5 * h] for h in cells])
-    assert line(cells, 0.02) @ gains == pytest.approx([3.1])
+    gains = np.array([[0.5 + 5 * h] for h in cells])
+    assert line(cells, 0.02) @ gains == pytest.approx([0.6])
     assert line_error(cells, gains, 0.02) == pytest.approx(0.4)
+
+
+def test_a_gain_that_turns_between_two_levels_is_still_doubted():
+    def gain(h):
+        return 1 + 10 * (h - 0.15) ** 2
+
+    cells = [0.2, 0.1]
+    gains = np.array([[gain(h)] for h in cells])
+    assert gain(0) - (line(cells, 0) @ gains)[0] < line_error(cells, gains, 0)

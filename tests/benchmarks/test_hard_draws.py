@@ -15,6 +15,9 @@ HARD = {
     "a switching surface in step with three grids": ("ratio_shape", 1, 51),
     "a steadiest control that is not along the kink": ("hedged_near_one", 1, 6),
     "two lasting kinks beside a holding of shares": ("hedged_near_one", 1, 15),
+    "a coupon and a knock-in at one level": ("autocallable", 0, 14),
+    "an American's peak beside the nodes of every level": ("barrier_with_exercise", 3, 17),
+    "an edge of exercise beside the nodes of every level": ("strong_carry", 3, 91),
     "a fourth order that starts late": ("known_rainbow", 1, 16),
 }
 
