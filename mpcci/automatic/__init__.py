@@ -1,16 +1,17 @@
 """Pricing to a tolerance. A request goes one way through these modules.
 
 1. `pricing` checks the arguments, makes a `request` with its `budget`, and calls the rest in order.
-2. `choosing` studies the problem. `controls` may prove that one control is best, `simplifying` and
-   `horizon` drop what changes no price, and `domain` says how far the nodes must reach.
+2. `choosing` studies the problem. `constant_control` may prove that one control is best,
+   `simplifying` and `horizon` drop what changes no price, and `domain` sets the reach.
 3. It then picks a `scheme`, whose `survey` finds the payoffs' breaks with a `probe`:
    - `exact_steps` takes one step from date to date, under a constant control;
-   - `lattice_steps` takes many short ones. Its parts are `frame`, `anchors`, `alignment`,
-     `long_moves` and `step_count`;
+   - `lattice_steps` takes many short ones. Its parts are `controls`, `frame`, `steady`,
+     `anchors`, `alignment`, `long_moves`, `step_count` and `orders`;
    - `ridge_steps` serves two assets that act as one, which `ridges` detects;
    - `kernel_steps` serves a kernel that the user fixed.
 4. `ladder` solves the levels that are asked of it.
-5. `estimate` combines them by Richardson `extrapolation`, and adds what `hidden` says they miss.
+5. `estimate` combines them by Richardson `extrapolation`, and adds what `hidden` and `smearing`
+   say that they miss.
 6. `refinement` asks for the next solve, or stops. `blending` then makes the surface, and
    `restating` answers the question as it was asked.
 

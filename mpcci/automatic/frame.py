@@ -37,6 +37,12 @@ def node_drift(scheme: Scheme) -> Array:
     return still if drift_fits.all() and deviation.all() else carry
 
 
+def may_move_freely(scheme: Scheme) -> bool:
+    """Whether nothing needs the nodes to stay lined up, or to stay still."""
+    has_levels = any(each.region for each in scheme.problem.conditions)
+    return not has_levels and not scheme.has_users("kernel", "boundary")
+
+
 def wants_a_rise(problem: Problem, sign: float, normal: Sequence[float]) -> bool:
     """Whether a bound gains, on the whole, as the log prices drift along a normal."""
     variances = problem.deviation**2 / problem.maturity

@@ -16,9 +16,9 @@ from mpcci.automatic.controls import (
     nameable,
 )
 from mpcci.automatic.domain import tail_beyond
-from mpcci.automatic.extrapolation import Convergence
-from mpcci.automatic.frame import node_drift, unbiased_cell
+from mpcci.automatic.frame import may_move_freely, node_drift, unbiased_cell
 from mpcci.automatic.long_moves import LongMoves
+from mpcci.automatic.orders import lattice_convergence
 from mpcci.automatic.request import Request
 from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Misalignment, Scheme, refinement
 from mpcci.automatic.smearing import Smear
@@ -40,22 +40,10 @@ _FIRST_INTERVALS = {1: 128, 2: 40}
 _STRIDES = {1: (1, 1.5), 2: (1, 1.25, 1.6)}
 # Switching surfaces make the error irregular, so a few levels can agree by luck.
 _LEAST_LEVELS = 5
-# By number of assets, the factor between the error that the levels show and the one reported.
-_SAFETY = {1: 2.5, 2: 2.0}
-# With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
-_SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
-# Near ±1 a first-order term of either sign is mixed in.
-_SAFETY_NEAR_ONE = 2.5
-# The multiple of the gap to a fit of more levels and terms that the error must cover.
-_SECOND_OPINION = {1: 3.5, 2: 2.0}
 # One asset is cheap enough to leave more room around the spot.
 _ROOM = {1: 1.0, 2: 0.0}
 # Tapering pays only past this many steps, and then leaves about this share of the work.
 _TAPERED_STEPS, _TAPERED_SHARE = 200, 0.7
-# The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
-_SETTLED = 1.0
-# Half a cell from a node, such an edge errs by about this multiple of what extrapolation adds.
-_DOUBTED_AT_AN_EDGE = 2.5
 # Moving a jump by a deviation moves the price by up to this share of its anchor's weight.
 _WORTH_OF_A_MISS = 0.02
 # Mixed precision errs by this share of the payout for each root of a step, and is used from the
@@ -88,7 +76,7 @@ class LatticeSteps(Scheme):
 
         # Where the nodes lie.
         steady = steady_control(self)
-        if steady and np.array_equal(self.drift, self.mean_carry) and not self.has_users("kernel"):
+        if steady and may_move_freely(self):
             self._survey_from(self.drift + steady.drift)
         anchoring = Anchoring(self, steady)
         self.alignment = Alignment(anchoring.anchors(), problem.assets, anchoring.slope)
@@ -119,7 +107,7 @@ class LatticeSteps(Scheme):
         is_loose = least < self.payout < min(request.tol / _MIXED_FROM, most)
         self.may_mix = is_loose and self.scale.max() < _MIXED_DEVIATION
 
-        self.convergence = self._convergence()
+        self.convergence = lattice_convergence(self)
         # Near ±1 the first grids are too coarse to carry the drift, and say little.
         self.least_levels = _LEAST_LEVELS + self.is_strongly_correlated
         self._fitted = functools.cache(self._fit)
@@ -132,31 +120,6 @@ class LatticeSteps(Scheme):
         half_width = self.reach + self.room
         each_side = max(intervals / 2, half_width * self.scale.max() / COARSEST_SPACING)
         return self.alignment.first_cell(half_width / math.ceil(each_side))
-
-    def _convergence(self) -> Convergence:
-        assets, is_nonlinear = self.problem.assets, not self.is_constant or self.has_choice
-        # A jump under a varying control is first order, however small that term looks at first.
-        if self.survey.has_jumps and is_nonlinear:
-            how = Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
-        elif self.lengthens_moves:  # a drift off the line of diffusion is first order too
-            how = Convergence(((2,), (1, 2)), _SAFETY_NEAR_ONE, assets, ((1,),))
-        else:
-            doubted = _DOUBTED_AT_AN_EDGE * self._has_a_still_edge()
-            how = Convergence(((2,),), _SAFETY[assets], assets, ((1,), (1, 2)), doubted)
-        return how._replace(second_opinion=_SECOND_OPINION[assets] * is_nonlinear)
-
-    def _has_a_still_edge(self) -> bool:
-        """Whether the edge of exercise settles long before today.
-
-        It then stays at one place in its cell. That errs as much as the grid does, in a way that
-        can look the same at every level, so extrapolation may not remove it.
-        """
-        if not self.is_american or self.drift.any():
-            return False
-        model, moving = self.problem.pieces[0][1], self.deviation > 0
-        carried = (model.carry * self.problem.maturity)[moving] / self.deviation[moving]
-        settling = np.square(carried).max(initial=0) / 2 + model.rate * self.problem.maturity
-        return bool(settling > _SETTLED)
 
     def _nested(self, depth: int) -> tuple[ControlSet, int]:
         """Return a depth's controls, and their number."""

@@ -38,8 +38,8 @@ _ROW_REACH, _ROWS = 1.0, 28
 _FEW_ROWS = 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does.
 _FIRST_INTERVALS = 64
-# One more level and this much more margin make up for that, on the coverage benchmark.
-_MARGIN = 1.25
+# One more level and these factors on the error make up for that, on the coverage benchmark.
+_MARGIN, _OPINION_MARGIN = 1.25, 2.0
 # Most of these give the same few corners, so there are far fewer controls than angles.
 _FIRST_ANGLES = 32
 
@@ -62,7 +62,7 @@ class RidgeSteps(Scheme):
         )
         how = self.line.convergence
         self.convergence = how._replace(
-            safety=_MARGIN * how.safety, second_opinion=_MARGIN * how.second_opinion
+            safety=_MARGIN * how.safety, second_opinion=_OPINION_MARGIN * how.second_opinion
         )
         self.least_levels = self.line.least_levels + 1
         self.nearby = self.line.nearby
