@@ -31,6 +31,8 @@ _LEAST_LEVELS, _LEAST_IF_ERRATIC = 3, 5
 _ROOM = 0.75
 # Jumps within this many deviations share a window on the levels that usually end a solve.
 _CLOSE = 0.4
+# A kink beside a level errs less, so it must be this near to matter. One right on it does no harm.
+_CLOSE_KINK, _SAME = 0.1, 1e-5
 # Direct sums replace transforms whose rounding is over this share of the tolerance, unless it is
 # within this share of the spot, which is the last digits of any sum.
 _NOISE_SHARE, _LEAST_NOISE = 1 / 50, 1e-13
@@ -81,6 +83,9 @@ class ExactSteps(Scheme):
         paid = [(s.axis, b.place) for s in self.survey.payments for b in s.breaks if b.is_jump]
         marked = [(s.axis, b.place) for s, _ in self.survey.levels for b in s.breaks]
         coincide = any(k == j and abs(a - b) < _CLOSE for k, a in paid for j, b in marked)
+        kinks = [(s.axis, b.place) for s in self.survey.payments for b in s.breaks]
+        gaps = (abs(a - b) for k, a in kinks for j, b in marked if k == j)
+        coincide |= any(_SAME < gap < _CLOSE_KINK for gap in gaps)
         # Two levels in one place, as for a coupon and a knock-in, make a single line.
         seen = Counter(
             (s.axis, s.crossing, round(b.place, 5)) for s, _ in self.survey.levels for b in s.breaks

@@ -14,9 +14,9 @@ from mpcci.arrays import Array
 _SLOWEST_DECAY, _CHANCE_DECAY = 0.85, 0.7
 # An observed order below this is taken for first order, where second was expected.
 _FIRST_ORDER_BELOW = 1.4
-# Noise can mimic that. Unless the order is this near 1 over two spans of levels, this share of
-# what it adds is doubted.
-_STEADY_WITHIN, _UNSTEADY_DOUBTED = 0.2, 0.8
+# Noise can mimic that for several levels. So all that it adds is doubted, until there are this many
+# levels, and the order is this near 1 over two spans of them.
+_STEADY_FROM, _STEADY_WITHIN = 9, 0.2
 # The estimate looks at the changes among this many of the last levels.
 _RECENT_LEVELS = 5
 # A gain can turn, and look flat on two levels. It is taken to change by at least this multiple of
@@ -116,8 +116,8 @@ def _slower(
     longer = observed_order(cells[span], prices[span]) if len(cells) >= _RECENT_LEVELS else None
     if longer and longer >= _FIRST_ORDER_BELOW:
         return []
-    if max(abs(order - 1), abs((longer or 0) - 1)) > _STEADY_WITHIN:
-        how = how._replace(doubted=max(how.doubted, _UNSTEADY_DOUBTED))
+    if len(cells) < _STEADY_FROM or max(abs(order - 1), abs((longer or 0) - 1)) > _STEADY_WITHIN:
+        how = how._replace(doubted=max(how.doubted, 1.0))
     return [(orders, how) for orders in how.slower]
 
 

@@ -26,7 +26,8 @@ def shortened(
 ) -> Problem:
     """Return a lone American with the first maturity past which waiting cannot pay, if any.
 
-    That is when nothing within reach afterwards, discounted, is worth more than exercise today.
+    That is when nothing within reach afterwards, discounted, is worth more than exercise today, or
+    when a digital has surely been exercised.
     `seen_as` is the problem, or that along its ridge, and `highest` has its highest volatilities.
     """
     legs = own_legs(problem.contract)
@@ -57,18 +58,24 @@ def _horizon(problem: Problem, highest: Array, span: float, tol: float) -> float
     # The surface must be right across the span too, so take the least that exercise pays there.
     around = np.exp(np.linspace(-span, span, _SAMPLES[problem.assets] if span else 1))
     now = float(gain(np.ix_(*(price * around for price in problem.spot))).min())
+    for time in times:
+        if right.region and right.region.contains(_tube(problem, highest, span, time, time)).all():
+            return time  # every path has touched by then
     horizon = problem.maturity
     for start, end in zip(times[-2::-1], times[::-1], strict=False):
-        changes = [time for time in model.changes() if start < time < end]
-        centres = np.array([model.growth(time) for time in (start, *changes, end)])
-        reach = _TUBE * np.sqrt([start, *[end] * (len(changes) + 1)])[:, None] * highest + span
-        low, high = (
-            (centres - reach).min(axis=0) - end * highest**2 / 2,
-            (centres + reach).max(axis=0),
-        )
-        prices = np.exp(np.linspace(low, high, _SAMPLES[problem.assets])) * np.array(problem.spot)
-        paid = gain(np.ix_(*prices.T))
+        paid = gain(_tube(problem, highest, span, start, end))
         if paid.min() < 0 or max(map(model.discount, (start, end))) * paid.max() > now + tol / 100:
             break
         horizon = start
     return horizon
+
+
+def _tube(problem: Problem, highest: Array, span: float, start: float, end: float) -> list[Array]:
+    """Return a sample of the prices that are within reach between two times."""
+    model = problem.model
+    changes = [time for time in model.changes() if start < time < end]
+    centres = np.array([model.growth(time) for time in (start, *changes, end)])
+    reach = _TUBE * np.sqrt([start, *[end] * (len(changes) + 1)])[:, None] * highest + span
+    low, high = (centres - reach).min(axis=0) - end * highest**2 / 2, (centres + reach).max(axis=0)
+    prices = np.exp(np.linspace(low, high, _SAMPLES[problem.assets])) * np.array(problem.spot)
+    return list(np.ix_(*prices.T))

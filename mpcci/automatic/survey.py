@@ -179,7 +179,7 @@ def _distinct(problem: Problem) -> list[tuple[float, Payoff]]:
 
 def _key(condition: StepCondition) -> object:
     assert condition.region is not None
-    return condition.region.interval(), isinstance(condition.times, tuple)
+    return condition.region.interval() or id(condition.region), isinstance(condition.times, tuple)
 
 
 def _merged(sightings: list[Line]) -> Line:
