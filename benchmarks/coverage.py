@@ -122,7 +122,7 @@ def _arguments(argv):
     add("--families", nargs="+", choices=names, metavar="NAME", help=listed)
     add("--count", type=int, help="problems in each family; the two slow ones keep their limit")
     add("--index", type=int, nargs="+", help="only these problems of each family")
-    add("--seed", type=int, default=0, help="0 is for reporting; tune on another")
+    add("--seed", type=int, default=2, help="2 is for reporting; tune on another")
     add("--workers", type=int, default=1, help="processes; with several, each prices on one thread")
     add("--truths-only", action="store_true", help="store the true prices, and price nothing")
     return parser.parse_args(argv)

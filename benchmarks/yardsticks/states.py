@@ -15,6 +15,8 @@ from benchmarks.yardsticks.limits import richardson
 
 # The doubt to aim for, in median payouts; the library's default tolerance is 1e-4 of one.
 AIM = 5e-7
+# Reading values between nodes, at a cash dividend, errs irregularly, so the doubt can be too small.
+_SHARPER_WITH_CASH = 10
 # Errors that doubling does not show, as from the ends of the grid, stayed under a third of this.
 _LEAST_DOUBT = 1e-7
 # Work is nodes times steps. Past the first amount the aim loosens in proportion, and past the
@@ -32,13 +34,13 @@ def solve(legs, market, spot, bound, *, moving=False, kinks=()):
     Barriers, jumps in an exercise value and cash dividends then lie off the nodes: do not mix.
     """
     book = Book(legs, market, spot, bound, moving, kinks)
-    prices = []
+    prices, aim = [], AIM * book.size / (_SHARPER_WITH_CASH if market.cash else 1)
     for fineness in (2**power for power in itertools.count()):
         price, work = book.on_grid(fineness)
         prices.append(price)
         if len(prices) >= 3:
             truth = richardson(*prices[-3:])
-            if truth.doubt <= AIM * book.size * max(1, work / _CHEAP_WORK) or work > _MOST_WORK:
+            if truth.doubt <= aim * max(1, work / _CHEAP_WORK) or work > _MOST_WORK:
                 return truth._replace(doubt=max(truth.doubt, _LEAST_DOUBT * float(book.size)))
 
 

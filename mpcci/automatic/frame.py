@@ -5,12 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.automatic.hidden import layers_ahead
 from mpcci.automatic.scheme import Scheme
 from mpcci.problem import Problem
 from mpcci.solver.sampling import payouts
 
 # Nodes stay still, and so lined up, while carry moves the price by less than this many deviations.
 _STILL_FOR_RIGHTS, _STILL_FOR_LEVELS = 12.0, 40.0
+# Moving nodes cannot resolve a barrier that the forward reaches at maturity. Still ones can, at a
+# cost like the fourth power of this figure, which one asset can afford.
+_STILL_FOR_LAYERS = 80.0
 # They also move if the calmest control could carry its drift only on cells under this many
 # deviations, since it would smear every kink that it should keep.
 _LEAST_CALM_CELL = 0.02
@@ -28,7 +32,11 @@ def node_drift(scheme: Scheme) -> Array:
     if any(each.region for each in problem.conditions):
         spare = scheme.vols.min(axis=0) ** 2 >= _LEAST_CALM_CELL * np.abs(carry) * deviation
         spare |= scheme.is_constant or scheme.is_american
-        return np.where((deviations_carried <= _STILL_FOR_LEVELS) & spare, 0.0, carry)
+        is_near = deviations_carried <= _STILL_FOR_LEVELS
+        if problem.assets == 1 and not is_near[0] and deviations_carried[0] <= _STILL_FOR_LAYERS:
+            ahead = layers_ahead(problem, carry, deviation)
+            is_near |= any(each.value > scheme.request.tol for each in ahead)
+        return np.where(is_near & spare, 0.0, carry)
     if not scheme.has_choice or scheme.is_strongly_correlated:
         return carry
     if problem.watched:

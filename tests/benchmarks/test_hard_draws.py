@@ -18,6 +18,11 @@ HARD = {
     "a coupon and a knock-in at one level": ("autocallable", 0, 14),
     "an American's peak beside the nodes of every level": ("barrier_with_exercise", 3, 17),
     "an edge of exercise beside the nodes of every level": ("strong_carry", 3, 91),
+    "a book whose noise looks like first order": ("one_asset_book", 4, 29),
+    "a kink just beside a dated barrier": ("dated_barrier", 4, 37),
+    "two dated barriers on a ratio": ("ratio_barrier", 4, 71),
+    "a digital that the forward reaches at maturity": ("strong_carry", 4, 46),
+    "a digital that is sure to be touched early": ("strong_carry", 4, 33),
     "a fourth order that starts late": ("known_rainbow", 1, 16),
 }
 
