@@ -118,9 +118,9 @@ class Refiner:
         return max(able, key=lambda depth: errors[depth] ** 2 / self._cost(depth), default=None)
 
     def _is_stuck_in_a_layer(self) -> bool:
-        """Whether most of the error is in a layer that no level within the budget resolves."""
+        """Whether much of the error is in a layer that no level within the budget resolves."""
         level, depth = self._finest()
-        least = max(self.tol, self.estimate.error / 2)
+        least = max(self.tol, _WORTH_POLISHING * self.estimate.error)
         left = self.budget.operations - self.ladder.spent
         while self.scheme.hidden_in_layers(level) > least:
             level += 1
