@@ -15,6 +15,8 @@ def _variance(table, row, curvature, left, right):
 def _next_is_better(table, row, slope, curvature, left, right):
     more = _variance(table, row + 1, curvature, left, right)
     more -= _variance(table, row, curvature, left, right)
+    if curvature > 0:  # the raised variance is convex in the drift, and would make false peaks
+        more = table[row + 1, 2] - table[row, 2]
     return (table[row + 1, 0] - table[row, 0]) * slope + more * curvature > 0
 
 
@@ -64,7 +66,11 @@ def step(values, known, lead, dt, gaps, table, rows, sign, floor, cap, precision
             curvature = sign * (down * fall + up * rise)
             if len(table) > 1:
                 slope = sign * (up * left * rise - down * right * fall)
-                rows[i] = _best_row(table, rows[i], slope, curvature, left, right)
+                best = _best_row(table, rows[i], slope, curvature, left, right)
+                more = _variance(table, best, curvature, left, right)
+                more -= _variance(table, rows[i], curvature, left, right)
+                if (table[best, 0] - table[rows[i], 0]) * slope + more * curvature >= 0:
+                    rows[i] = best
             drift, variance = table[rows[i], 0], _variance(table, rows[i], curvature, left, right)
             a, c = dt * down * (variance - drift * right), dt * up * (variance + drift * left)
             b, residual = lead + a + c, known[i] - lead * values[i] + a * fall + c * rise

@@ -158,6 +158,8 @@ class _Gap(NamedTuple):
 
     size: float
     error: float
+    # How much of it may be only the grid's: a likely error, or what its last change foretells.
+    noise: float
     weights: dict[int, float]
 
 
@@ -170,11 +172,12 @@ class ByMoves(Series):
 
     # That rule is rough: the next cap may hold the best control exactly, or only a much later one.
     # So half of what it predicts is added, and more than that is left in the error.
-    _ADDED, _DOUBTED = 0.5, 0.75
+    _ADDED, _DOUBTED = 0.5, 1.2
     # In case the last two agree by luck, this share of what the pair before predicted stays too.
     _REMEMBERED = 0.4
-    # One gap shows no rate, and the second cap may still lack the move that a kink needs.
-    _FIRST_GAP_DOUBTED = 1.0
+    # One gap shows no rate, and the second cap may still lack the move that a kink needs. So all
+    # of it is doubted, and this much more of the part that its own error cannot explain.
+    _FIRST_GAP_DOUBTED = 1.5
 
     @property
     def main(self) -> int:
@@ -196,12 +199,14 @@ class ByMoves(Series):
         if not last:
             return self._finished(found, {0: math.inf})
         gap, to_come = self._gap(last), self._to_come(last)
-        doubted = self._DOUBTED * to_come if last > 1 else self._FIRST_GAP_DOUBTED
+        doubted = self._DOUBTED * to_come if last > 1 else 1.0
         remainder = doubted * abs(gap.size)
         if last > 1:
             caps = self.scheme.longest_move(last - 1), self.scheme.longest_move(last)
             before = self._to_come(last - 1) * abs(self._gap(last - 1).size)
             remainder = max(remainder, self._REMEMBERED * before * (caps[0] / caps[1]) ** 2)
+        else:
+            remainder += self._FIRST_GAP_DOUBTED * max(abs(gap.size) - gap.noise, 0)
         weights = defaultdict(float, found)
         for level, weight in gap.weights.items():
             weights[level, last] += self._ADDED * to_come * weight
@@ -209,7 +214,7 @@ class ByMoves(Series):
         # The gap is known as well as the coarser of its two series allows. It is no reason to go
         # deeper until that has caught up, or while its own error could explain it.
         coarser = last - (self.levels[last - 1][-1] < self.levels[last][-1])
-        explained = min(remainder, max(doubted, to_come) * gap.error / 2)
+        explained = min(remainder, max(doubted, to_come) * gap.noise)
         explained = remainder if coarser < last else explained
         errors = {last: error, last + 1: math.sqrt(remainder**2 - explained**2)}
         own = math.hypot(self._ADDED * to_come * gap.error, explained)
@@ -224,7 +229,9 @@ class ByMoves(Series):
         cells = [self.scheme.cell(level) for level in levels]
         limit = extrapolation.limit(cells, np.array(gaps).tolist(), self.scheme.convergence)
         size = sum(weight * gaps[place][0] for place, weight in limit.weights.items())
-        return _Gap(size, limit.error, {levels[k]: weight for k, weight in limit.weights.items()})
+        weights = {levels[place]: weight for place, weight in limit.weights.items()}
+        moving = abs(gaps[-1][0] - gaps[-2][0]) * extrapolation.richardson_weight(*cells[-2:], 2)
+        return _Gap(size, limit.error, max(limit.error / 2, moving), weights)
 
     def _to_come(self, depth: int) -> float:
         """Return the multiple of a depth's gap that all deeper ones should add."""

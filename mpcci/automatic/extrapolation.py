@@ -35,7 +35,8 @@ class Convergence(NamedTuple):
     if the observed order is near 1. Each level is extrapolated with those `stride` levels apart.
     `safety` multiplies the estimate; it was set on the coverage benchmark, with other seeds.
     The share `doubted` of what extrapolation adds is left in the error. So is `second_opinion`
-    times the gap to a least-squares fit of the recent levels, which has one more term.
+    times the gap to a least-squares fit of the recent levels, which has one more term. On cells
+    wider than `coarse`, `safety` grows in proportion.
     """
 
     expected: tuple[Orders, ...]
@@ -44,6 +45,7 @@ class Convergence(NamedTuple):
     slower: tuple[Orders, ...] = ()
     doubted: float = 0.0
     second_opinion: float = 0.0
+    coarse: float = math.inf
 
 
 class Limit(NamedTuple):
@@ -167,7 +169,8 @@ def _at_orders(
         is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
         ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
         evidence.append(abs(changes[-1]) * ratio / (1 - ratio))
-    error = max(how.safety * max(evidence), how.doubted * gap(limits[-1], results[-1]))
+    safety = how.safety * max(cells[-1] / how.coarse, 1)
+    error = max(safety * max(evidence), how.doubted * gap(limits[-1], results[-1]))
     if how.second_opinion and len(cells) >= _RECENT_LEVELS:
         fitted = _least_squares(cells, results, orders[0]).tolist()
         error = max(error, how.second_opinion * gap(limits[-1], fitted))

@@ -16,6 +16,8 @@ from mpcci.problem import Problem
 
 # A path strays this many deviations from the forward with a chance of about 1e-8.
 _TUBE = 5.6
+# A digital that is nearly sure has no other error, so it needs a chance below rounding.
+_SURELY = 7.5
 # The horizons tried grow by this factor. The first is when carry has outrun that many deviations.
 _GROWTH = 1.3
 _SAMPLES = {1: 257, 2: 49}
@@ -59,7 +61,8 @@ def _horizon(problem: Problem, highest: Array, span: float, tol: float) -> float
     around = np.exp(np.linspace(-span, span, _SAMPLES[problem.assets] if span else 1))
     now = float(gain(np.ix_(*(price * around for price in problem.spot))).min())
     for time in times:
-        if right.region and right.region.contains(_tube(problem, highest, span, time, time)).all():
+        within = _tube(problem, _SURELY / _TUBE * highest, span, time, time) if right.region else []
+        if right.region and right.region.contains(within).all():
             return time  # every path has touched by then
     horizon = problem.maturity
     for start, end in zip(times[-2::-1], times[::-1], strict=False):

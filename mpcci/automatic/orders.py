@@ -1,5 +1,7 @@
 """How the lattice's levels converge. The margins were set on the coverage benchmark."""
 
+import math
+
 import numpy as np
 
 from mpcci.automatic.extrapolation import Convergence
@@ -9,6 +11,9 @@ from mpcci.automatic.scheme import Scheme
 _SAFETY = {1: 2.5, 2: 2.0}
 # With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
 _SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
+# Two assets may stop on cells that hardly see a switching surface, where levels agree by luck more
+# often. The margin grows past this many deviations, where another level is also cheap.
+_COARSE = {1: math.inf, 2: 0.035}
 # Near ±1 a first-order term of either sign is mixed in.
 _SAFETY_NEAR_ONE = 2.5
 # The multiple of the gap to a fit of more levels and terms that the error must cover.
@@ -25,13 +30,13 @@ def lattice_convergence(scheme: Scheme) -> Convergence:
     # A jump under a varying control is first order, however small that term looks at first.
     if scheme.survey.has_jumps and is_nonlinear:
         how = Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
-        return how._replace(second_opinion=_SECOND_OPINION_AT_JUMPS[assets])
+        return how._replace(second_opinion=_SECOND_OPINION_AT_JUMPS[assets], coarse=_COARSE[assets])
     if scheme.lengthens_moves:  # a drift off the line of diffusion is first order too
         how = Convergence(((2,), (1, 2)), _SAFETY_NEAR_ONE, assets, ((1,),))
     else:
         doubted = _DOUBTED_AT_AN_EDGE * _has_a_still_edge(scheme)
         how = Convergence(((2,),), _SAFETY[assets], assets, ((1,), (1, 2)), doubted)
-    return how._replace(second_opinion=_SECOND_OPINION * is_nonlinear)
+    return how._replace(second_opinion=_SECOND_OPINION * is_nonlinear, coarse=_COARSE[assets])
 
 
 def _has_a_still_edge(scheme: Scheme) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpcci as mp
-from benchmarks.problems import worst_of
+from benchmarks.problems import problem, worst_of
 from benchmarks.yardsticks import american, explicit, one_asset, states, two_assets
 from benchmarks.yardsticks.limits import richardson
 from benchmarks.yardsticks.markets import Market, Pair, Steps
@@ -208,3 +208,9 @@ def test_a_short_american_knock_in_beside_a_knock_out(bound, sign):
     ]
     truth = states.solve(legs, Market(0.06, 0, (0.2, 0.3)), 100, bound)
     assert_true(truth, one_asset.limit(price)[0], 1e-4)
+
+
+@pytest.mark.slow
+def test_the_implicit_solver_leaves_a_control_that_has_almost_no_variance():
+    # Explicit differences over a sample of the same controls give 0.4937, and the shares 0.0786.
+    assert problem("hedged_near_one", 2, 77).truth().price == pytest.approx(0.5723, abs=1e-3)
