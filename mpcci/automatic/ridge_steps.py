@@ -40,8 +40,12 @@ _FEW_ROWS = 12
 _FIRST_INTERVALS = 64
 # One more level and these factors on the error make up for that, on the coverage benchmark.
 _MARGIN, _OPINION_MARGIN = 1.25, 2.0
-# Most of these give the same few corners, so there are far fewer controls than angles.
-_FIRST_ANGLES = 32
+# Beside a lasting kink, controls that steer have too little variance for their drift. That adds a
+# slow first-order term. Where two kinks want different drifts, it is up to this share of a smear.
+_STEERED_MARGIN, _STEERED_SHARE = 2.5, 0.05
+# Most of these give the same few corners, so there are far fewer controls than angles. With fewer,
+# the rest can add far more on a fine grid than on the coarse one that measures it.
+_FIRST_ANGLES = 96
 
 
 class RidgeSteps(Scheme):
@@ -55,14 +59,17 @@ class RidgeSteps(Scheme):
         # In units of the other asset, a value of degree 1 has no drift for a control to steer.
         self.adds_controls = is_free and not ridge.degree and bool(ridge.power)
         self._controls = functools.cache(self._at_depth)
+        # In each piece, how far apart the steadiest controls' carries are.
+        self._choice_of_drift: list[float] = []
         model, steering = self._combination()
         line = attrs.evolve(problem.marginal(own, problem.spot[other]), model=model)
         self.line = LatticeSteps(
             request._replace(problem=line), EdgeControls(), reach, steering, _FIRST_INTERVALS
         )
         how = self.line.convergence
+        margin = _STEERED_MARGIN if steering and self.line.smears else _MARGIN
         self.convergence = how._replace(
-            safety=_MARGIN * how.safety, second_opinion=_OPINION_MARGIN * how.second_opinion
+            safety=margin * how.safety, second_opinion=_OPINION_MARGIN * how.second_opinion
         )
         self.least_levels = self.line.least_levels + 1
         self.nearby = self.line.nearby
@@ -100,6 +107,7 @@ class RidgeSteps(Scheme):
                 log_drifts = model.carry - covariances.diagonal(axis1=1, axis2=2) / 2
                 carries = log_drifts @ normal + variances / 2
             calm = carries[variances <= variances.min() + 1e-9 * variances.max()]
+            self._choice_of_drift.append(float(np.ptp(calm)))
             carry = calm.max() if self._wants_a_rise else calm.min()
             steering = max(steering, float(np.abs(carries - carry).max()))
             rate = model.dividends[1 - self.ridge.axis] if self.ridge.degree else model.rate
@@ -126,7 +134,12 @@ class RidgeSteps(Scheme):
         return self.line.misalignment(level)
 
     def smeared(self, level: int) -> float:
-        return self.line.smeared(level)
+        line = self.line
+        # The nodes can follow only one steadiest control, and a second kink may want another.
+        drifts = np.array(self._choice_of_drift) * line.durations / line.scale[0]
+        others = (each._replace(drifts=drifts) for each in line.smears if len(line.smears) > 1)
+        steered = sum(each.smeared(self.cell(level)) for each in others)
+        return line.smeared(level) + _STEERED_SHARE * steered
 
     def unspread(self, level: int) -> float:
         return self.line.unspread(level)
