@@ -54,6 +54,7 @@ def _simplified(request: Request) -> tuple[Request, ControlSet, list[Control] | 
         corners = FixedControls(constant)
     elif constant:
         problem = under_controls(problem, constant, [start for start, _ in problem.pieces])
+        constant = constant_controls(problem, request.sign)  # pieces that now agree have merged
     if is_gaussian and problem.watched:
         vols = [c.vols for _, model in problem.pieces for c in checked_controls(corners, model)]
         problem = shortened(problem, problem, np.max(vols, axis=0), request.span, request.tol)

@@ -9,6 +9,7 @@ from benchmarks.problems import problem
 from benchmarks.truths import truth
 from mpcci.kernels.ridge import RidgeKernel
 from mpcci.validation import black_scholes, stulz
+from tests.cases import assert_right
 
 U = mp.UncertainVolatility
 X, Y = mp.Asset(0), mp.Asset(1)
@@ -84,3 +85,10 @@ def test_the_error_covers_an_american_digital_that_the_forward_runs_up_to():
     drawn, true = problem("strong_carry", 0, 6), truth("strong_carry", 0, 6)
     found = mp.price(*drawn.build(), drawn.spot, drawn.bound, budget=mp.Budget(3e9))
     assert abs(found.price - true.price) <= found.error
+
+
+def test_pieces_of_a_curve_that_share_their_best_control():
+    vols = mp.Curve([0.3, 0.6, 1], [(0.1, 0.3), (0.2, 0.3), (0.2, 0.4)])
+    solution = mp.price(mp.Option(mp.Call(100), 1), mp.UncertainVolatility(0.05, vols), 100)
+    mean = mp.UncertainVolatility(0.05, (0.6 * 0.3**2 + 0.4 * 0.4**2) ** 0.5)
+    assert_right(solution, black_scholes(mean, 100, 100, 1))
