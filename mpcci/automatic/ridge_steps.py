@@ -136,7 +136,8 @@ class RidgeSteps(Scheme):
     def smeared(self, level: int) -> float:
         line = self.line
         # The nodes can follow only one steadiest control, and a second kink may want another.
-        drifts = np.array(self._choice_of_drift) * line.durations / line.scale[0]
+        apart = float(self.durations @ self._choice_of_drift) / (line.scale[0] or 1)
+        drifts = apart * line.durations / self.problem.maturity
         others = (each._replace(drifts=drifts) for each in line.smears if len(line.smears) > 1)
         steered = sum(each.smeared(self.cell(level)) for each in others)
         return line.smeared(level) + _STEERED_SHARE * steered

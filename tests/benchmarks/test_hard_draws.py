@@ -23,6 +23,8 @@ HARD = {
     "two dated barriers on a ratio": ("ratio_barrier", 4, 71),
     "a digital that the forward reaches at maturity": ("strong_carry", 4, 46),
     "a digital that is sure to be touched early": ("strong_carry", 4, 33),
+    "a ratio whose curves have fewer pieces than the assets'": ("two_asset_curves", 5, 1),
+    "two lasting kinks that want different drifts": ("oblique_near_one", 5, 70),
     "a fourth order that starts late": ("known_rainbow", 1, 16),
 }
 
