@@ -68,9 +68,11 @@ def test_options_on_each_asset_do_not_feel_the_correlation():
 
 def test_moves_that_are_still_too_short_are_in_the_error():
     row = NEAR_ONE["butterfly, any correlation"]
-    with pytest.warns(mp.AccuracyWarning, match="budget is spent"):
-        solution = mp.price(*row[:3], "lower", tol=1e-4, budget=mp.Budget(1e9))
-    assert abs(solution.price - row.lower) < solution.error + row.doubt < 0.1
+    for operations in (1e9, 1e10):
+        with pytest.warns(mp.AccuracyWarning, match="budget is spent"):
+            solution = mp.price(*row[:3], "lower", tol=1e-4, budget=mp.Budget(operations))
+        assert abs(solution.price - row.lower) < solution.error + row.doubt
+    assert solution.error + row.doubt < 0.1
 
 
 def test_the_general_scheme_agrees_with_the_ridge():
