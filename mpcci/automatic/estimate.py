@@ -230,7 +230,8 @@ class ByMoves(Series):
         limit = extrapolation.limit(cells, np.array(gaps).tolist(), self.scheme.convergence)
         size = sum(weight * gaps[place][0] for place, weight in limit.weights.items())
         weights = {levels[place]: weight for place, weight in limit.weights.items()}
-        moving = abs(gaps[-1][0] - gaps[-2][0]) * extrapolation.richardson_weight(*cells[-2:], 2)
+        to_come = extrapolation.richardson_weight(cells[-2], cells[-1], 2)
+        moving = to_come * abs(gaps[-1][0] - gaps[-2][0])
         return _Gap(size, limit.error, max(limit.error / 2, moving), weights)
 
     def _to_come(self, depth: int) -> float:
