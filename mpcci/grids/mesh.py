@@ -62,10 +62,15 @@ class Mesh:
         """Index that picks the interior out of an array of values."""
         return tuple(slice(h, h + n - 1) for n, h in zip(self.intervals, self.halo, strict=True))
 
+    @lazily
+    def strides(self) -> tuple[int, ...]:
+        """How far one cell along each axis is in a flattened array of values."""
+        return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(self.assets))
+
     @property
     def first_interior(self) -> int:
         """The first interior node, as an index into a flattened array of values."""
-        return self.halo[0] if self.assets == 1 else self.halo[0] * self.shape[1] + self.halo[1]
+        return sum(halo * stride for halo, stride in zip(self.halo, self.strides, strict=True))
 
     @property
     def widest_halo(self) -> tuple[int, ...]:
