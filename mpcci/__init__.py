@@ -31,20 +31,19 @@ if TYPE_CHECKING:
     from mpcci.grids.mesh import Mesh
     from mpcci.hedging.arbitrage import ArbitrageError
     from mpcci.hedging.hedge import StaticHedge
-    from mpcci.hedging.implied_dividends import implied_dividends
-    from mpcci.hedging.implied_volatility import implied_volatility
-    from mpcci.hedging.market_quote import MarketQuote
-    from mpcci.hedging.quotes import Quotes
-    from mpcci.hedging.sensitivities import sensitivities
     from mpcci.hedging.static_hedge import static_hedge
-    from mpcci.io.book_file import read_book
-    from mpcci.io.quotes_file import read_quotes
+    from mpcci.io.result_table import Table
     from mpcci.io.results_file import read_results
-    from mpcci.io.solution_file import load_solution, save_solution
-    from mpcci.io.table import Table
+    from mpcci.io.solutions.solution_file import load_solution, save_solution
+    from mpcci.io.tables.book_file import read_book
+    from mpcci.io.tables.quotes_file import read_quotes
     from mpcci.kernels.green import GreenKernel
     from mpcci.kernels.kernel import Kernel, Transition, Weights
     from mpcci.kernels.lattice import LatticeKernel
+    from mpcci.market.implied_dividends import implied_dividends
+    from mpcci.market.implied_volatility import implied_volatility
+    from mpcci.market.market_quote import MarketQuote
+    from mpcci.market.quotes import Quotes
     from mpcci.models.control import Control
     from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
     from mpcci.models.curve import Curve
@@ -62,6 +61,7 @@ if TYPE_CHECKING:
     from mpcci.results.solution import PriceRange, Refinement, Solution
     from mpcci.results.spot_ladder import SpotLadder
     from mpcci.results.surface import Surface
+    from mpcci.risk.sensitivities import sensitivities
     from mpcci.steppers.circulant import CirculantStepper
     from mpcci.steppers.fft import FFTStepper
     from mpcci.steppers.rules import SegmentRules

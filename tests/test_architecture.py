@@ -17,6 +17,7 @@ LAYERS = [
     {"pricer"},
     {"automatic"},
     {"validation", "case"},
+    {"risk", "market"},
     {"hedging"},
     {"io"},
     {"experiments", "plots"},

@@ -51,7 +51,8 @@ def test_threads_may_be_first_to_ask():
 @pytest.mark.parametrize("payoff", ["Butterfly(90, 110)", "Call(100)"])
 def test_a_small_price_loads_only_what_it_needs(payoff):
     loaded = loaded_by(f"mp.price_range(mp.Option(mp.{payoff}, 0.25), {MODEL}, 100)")
-    assert not {"scipy", "numba", "mpcci.io", "mpcci.hedging", "mpcci.validation"} & loaded
+    unused = {f"mpcci.{name}" for name in ("io", "risk", "market", "hedging", "validation")}
+    assert not ({"scipy", "numba"} | unused) & loaded
 
 
 def test_the_price_command_loads_no_other_command():

@@ -9,11 +9,11 @@ from mpcci import checks
 from mpcci.case import Case
 from mpcci.dates import as_date, day_of
 from mpcci.errors import InputError
-from mpcci.hedging.implied_dividends import implied_dividends
-from mpcci.hedging.market_quote import KINDS
-from mpcci.hedging.quotes import Quotes
-from mpcci.io.configuration import read_calendar
-from mpcci.io.quotes_file import read_quotes
+from mpcci.io.config.configuration import read_calendar
+from mpcci.io.tables.quotes_file import read_quotes
+from mpcci.market.implied_dividends import implied_dividends
+from mpcci.market.market_quote import KINDS
+from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 

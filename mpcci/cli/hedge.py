@@ -15,10 +15,10 @@ from mpcci.errors import warn_accuracy
 from mpcci.extras import require
 from mpcci.hedging.arbitrage import ArbitrageError
 from mpcci.hedging.hedge import StaticHedge, Trade
-from mpcci.hedging.market_quote import in_brief, listed_terms
-from mpcci.hedging.quotes import Quotes
 from mpcci.hedging.static_hedge import static_hedge
 from mpcci.io.writing import check_target, write_whole
+from mpcci.market.market_quote import in_brief, listed_terms
+from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.results.solution import Solution
 

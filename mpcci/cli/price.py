@@ -12,7 +12,7 @@ from mpcci import checks
 from mpcci.case import Case
 from mpcci.cli import ladder
 from mpcci.cli.terminal import add_overwrite, wants_progress
-from mpcci.io.configuration import read_cases
+from mpcci.io.config.configuration import read_cases
 from mpcci.io.writing import check_target, write_whole
 from mpcci.problem import BOUNDS
 from mpcci.results.risk import FIELDS, Sensitivities
@@ -94,7 +94,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 
 def _sensitivities(case: Case) -> Sensitivities:
-    from mpcci.hedging.sensitivities import sensitivities
+    from mpcci.risk.sensitivities import sensitivities
 
     settings: dict[str, Any] = {"tol": case.tol, "budget": case.budget, "pricer": case.pricer}
     question = (case.option, case.model, case.spot, case.bound)

@@ -7,7 +7,7 @@ from mpcci import checks
 from mpcci.cli.terminal import add_overwrite, add_running, running, wants_progress
 from mpcci.experiments.study import run_together
 from mpcci.experiments.study_file import read_study
-from mpcci.io.table import Table, exporter
+from mpcci.io.result_table import Table, exporter
 
 RESULTS_ENDING = ".results.jsonl"
 DEFAULT_RESULTS = f"beside FILE, ending in {RESULTS_ENDING}"

@@ -9,7 +9,7 @@ import attrs
 
 from mpcci import checks
 from mpcci.errors import InputError
-from mpcci.io.keys import key_of
+from mpcci.experiments.keys import key_of
 
 # Each guess builds an object. This many covers three arguments kept under unrelated names.
 _MOST_GUESSES = 100

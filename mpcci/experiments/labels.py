@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.io.keys import is_at_default
-from mpcci.io.public_names import library_fields
-from mpcci.io.state import beyond_fields
+from mpcci.experiments.keys import is_at_default
+from mpcci.io.objects.public_names import library_fields
+from mpcci.io.objects.state import beyond_fields
 
 
 def label(value: Any) -> Any:

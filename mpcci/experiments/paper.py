@@ -14,7 +14,7 @@ from mpcci.case import memory, work
 from mpcci.contracts.option import Option
 from mpcci.experiments.study import Study
 from mpcci.grids.grid import Grid
-from mpcci.io.table import Table
+from mpcci.io.result_table import Table
 from mpcci.machine import require_memory
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.shapes import Butterfly, Call

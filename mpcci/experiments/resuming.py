@@ -11,10 +11,10 @@ import attrs
 from mpcci.case import Case, work
 from mpcci.errors import warn_accuracy
 from mpcci.experiments.execution import Runner
+from mpcci.experiments.first_keys import first_key
+from mpcci.experiments.keys import PREFIX, key_of
 from mpcci.experiments.outcome import Outcome
-from mpcci.io.description import describe, digest
-from mpcci.io.first_keys import first_key
-from mpcci.io.keys import PREFIX, key_of
+from mpcci.io.objects.description import describe, digest
 from mpcci.io.results_file import Record, ResultsFile
 from mpcci.progress import Progress, part_of, reporting
 from mpcci.version import __version__

@@ -11,7 +11,7 @@ from mpcci.experiments.convergence import Row, add_convergence, doubt_about_orde
 from mpcci.experiments.lognormal import is_lognormal
 from mpcci.experiments.outcome import Outcome
 from mpcci.experiments.resuming import Entry
-from mpcci.io.table import Table
+from mpcci.io.result_table import Table
 
 # A warning quotes this many of the study's own doubts, and the table has them all.
 _MOST_QUOTED = 3

@@ -9,8 +9,8 @@ from typing import Any
 from mpcci.case import Case
 from mpcci.experiments.outcome import Outcome, run_case
 from mpcci.extras import require
-from mpcci.io.code import CACHED_FUNCTION, is_users, module_of
-from mpcci.io.state import beyond_fields
+from mpcci.io.objects.code import CACHED_FUNCTION, is_users, module_of
+from mpcci.io.objects.state import beyond_fields
 from mpcci.machine import sharing_cores
 
 

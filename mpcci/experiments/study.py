@@ -15,14 +15,14 @@ from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError, reason
 from mpcci.experiments import parameters
 from mpcci.experiments.execution import Runner, runner
+from mpcci.experiments.keys import key_of
 from mpcci.experiments.labels import distinct, label
 from mpcci.experiments.resuming import Entry, complete, kept_apart
 from mpcci.experiments.rows import tabulate
-from mpcci.io.keys import key_of
+from mpcci.io.config.vocabulary import match
+from mpcci.io.result_table import Table
 from mpcci.io.results_file import ResultsFile
-from mpcci.io.table import Table
 from mpcci.io.text import PathLike
-from mpcci.io.vocabulary import match
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
 from mpcci.problem import Bound, Spot

@@ -1,1 +1,1 @@
-"""Market quotes, and what they imply."""
+"""The search for a static hedge."""

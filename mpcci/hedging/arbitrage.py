@@ -12,9 +12,9 @@ from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.calibration import Fit
 from mpcci.hedging.dealing import Dealing
-from mpcci.hedging.implied_volatility import implied_volatility
-from mpcci.hedging.market_quote import MarketQuote, in_brief, listed_terms
-from mpcci.hedging.quotes import Quotes
+from mpcci.market.implied_volatility import implied_volatility
+from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
+from mpcci.market.quotes import Quotes
 from mpcci.models.curve import Curve
 from mpcci.models.parameters import pieces_of
 from mpcci.models.uncertain_volatility import UncertainVolatility

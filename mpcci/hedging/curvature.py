@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.hedging.market_quote import listed_terms
-from mpcci.hedging.quotes import Quotes
+from mpcci.market.market_quote import listed_terms
+from mpcci.market.quotes import Quotes
 from mpcci.problem import Problem
 from mpcci.quadrature.projection import gauss_rule
 

@@ -14,8 +14,8 @@ from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL
 from mpcci.hedging.objective import Objective
-from mpcci.hedging.quotes import Quotes
 from mpcci.kernels.decomposition import Discounted
+from mpcci.market.quotes import Quotes
 from mpcci.models.control_sets import EdgeControls
 from mpcci.payoffs.payoff import Cash
 from mpcci.pricer import Pricer

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import attrs
 
 from mpcci.arrays import Array
-from mpcci.hedging.market_quote import MarketQuote
-from mpcci.hedging.quotes import Quotes
+from mpcci.market.market_quote import MarketQuote
+from mpcci.market.quotes import Quotes
 from mpcci.problem import Bound
 from mpcci.results.digits import with_error
 from mpcci.results.solution import Solution

@@ -14,9 +14,9 @@ from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 from mpcci.hedging.lots import in_whole_lots
-from mpcci.hedging.market_quote import in_brief, listed_terms
-from mpcci.hedging.quotes import Quotes
 from mpcci.hedging.search import search
+from mpcci.market.market_quote import in_brief, listed_terms
+from mpcci.market.quotes import Quotes
 from mpcci.problem import Problem
 from mpcci.progress import Report
 from mpcci.solver.sampling import typical_payout

@@ -15,10 +15,10 @@ from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.hedger import Best, Hedger
-from mpcci.hedging.market_quote import MarketQuote, in_brief
-from mpcci.hedging.quotes import Quotes
 from mpcci.hedging.search import DISTANCE_SHARE
 from mpcci.machine import check_threads
+from mpcci.market.market_quote import MarketQuote, in_brief
+from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress, reporting

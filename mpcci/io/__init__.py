@@ -1,1 +1,1 @@
-"""Files: pricing files, books and quotes, tables, results and saved solutions."""
+"""Files: what every reader and writer shares, and the table and the file of a study's results."""

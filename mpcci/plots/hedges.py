@@ -10,9 +10,9 @@ from mpcci.arrays import Array
 from mpcci.contracts.option import Option
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.hedge import StaticHedge
-from mpcci.hedging.implied_volatility import implied_volatility
-from mpcci.hedging.market_quote import MarketQuote, listed_terms
-from mpcci.hedging.quotes import Quotes
+from mpcci.market.implied_volatility import implied_volatility
+from mpcci.market.market_quote import MarketQuote, listed_terms
+from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Cash

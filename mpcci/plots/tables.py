@@ -8,7 +8,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.extras import require
-from mpcci.io.table import Table, size_column
+from mpcci.io.result_table import Table, size_column
 from mpcci.plots.canvas import BOUND_COLOURS, axes_for, plain
 
 Rows = list[dict[str, Any]]

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mpcci as mp
-from mpcci.io.keys import key_of
+from mpcci.experiments.keys import key_of
 from mpcci.validation import black_scholes
 from tests.cases import KNOWN, TINY
 

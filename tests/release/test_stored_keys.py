@@ -9,7 +9,7 @@ import attrs
 import pytest
 
 import mpcci as mp
-from mpcci.io.keys import is_at_default, key_of
+from mpcci.experiments.keys import is_at_default, key_of
 from tests.cases import ROOT
 
 STORED = ROOT / "tests/data/format-1/subclasses"

@@ -1,0 +1,1 @@
+"""Pricing files, in TOML."""

@@ -1,0 +1,69 @@
+"""Turning the dates in a pricing file into years from its `today`."""
+
+import datetime
+from collections.abc import Collection
+from typing import Any
+
+from mpcci.dates import Calendar, as_date
+from mpcci.errors import InputError
+from mpcci.io.config.market_tables import CASH_DIVIDENDS
+from mpcci.io.spelling import folded, read_keys
+from mpcci.io.tables.cells import date_readings, number_readings
+
+CALENDAR_KEYS = ("today", "day_count")
+
+_TIMES = {"maturity", "time", "times", "knock_in_times"}
+
+
+def take_calendar(table: dict[str, Any]) -> Calendar:
+    """Remove `today` and `day_count` from a file's table, and return them."""
+    given = {key: table.pop(key) for key in list(table) if folded(key) in CALENDAR_KEYS}
+    settings = read_keys(given, CALENDAR_KEYS, "top level")
+    if settings and "today" not in settings:
+        raise InputError("day_count has no effect without today; give today, or remove it.")
+    return Calendar(**settings)
+
+
+def in_years(table: dict[str, Any], calendar: Calendar, ours: Collection[str]) -> dict[str, Any]:
+    """Return a file's table with years in place of the dates that stand for times.
+
+    `ours` are the library's own keywords. Under one that takes no time a date stays, to be
+    refused. A user's class gets years for any date, if the file has `today`.
+    """
+
+    def convert(value: Any, key: str, where: str, is_users: bool) -> Any:
+        if isinstance(value, dict):
+            kinds = [str(item) for name, item in value.items() if folded(name) == "type"]
+            is_users = any(":" in kind for kind in kinds) if kinds else is_users
+            return {
+                name: convert(item, _keyword(name, key), f"{where}.{name}".lstrip("."), is_users)
+                for name, item in value.items()
+            }
+        if isinstance(value, list):
+            is_payment = key in CASH_DIVIDENDS and not any(
+                isinstance(v, list | dict) for v in value
+            )
+            keys = ["time", *["amount"] * len(value)] if is_payment else [key] * len(value)
+            return [convert(v, keys[k], f"{where}[{k}]", is_users) for k, v in enumerate(value)]
+        if key in _TIMES and not is_users:
+            is_date = isinstance(value, datetime.date) or _looks_like_a_date(value)
+        else:
+            is_theirs = is_users or key not in (*ours, "label", "amount")
+            is_date = is_theirs and bool(calendar.today) and isinstance(value, datetime.date)
+        return calendar.time_of(where, as_date(where, value)) if is_date else value
+
+    return dict(convert(table, "", "", False))
+
+
+def _looks_like_a_date(value: Any) -> bool:
+    return isinstance(value, str) and bool(date_readings(value)) and not number_readings(value)
+
+
+def _keyword(name: str, outer: str) -> str:
+    """Return the keyword that a key sets. A sweep's key is a path, and may label its values."""
+    parts = folded(name).split(".")
+    if parts == ["value"]:
+        return outer
+    if len(parts) > 2 and parts[-3] in CASH_DIVIDENDS:
+        return "time" if parts[-1] == "0" else "amount"
+    return next((part for part in reversed(parts) if not part.isdigit()), outer)

@@ -1,0 +1,1 @@
+"""Books and chains, from CSV files and DataFrames."""

@@ -1,0 +1,76 @@
+"""Which asset each row of a book or a chain is on."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mpcci import checks
+from mpcci.errors import InputError
+from mpcci.io.tables.cells import number_readings, tidy
+from mpcci.io.tables.listed import Symbol, parse_symbol
+from mpcci.io.tables.sheet import Sheet
+from mpcci.market.market_quote import ASSETS, in_brief
+from mpcci.payoffs.underlyings import Asset
+
+Assets = Mapping[str, str | int | Asset] | str | None
+
+
+def _name(text: Any) -> str:
+    return str(tidy(text) or text).upper()
+
+
+def _is_number(text: str) -> bool:
+    return text[-1].isdigit() and not text[0].isalpha() and bool(number_readings(text))
+
+
+def _asset(value: Any) -> Asset:
+    if isinstance(value, Asset):
+        return value
+    index = ASSETS.get(value.strip().lower()) if isinstance(value, str) else value
+    if type(index) is not int or index not in ASSETS.values():
+        checks.reject("assets", value, 'map each underlying to "x" or "y", as in {"SPX": "x"}')
+    return Asset(index)
+
+
+def underlyings(sheet: Sheet, symbols: Sequence[Symbol | None]) -> list[str | None]:
+    """Return each row's underlying: from its own column, or else from the symbol."""
+    columns = [*sheet.texts("underlying"), *sheet.texts("symbol")]
+    names = []
+    for row, symbol in enumerate(symbols):
+        texts = [text for column in columns if (text := column[row])]
+        # A number may be the underlying's price, so a name is preferred to it.
+        text = min(texts, key=_is_number, default=None)
+        coded = parse_symbol(text) if text else symbol
+        names.append(coded.root if coded else _name(text) if text else None)
+    return names
+
+
+def read_assets(
+    sheet: Sheet, names: Sequence[str | None], assets: Any, is_one: bool = False
+) -> Sequence[Asset | None]:
+    """Return the `on` of each row's payoff. With `is_one`, all the names are of one asset."""
+    distinct = [name for name in dict.fromkeys(names) if name]
+    if assets is None or isinstance(assets, str):
+        if len(distinct) > 1 and not is_one:
+            example = f'assets={{"{distinct[0][:40]}": "x", "{distinct[1][:40]}": "y"}}'
+            raise InputError(
+                f"it mixes the underlyings {in_brief(name[:40] for name in distinct)}; say which "
+                f"asset each is, as in {example}. Two names for one asset both map to x."
+            )
+        return [None if assets is None else _asset(assets)] * len(names)
+    checks.instance("assets", assets, Mapping, '{"SPX": "x", "NDX": "y"}')
+    known = {_name(name): _asset(asset) for name, asset in assets.items()}
+    found = {known[name] for name in distinct if name in known}
+    if is_one and len(found) > 1:
+        checks.reject("assets", assets, "this chain is on one underlying; map it to one asset")
+    if is_one and found:
+        known = dict.fromkeys(distinct, found.pop()) | known
+    if len(sheet) and not distinct:
+        checks.reject(
+            "assets", assets, 'no column names an underlying; add one, or give "x" or "y"'
+        )
+    role = "underlying" if "underlying" in sheet.roles else "symbol"
+    for row, name in enumerate(names):
+        if name not in known:
+            fault = f"assets does not have {name[:40]!r}; add it" if name else "name the underlying"
+            sheet.refuse(row, role, fault)
+    return [known[name or ""] for name in names]

@@ -1,0 +1,1 @@
+"""Market quotes, and what they imply."""

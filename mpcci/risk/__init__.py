@@ -1,0 +1,1 @@
+"""The derivatives of a price by the model's parameters."""
