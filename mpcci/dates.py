@@ -24,6 +24,8 @@ def as_date(name: str, value: Any) -> datetime.date:
     if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] not in ("Y", "M"):
         is_day = np.datetime_data(value.dtype)[0] == "D"
         date = (value if is_day else value.astype("datetime64[us]")).item()
+    elif hasattr(value, "start_time"):  # a pandas Period, which must lie within one day
+        date = value.start_time if value.start_time.date() == value.end_time.date() else None
     elif isinstance(value, str):
         text = value.strip().upper()
         try:
@@ -40,9 +42,15 @@ def day_of(date: datetime.date) -> datetime.date:
     return datetime.date(date.year, date.month, date.day)
 
 
+def has_time(date: datetime.date | None) -> bool:
+    """Whether a date states a time of day. Midnight does not: it is how pandas holds a day."""
+    return isinstance(date, _Moment) and date.time() != datetime.time()
+
+
 def _on_one_clock(start: datetime.date, end: datetime.date) -> tuple[_Moment, _Moment]:
     """Return two date-times without zones. A date is the start of that day in the other's zone."""
-    zones = [date.utcoffset() for date in (start, end) if isinstance(date, _Moment)]
+    moments = [date for date in (start, end) if isinstance(date, _Moment)]
+    zones = [date.utcoffset() for date in moments if date.tzinfo or has_time(date)]
     first, last = (
         _Moment.combine(day_of(date), date.time() if isinstance(date, _Moment) else datetime.time())
         for date in (start, end)
@@ -84,13 +92,15 @@ _SPELLINGS = {re.sub(r"\W", "", name): name for name in DAY_COUNTS} | {
     "ACT365": "ACT/365F",
     "ACT365FIXED": "ACT/365F",
     "ACTACTISDA": "ACT/ACT",
+    "AA": "ACT/ACT",
     "30360BONDBASIS": "30/360",
     "30E360EUROBONDBASIS": "30E/360",
 }
 
 
 def _day_count(value: str) -> str:
-    spelling = re.sub(r"[\W_]", "", str(value).upper()).replace("ACTUAL", "ACT")
+    spelling = re.sub(r"[\W_]", "", str(value).upper())
+    spelling = re.sub(r"ACTUAL|(?<![A-Z])A(?=\d)", "ACT", spelling)
     if spelling not in _SPELLINGS:
         checks.reject("day_count", value, f"give one of {', '.join(DAY_COUNTS)}")
     return _SPELLINGS[spelling]
@@ -151,10 +161,11 @@ class Calendar:
             remedy = 'a date needs today\'s beside it; give today, as in today = "2027-01-04"'
             checks.reject(name, str(date), remedy)
         time = _between(self.today, date, self.day_count)
-        if day_of(date) < day_of(self.today) and time == 0:  # the 30th, seen from the 31st
-            return _between(self.today, date, "ACT/360")
-        is_all_day = not isinstance(date, _Moment) or date.time() == datetime.time()
-        return max(time, 0.0) if is_all_day and day_of(date) == day_of(self.today) else time
+        is_today = day_of(date) == day_of(self.today)
+        if time == 0:  # months of 30 days cannot tell the 30th from the 31st, nor hours apart
+            actual = _between(self.today, date, "ACT/360")
+            return max(actual, 0.0) if is_today else actual
+        return max(time, 0.0) if is_today and not has_time(date) else time
 
     def time_of(self, name: str, date: datetime.date) -> float:
         """Return the years until a date, refusing one that is past."""

@@ -18,6 +18,7 @@ EAST, WEST = (dt.timezone(dt.timedelta(hours=hours)) for hours in (1, -5))
         np.datetime64,
         lambda text: np.datetime64(text, "ns"),
         pd.Timestamp,
+        pd.Period,
         lambda text: pd.Timestamp(text, tz="UTC"),
     ],
 )
@@ -30,6 +31,8 @@ def test_every_kind_of_date(form):
     ("day_count", "start", "end", "expected"),
     [
         ("Actual/365 (Fixed)", "2024-01-01", "2025-01-01", 366 / 365),
+        ("A/365F", "2024-01-01", "2025-01-01", 366 / 365),
+        ("A/360", "2024-01-01", "2024-07-01", 182 / 360),
         ("act/360", "2024-01-01", "2024-07-01", 182 / 360),
         ("ACT/365.25", "2021-01-01", "2025-01-01", 4),
         ("ACT/ACT", "2003-11-01", "2004-05-01", 61 / 365 + 121 / 366),
@@ -51,6 +54,11 @@ def test_times_of_day_and_zones():
         mp.years(paris, "2027-01-05T09:00")
 
 
+def test_midnight_with_no_zone_is_a_day_in_the_other_dates_zone():
+    paris = dt.datetime(2027, 1, 4, 18, tzinfo=EAST)
+    assert mp.years(paris, np.datetime64("2027-01-05", "ns")) == 0.25 / 365
+
+
 def test_sequences():
     ends = pd.Series(pd.to_datetime(["2027-01-02", "2028-01-01"]), index=[1, 0])
     for form in (ends, ends.to_numpy(), list(ends)):
@@ -58,7 +66,17 @@ def test_sequences():
 
 
 @pytest.mark.parametrize(
-    "bad", ["03/04/2027", "2027-02-30", 0.5, 20270101, pd.NaT, np.datetime64("2027-03"), None]
+    "bad",
+    [
+        "03/04/2027",
+        "2027-02-30",
+        0.5,
+        20270101,
+        pd.NaT,
+        np.datetime64("2027-03"),
+        pd.Period("2027-03"),
+        None,
+    ],
 )
 def test_what_is_no_date_is_refused(bad):
     with pytest.raises(mp.InputError, match=r"end=.*year-month-day"):

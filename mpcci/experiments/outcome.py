@@ -29,5 +29,5 @@ def run_case(case: Case, progress: Progress = False) -> Outcome:
         return {"failure": reason(error)}
     if solution.error is not None:
         bar = solution.error if math.isfinite(solution.error) else None
-        outcome |= {"error_estimate": bar, "converged": solution.converged}
+        outcome |= {"error_estimate": bar, "converged": bool(solution.converged)}
     return outcome | ({"warning": " ".join(warnings)} if warnings else {})

@@ -171,3 +171,10 @@ def test_results_of_another_version_are_reused_with_a_warning_and_never_replaced
         assert strikes([90]).run(path).records() == table.records()
     with pytest.raises(mp.InputError, match="holds a study's results"):
         table.export(path, overwrite=True)
+
+
+def test_a_note_priced_to_a_tolerance_can_be_stored(tmp_path):
+    note = mp.Autocallable([0.25, 0.5], 102, 2, 84, memory=True, knock_in=76, strike=100)
+    model = mp.UncertainVolatility(0.03, (0.2, 0.3), dividend_x=0.01)
+    mp.Study(note, model, 100, tol=0.02).run(tmp_path / "note.jsonl")
+    assert mp.read_results(tmp_path / "note.jsonl")[0]["outcome"]["converged"] is True

@@ -14,7 +14,7 @@ from mpcci.io.spelling import folded, read_keys
 from mpcci.io.tables.book_file import read_book
 from mpcci.io.text import as_path
 
-_KEYS = ("book", "exercise", "assets", "day_first", "decimal")
+_KEYS = ("book", *(key for key in read_book.__kwdefaults__ or () if key != "day_count"))
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
 _file: ContextVar[tuple[Path, Calendar] | None] = ContextVar("file", default=None)
