@@ -6,7 +6,7 @@ from tests.cases import ROOT
 
 # A module may import from its own layer and those before it.
 LAYERS = [
-    {"version", "arrays", "lazily", "context", "exports"},
+    {"version", "assets", "arrays", "lazily", "context", "exports"},
     {"errors", "checks", "dates", "extras", "machine", "progress", "timeline", "overrides"},
     {"grids"},
     {"models", "payoffs"},

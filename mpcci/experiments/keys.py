@@ -37,7 +37,7 @@ def is_at_default(owner: Any, field: Any) -> bool:
     elif field.converter:
         default = field.converter(default)
     # Not by ==, which a user's class may define on a part of its state.
-    return type(value) is type(default) and describe(value) == describe(default)
+    return isinstance(value, type(default)) and describe(value) == describe(default)
 
 
 _library_fields = functools.lru_cache(maxsize=256)(library_fields)

@@ -1,27 +1,15 @@
 """One point of the model's ranges."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-
-
-def check_correlation(name: str, value: Any) -> float:
-    corr = checks.finite(name, value)
-    if abs(corr) > 1:
-        checks.reject(name, value, "a correlation lies in [-1, 1]; give a number in that range")
-    return corr
-
-
-def check_second_asset(vol_y: object, corr: object) -> None:
-    if vol_y is not None and corr is None:
-        checks.reject("corr", None, "two assets need a correlation; give one, such as corr=0")
-    if vol_y is None and corr is not None:
-        checks.reject("corr", corr, "one asset has no correlation; give vol_y, or leave corr out")
+from mpcci.assets import pairs, pairs_among, range_names
+from mpcci.models.correlations import check_corners, check_correlation
+from mpcci.models.keywords import by_range_name, complete_correlations, short_repr
 
 
 def _vol_x(value: float) -> float:
@@ -32,53 +20,101 @@ def _vol_y(value: float | None) -> float | None:
     return None if value is None else checks.non_negative("vol_y", value)
 
 
+def _vol_z(value: float | None) -> float | None:
+    return None if value is None else checks.non_negative("vol_z", value)
+
+
 def _corr(value: float | None) -> float | None:
     return None if value is None else check_correlation("corr", value)
 
 
+def _corr_xz(value: float | None) -> float | None:
+    return None if value is None else check_correlation("corr_xz", value)
+
+
+def _corr_yz(value: float | None) -> float | None:
+    return None if value is None else check_correlation("corr_yz", value)
+
+
 @attrs.frozen
 class Control:
-    """Volatilities and a correlation, held over one time step.
+    """Volatilities and correlations, held over one time step.
 
     Parameters
     ----------
     vol_x : float
         Volatility of the first asset, a year.
     vol_y, corr : float, optional
-        Volatility of the second asset, and the correlation. Left out for one asset.
+        Volatility of the second asset, and its correlation with the first. Left out for one asset.
+    vol_z, corr_xz, corr_yz : float, optional
+        Volatility of a third asset, and its correlations, which default to `corr`.
     """
 
     vol_x: float = attrs.field(converter=_vol_x)
     vol_y: float | None = attrs.field(default=None, converter=_vol_y)
     corr: float | None = attrs.field(default=None, converter=_corr)
+    vol_z: float | None = attrs.field(default=None, kw_only=True, converter=_vol_z)
+    corr_xz: float | None = attrs.field(default=None, kw_only=True, converter=_corr_xz)
+    corr_yz: float | None = attrs.field(default=None, kw_only=True, converter=_corr_yz)
 
     def __attrs_post_init__(self) -> None:
-        check_second_asset(self.vol_y, self.corr)
+        complete_correlations(self)
+        if self.vol_z is not None:
+            check_corners([[corr] for corr in self.correlations], len(self.vols))
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Control":
+        """Return the control that has these `values`."""
+        return cls(**by_range_name(values))
 
     @property
     def vols(self) -> tuple[float, ...]:
         """The volatility of each asset."""
-        return (self.vol_x,) if self.vol_y is None else (self.vol_x, self.vol_y)
+        return tuple([vol for vol in (self.vol_x, self.vol_y, self.vol_z) if vol is not None])
+
+    @property
+    def correlations(self) -> tuple[float, ...]:
+        """The correlation of each pair of assets: xy, xz and yz."""
+        return tuple([corr for corr in (self.corr, self.corr_xz, self.corr_yz) if corr is not None])
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The volatilities and then the correlations, as in `UncertainVolatility.ranges`."""
+        return self.vols + self.correlations
 
     @property
     def covariance(self) -> Array:
         """Covariance matrix of the log prices over one year."""
-        if self.vol_y is None or self.corr is None:
-            return np.array([[self.vol_x**2]])
-        cross = self.corr * self.vol_x * self.vol_y
-        return np.array([[self.vol_x**2, cross], [cross, self.vol_y**2]])
+        return covariances_of([self])[0]
+
+    def subset(self, axes: Sequence[int]) -> "Control":
+        """Return the control of some of the assets, in the order given."""
+        vols, by_pair = self.vols, dict(zip(pairs(len(self.vols)), self.correlations, strict=True))
+        kept = (by_pair[pair] for pair in pairs_among(axes))
+        return Control.of([*(vols[axis] for axis in axes), *kept])
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __str__(self) -> str:
-        fields = attrs.asdict(self).items()
-        return ", ".join(f"{name}={value:.6g}" for name, value in fields if value is not None)
+        named = zip(range_names(len(self.vols)), self.values, strict=True)
+        return ", ".join(f"{name}={value:.6g}" for name, value in named)
 
 
 def covariances_of(controls: Sequence[Control]) -> Array:
     """Return the yearly covariances, stacked along the first axis."""
-    if controls[0].vol_y is None:
-        return np.array([[[control.vol_x**2]] for control in controls])
-    x, y, corr = np.array([(c.vol_x, c.vol_y, c.corr) for c in controls]).T
-    return np.array([[x**2, corr * x * y], [corr * x * y, y**2]]).transpose(2, 0, 1).copy()
+    return covariances_at(np.array([control.values for control in controls]), len(controls[0].vols))
+
+
+def covariances_at(values: Array, assets: int) -> Array:
+    """Return the yearly covariance for each row of `Control.values`."""
+    covariances = np.empty((len(values), assets, assets))
+    for i in range(assets):
+        covariances[:, i, i] = values[:, i] ** 2
+    for column, (i, j) in enumerate(pairs(assets), start=assets):
+        covariances[:, i, j] = values[:, column] * values[:, i] * values[:, j]
+        covariances[:, j, i] = covariances[:, i, j]
+    return covariances
 
 
 def diffuses_everywhere(covariances: Array) -> bool:

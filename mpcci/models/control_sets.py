@@ -10,10 +10,12 @@ import attrs
 import numpy as np
 
 from mpcci import checks
+from mpcci.assets import COUNTS, LIMIT, MOST_ASSETS, pairs, range_names
 from mpcci.models.control import Control
 from mpcci.models.uncertain_volatility import Range, UncertainVolatility
 
 MOST_CONTROLS = 50_000
+_RANGE_COUNTS = [len(range_names(assets)) for assets in COUNTS]
 
 
 class ControlSet(ABC):
@@ -48,17 +50,22 @@ def _as_control(name: str, item: Any) -> Control:
     if isinstance(item, Control):
         return item
     fields = tuple(item) if checks.is_sequence(item) else (item,)
-    if len(fields) not in (1, 3):
-        checks.reject(name, item, "give (vol_x, vol_y, corr), or one volatility")
-    return Control(*fields)
+    if len(fields) not in _RANGE_COUNTS:
+        remedy = "give one volatility, or (vol_x, vol_y, corr), or for three assets "
+        checks.reject(name, item, f"{remedy}({', '.join(range_names(MOST_ASSETS))})")
+    return Control.of(fields)
 
 
 def _intervals(name: str, value: Any) -> int:
     return checks.count(name, value, most=MOST_CONTROLS // 10)
 
 
-def _edge_intervals(value: int | Sequence[int]) -> int | tuple[int, int]:
-    return checks.one_or_pair("intervals", value, _intervals)
+def _edge_intervals(value: int | Sequence[int]) -> int | tuple[int, ...]:
+    if not checks.is_sequence(value):
+        return _intervals("intervals", value)
+    if len(value) not in COUNTS[1:]:  # type: ignore[arg-type]
+        checks.reject("intervals", value, f"give one number, or one for each asset; {LIMIT}")
+    return tuple(_intervals("intervals", count) for count in checks.as_tuple(value))
 
 
 def _fixed_points(value: Sequence[Control | Sequence[float] | float]) -> tuple[Control, ...]:
@@ -66,9 +73,15 @@ def _fixed_points(value: Sequence[Control | Sequence[float] | float]) -> tuple[C
 
 
 def _box_intervals(value: int | Sequence[int]) -> int | tuple[int, ...]:
-    if checks.is_sequence(value) and len(each := checks.as_tuple(value)) == 3:
-        return tuple(_intervals("intervals", item) for item in each)
-    return checks.one_or_pair("intervals", value, _intervals)
+    if checks.is_sequence(value) and len(counts := checks.as_tuple(value)) in _RANGE_COUNTS[1:]:
+        return tuple(_intervals("intervals", count) for count in counts)
+    return _edge_intervals(value)
+
+
+def _check_count(total: int, intervals: object) -> None:
+    if total > MOST_CONTROLS:
+        remedy = f"that makes {total:,} controls, past the limit {MOST_CONTROLS:,}; use fewer"
+        checks.reject("intervals", intervals, remedy)
 
 
 def _points(span: Range, intervals: int) -> list[float]:
@@ -78,55 +91,57 @@ def _points(span: Range, intervals: int) -> list[float]:
 
 @attrs.frozen
 class EdgeControls(ControlSet):
-    """The paper's set: the edges of the volatility rectangle, at both extreme correlations.
+    """The paper's set: the edges of the box of volatilities, at the extreme correlations.
 
-    Over a short step the optimum lies on these edges, so this is the set to pick by default. Its
-    error falls as ``1 / intervals**2``. It has ``8 * intervals`` controls, and for one asset the
-    two ends of the range.
+    This is the set to pick by default. One asset has the two ends of its range. Two have
+    ``8 * intervals`` controls; over a short step the optimum lies on these edges, and the error
+    falls as ``1 / intervals**2``. Three have 64 corners, and 96 more controls for each further
+    interval. Their optimum can also lie inside a face of the box, which `BoxControls` covers.
 
     Parameters
     ----------
-    intervals : int or pair, default 1
+    intervals : int, or one for each asset, default 1
         Intervals along each asset's volatility range.
     """
 
-    intervals: int | tuple[int, int] = attrs.field(default=1, converter=_edge_intervals)
+    intervals: int | tuple[int, ...] = attrs.field(default=1, converter=_edge_intervals)
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         counts = checks.per_axis("intervals", self.intervals, model.assets)
-        if model.vol_y is None or model.corr is None:
-            return [Control(vol) for vol in _points(model.vol_x, 1)]
-        pairs = {
-            *itertools.product(_points(model.vol_x, counts[0]), model.vol_y),
-            *itertools.product(model.vol_x, _points(model.vol_y, counts[1])),
-        }
-        return [Control(*pair, corr) for pair in sorted(pairs) for corr in _points(model.corr, 1)]
+        ends = model.vols
+        vols = set(itertools.product(*ends))
+        # The equation is linear in a lone variance, so the two ends are all that one asset needs.
+        for axis, count in enumerate(counts if model.assets > 1 else ()):
+            along = _points(ends[axis], count)
+            vols.update(itertools.product(*ends[:axis], along, *ends[axis + 1 :]))
+        corners = list(itertools.product(*(_points(span, 1) for span in model.correlations)))
+        _check_count(len(vols) * len(corners), self.intervals)
+        return [Control.of(point + corner) for point in sorted(vols) for corner in corners]
 
 
 @attrs.frozen
 class BoxControls(ControlSet):
-    """An even lattice over the whole box of ranges, with ``(intervals + 1)**3`` controls.
+    """An even lattice over the whole box of ranges, with ``intervals + 1`` points along each.
 
     Pick it for long steps, over which the optimum can lie inside the box.
 
     Parameters
     ----------
-    intervals : int, pair or triple, default 1
-        Intervals along vol_x, vol_y and corr. With a pair, the correlation gets the larger.
+    intervals : int or sequence, default 1
+        Intervals along each range: the volatilities, and then the correlations. Given one for each
+        asset, a correlation gets the larger of its two assets'.
     """
 
     intervals: int | tuple[int, ...] = attrs.field(default=1, converter=_box_intervals)
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
-        intervals = self.intervals
-        if isinstance(intervals, tuple) and len(intervals) == model.assets == 2:
-            intervals = (*intervals, max(intervals))
-        counts = checks.per_axis("intervals", intervals, len(model.ranges))
+        given = self.intervals
+        if isinstance(given, tuple) and len(given) == model.assets:
+            given += tuple([max(given[i], given[j]) for i, j in pairs(model.assets)])
+        counts = checks.per_axis("intervals", given, len(model.ranges))
         points = [_points(span, n) for span, n in zip(model.ranges, counts, strict=True)]
-        if (total := math.prod(map(len, points))) > MOST_CONTROLS:
-            remedy = f"that makes {total:,} controls, past the limit {MOST_CONTROLS:,}; use fewer"
-            checks.reject("intervals", self.intervals, remedy)
-        return [Control(*fields) for fields in itertools.product(*points)]
+        _check_count(math.prod(map(len, points)), self.intervals)
+        return [Control.of(values) for values in itertools.product(*points)]
 
 
 @attrs.frozen
@@ -136,8 +151,9 @@ class FixedControls(ControlSet):
     Parameters
     ----------
     points : sequence
-        Each a `Control`, a triple ``(vol_x, vol_y, corr)``, or for one asset a volatility. They
-        must lie inside the model's ranges.
+        Each a `Control`, a triple ``(vol_x, vol_y, corr)``, for one asset a volatility, or for
+        three ``(vol_x, vol_y, vol_z, corr, corr_xz, corr_yz)``. They must lie inside the model's
+        ranges.
     """
 
     points: tuple[Control, ...] = attrs.field(converter=_fixed_points)

@@ -5,7 +5,7 @@ from typing import Any
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.models.control import check_correlation
+from mpcci.models.correlations import check_correlation
 from mpcci.models.curve import MOST_PIECES, Curve
 
 Range = tuple[float, float]
@@ -35,7 +35,7 @@ def check_size(name: str, vol: Range | Curve, is_meant: bool) -> None:
         checks.reject(name, highest, f"give a fraction a year, up to {_HIGHEST_VOLATILITY:g}")
 
 
-def _each(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
+def _piecewise(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
     if isinstance(value, Curve):
         return Curve(value.times, [check(name, piece) for piece in value.values])
     return check(name, value)
@@ -88,27 +88,43 @@ def _cash(name: str, value: Any) -> CashDividends:
 
 
 def rate(value: float | Curve) -> Any:
-    return _each("rate", value, _fraction)
+    return _piecewise("rate", value, _fraction)
 
 
 def dividend_x(value: float | Curve) -> Any:
-    return _each("dividend_x", value, _fraction)
+    return _piecewise("dividend_x", value, _fraction)
 
 
 def dividend_y(value: float | Curve) -> Any:
-    return _each("dividend_y", value, _fraction)
+    return _piecewise("dividend_y", value, _fraction)
+
+
+def dividend_z(value: float | Curve) -> Any:
+    return _piecewise("dividend_z", value, _fraction)
 
 
 def vol_x(value: RangeLike) -> Any:
-    return _each("vol_x", value, _volatility)
+    return _piecewise("vol_x", value, _volatility)
 
 
 def vol_y(value: RangeLike | None) -> Any:
-    return None if value is None else _each("vol_y", value, _volatility)
+    return None if value is None else _piecewise("vol_y", value, _volatility)
+
+
+def vol_z(value: RangeLike | None) -> Any:
+    return None if value is None else _piecewise("vol_z", value, _volatility)
 
 
 def corr(value: RangeLike | None) -> Any:
-    return None if value is None else _each("corr", value, _correlation)
+    return None if value is None else _piecewise("corr", value, _correlation)
+
+
+def corr_xz(value: RangeLike | None) -> Any:
+    return None if value is None else _piecewise("corr_xz", value, _correlation)
+
+
+def corr_yz(value: RangeLike | None) -> Any:
+    return None if value is None else _piecewise("corr_yz", value, _correlation)
 
 
 def cash_dividends_x(value: Sequence[Sequence[float]] | Array) -> CashDividends:
@@ -117,6 +133,10 @@ def cash_dividends_x(value: Sequence[Sequence[float]] | Array) -> CashDividends:
 
 def cash_dividends_y(value: Sequence[Sequence[float]] | Array) -> CashDividends:
     return _cash("cash_dividends_y", value)
+
+
+def cash_dividends_z(value: Sequence[Sequence[float]] | Array) -> CashDividends:
+    return _cash("cash_dividends_z", value)
 
 
 def high_volatility(value: bool) -> bool:

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,19 +11,31 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import (
+    CASH_DIVIDENDS,
+    CORRELATIONS,
+    DIVIDENDS,
+    MOST_ASSETS,
+    VOLS,
+    pairs,
+    pairs_among,
+    range_names,
+)
 from mpcci.errors import InputError
 from mpcci.models import parameters
-from mpcci.models.control import Control, check_second_asset
+from mpcci.models.control import Control
+from mpcci.models.correlations import check_corners
 from mpcci.models.curve import Curve
+from mpcci.models.keywords import by_range_name, complete_correlations, short_repr
 from mpcci.models.parameters import CashDividends, Range, pieces_of
 
-CURVED = ("rate", "vol_x", "vol_y", "corr", "dividend_x", "dividend_y")
+CURVED = ("rate", *VOLS, *CORRELATIONS, *DIVIDENDS)
 """The fields that may be curves."""
 
 
 @attrs.frozen
 class UncertainVolatility:
-    """One or two lognormal assets whose volatilities and correlation lie in ranges.
+    """One to three lognormal assets whose volatilities and correlations lie in ranges.
 
     A range is a pair ``(low, high)`` and a known value is a number; both are stored as pairs.
     Rates are continuously compounded, and everything is a fraction a year. Any rate, yield or
@@ -35,10 +48,14 @@ class UncertainVolatility:
     vol_x : float, pair or Curve
         Volatility of the first asset.
     vol_y, corr : float, pair or Curve, optional
-        Volatility of the second asset, and the correlation in [-1, 1]. Left out for one asset.
-    dividend_x, dividend_y : float or Curve, default 0
+        Volatility of the second asset, and its correlation with the first, in [-1, 1]. Left out
+        for one asset.
+    vol_z, corr_xz, corr_yz : float, pair or Curve, optional
+        Volatility of a third asset, and its correlations, which default to the range of `corr`.
+        Each pair moves on its own, so every corner of the ranges must be a correlation matrix.
+    dividend_x, dividend_y, dividend_z : float or Curve, default 0
         Dividend yields.
-    cash_dividends_x, cash_dividends_y : sequence of (time, amount), optional
+    cash_dividends_x, cash_dividends_y, cash_dividends_z : sequence of (time, amount), optional
         On each ex-date the price falls by the amount, to no less than 0. One at time 0 is already
         in the spot.
     high_volatility : bool, default False
@@ -60,46 +77,89 @@ class UncertainVolatility:
     high_volatility: bool = attrs.field(
         default=False, kw_only=True, converter=parameters.high_volatility
     )
+    vol_z: Range | None = attrs.field(default=None, kw_only=True, converter=parameters.vol_z)
+    corr_xz: Range | None = attrs.field(default=None, kw_only=True, converter=parameters.corr_xz)
+    corr_yz: Range | None = attrs.field(default=None, kw_only=True, converter=parameters.corr_yz)
+    dividend_z: float = attrs.field(default=0.0, kw_only=True, converter=parameters.dividend_z)
+    cash_dividends_z: CashDividends = attrs.field(
+        default=(), kw_only=True, converter=parameters.cash_dividends_z
+    )
 
     def __attrs_post_init__(self) -> None:
-        check_second_asset(self.vol_y, self.corr)
-        for name in ("dividend_y", "cash_dividends_y") if self.vol_y is None else ():
-            if given := getattr(self, name):
-                remedy = f"there is no second asset; give vol_y and corr, or use {name[:-1]}x"
-                checks.reject(name, given, remedy)
-        for name in ("vol_x", "vol_y")[: self.assets]:
+        complete_correlations(self)
+        assets = self.assets
+        for axis in range(assets, MOST_ASSETS):
+            for names in (DIVIDENDS, CASH_DIVIDENDS):
+                if given := getattr(self, names[axis]):
+                    fault = f"there is no {('first', 'second', 'third')[axis]} asset"
+                    needed = VOLS[axis] + " and corr" * (self.corr is None)
+                    checks.reject(names[axis], given, f"{fault}; give {needed}, or use {names[0]}")
+        for name in VOLS[:assets]:
             parameters.check_size(name, getattr(self, name), self.high_volatility)
+        if self.vol_z is not None:
+            _check_correlations(self.given_ranges[assets:], assets)
+
+    @classmethod
+    def of(
+        cls,
+        rate: float | Curve,
+        ranges: Sequence[Any],
+        dividends: Sequence[float | Curve] = (),
+        cash_dividends: Sequence[Any] = (),
+        *,
+        high_volatility: bool = False,
+    ) -> "UncertainVolatility":
+        """Return a model from sequences: `ranges` in their order, and the rest by asset."""
+        keywords = by_range_name(ranges)
+        for name, names, given in (
+            ("dividends", DIVIDENDS, dividends),
+            ("cash_dividends", CASH_DIVIDENDS, cash_dividends),
+        ):
+            if len(given) not in (0, len(keywords.keys() & VOLS)):
+                checks.reject(name, given, "give one entry for each asset, or none")
+            keywords.update(zip(names, given, strict=False))
+        return cls(rate, **keywords, high_volatility=high_volatility)
 
     @property
     def assets(self) -> int:
         """Number of assets."""
-        return 1 if self.vol_y is None else 2
+        return 1 + (self.vol_y is not None) + (self.vol_z is not None)
 
     @property
     def vols(self) -> tuple[Range, ...]:
         """The volatility range of each asset. Under a curve, from its lowest to its highest."""
-        return tuple(map(_envelope, (self.vol_x, self.vol_y)[: self.assets]))
+        return tuple(map(_envelope, (self.vol_x, self.vol_y, self.vol_z)[: self.assets]))
+
+    @property
+    def correlations(self) -> tuple[Range, ...]:
+        """The correlation range of each pair of assets, likewise: xy, xz and yz."""
+        return self.ranges[self.assets :]
 
     @property
     def ranges(self) -> tuple[Range, ...]:
-        """The range of each field of a `Control`, in order."""
-        return self.vols if self.corr is None else (*self.vols, _envelope(self.corr))
+        """`vols` and then `correlations`, which is the order of `Control.values`."""
+        return tuple(map(_envelope, self.given_ranges))
+
+    @property
+    def given_ranges(self) -> tuple[Any, ...]:
+        """The same, with each curve left as it is."""
+        return tuple([getattr(self, name) for name in range_names(self.assets)])
 
     @property
     def dividends(self) -> tuple[float, ...]:
         """The dividend yield of each asset."""
-        return (self.dividend_x, self.dividend_y)[: self.assets]
+        return (self.dividend_x, self.dividend_y, self.dividend_z)[: self.assets]
 
     @property
     def cash_dividends(self) -> tuple[CashDividends, ...]:
         """The cash dividends of each asset that are still to come."""
-        both = (self.cash_dividends_x, self.cash_dividends_y)[: self.assets]
-        return tuple(tuple(paid for paid in own if all(paid)) for own in both)
+        given = (self.cash_dividends_x, self.cash_dividends_y, self.cash_dividends_z)
+        return tuple(tuple(paid for paid in own if all(paid)) for own in given[: self.assets])
 
     @property
     def carry(self) -> Array:
         """Growth rate of each forward, which is the rate minus the dividend yield."""
-        if Curve in (type(self.rate), type(self.dividend_x), type(self.dividend_y)):
+        if Curve in map(type, (self.rate, *self.dividends)):
             raise InputError("The carry changes in time; ask for model.at(time).carry.")
         return np.array([self.rate - dividend for dividend in self.dividends])
 
@@ -133,21 +193,37 @@ class UncertainVolatility:
 
     def allows(self, control: Control) -> bool:
         """Whether the control lies inside the ranges, to rounding."""
-        values = control.vols if control.corr is None else (*control.vols, control.corr)
-        return len(values) == len(ranges := self.ranges) and all(
+        return len(values := control.values) == len(ranges := self.ranges) and all(
             low - 1e-12 <= value <= high + 1e-12
             for value, (low, high) in zip(values, ranges, strict=True)
         )
 
-    def marginal(self, axis: int) -> "UncertainVolatility":
-        """Return the model of one asset alone."""
-        return UncertainVolatility(
+    def with_ranges(self, ranges: Sequence[Any]) -> "UncertainVolatility":
+        """Return the model with other `ranges`. With a control's `values`, they are all known."""
+        if len(ranges) != len(names := range_names(self.assets)):
+            checks.reject("ranges", ranges, f"give one for each of {', '.join(names)}")
+        return attrs.evolve(self, **by_range_name(ranges))
+
+    def subset(self, axes: Sequence[int]) -> "UncertainVolatility":
+        """Return the model of some of the assets, in the order given."""
+        if not len(axes) or len(set(axes) & set(range(self.assets))) != len(axes):
+            checks.reject("axes", axes, f"give different assets, each from 0 to {self.assets - 1}")
+        ranges, cash_dividends = self.given_ranges, self.cash_dividends
+        by_pair = dict(zip(pairs(self.assets), ranges[self.assets :], strict=True))
+        return UncertainVolatility.of(
             self.rate,
-            self.vol_y if axis and self.vol_y else self.vol_x,
-            dividend_x=self.dividends[axis],
-            cash_dividends_x=self.cash_dividends[axis],
+            [*(ranges[axis] for axis in axes), *(by_pair[pair] for pair in pairs_among(axes))],
+            [self.dividends[axis] for axis in axes],
+            [cash_dividends[axis] for axis in axes],
             high_volatility=self.high_volatility,
         )
+
+    def marginal(self, axis: int) -> "UncertainVolatility":
+        """Return the model of one asset alone."""
+        return self.subset([range(self.assets)[axis]])
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def _curves(self) -> dict[str, Curve]:
         return {name: v for name in CURVED if isinstance(v := getattr(self, name), Curve)}
@@ -158,10 +234,18 @@ class UncertainVolatility:
 
     def _integrals(self, time: float) -> list[float]:
         if not self._curves():
-            return [each * time for each in self._yearly()]
+            return [yearly * time for yearly in self._yearly()]
         pieces = _pieces(_Same(id(self), self))
         k = pieces.place_of(time)
         return (pieces.gathered[k] + (time - pieces.starts[k]) * pieces.yearly[k]).tolist()
+
+
+def _check_correlations(ranges: Sequence[Any], assets: int) -> None:
+    """Check the ranges that hold together at each time."""
+    curves = [given for given in ranges if isinstance(given, Curve)]
+    for time in sorted({0.0}.union(*(curve.changes() for curve in curves))):
+        now = [given.at(time) if isinstance(given, Curve) else given for given in ranges]
+        check_corners(now, assets, f", from time {time:g}," if curves else "")
 
 
 def _envelope(value: Any) -> Range:
@@ -194,11 +278,11 @@ class _Same:
 @functools.lru_cache(maxsize=16)
 def _pieces(key: _Same) -> _Pieces:
     starts, curves = [0.0, *key.model.changes()], key.model._curves()
-    cashless: dict[str, Any] = {"cash_dividends_x": (), "cash_dividends_y": ()}
+    cashless: dict[str, Any] = dict.fromkeys(CASH_DIVIDENDS, ())
     models = [
         attrs.evolve(key.model, **cashless, **{name: c.at(time) for name, c in curves.items()})
         for time in starts
     ]
     yearly = np.array([model._yearly() for model in models])
-    over_each = np.diff(starts)[:, None] * yearly[:-1]
-    return _Pieces(starts, models, yearly, np.vstack([0 * yearly[0], over_each.cumsum(axis=0)]))
+    by_piece = np.diff(starts)[:, None] * yearly[:-1]
+    return _Pieces(starts, models, yearly, np.vstack([0 * yearly[0], by_piece.cumsum(axis=0)]))

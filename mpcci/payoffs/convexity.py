@@ -1,5 +1,7 @@
 """How a payoff curves, which can prove that one control is optimal everywhere."""
 
+import itertools
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,8 +9,21 @@ from numpy.typing import ArrayLike
 from mpcci import checks
 from mpcci.arrays import Array
 
-# Directions that stand for a whole fan of them. The variance between two differs by about 1e-6.
-FAN = 1025
+# The steps along each side of a fan of directions, by the number of assets that it spans. Between
+# neighbours a variance differs by about the square of a step: 1e-6 for two, and 2e-4 for three.
+_FAN_STEPS = {2: 1024, 3: 64}
+
+
+def fan(signs: ArrayLike) -> Array:
+    """Return evenly spread directions whose entries have these signs and sizes that sum to 1."""
+    spanned = np.flatnonzero(signs)
+    steps = _FAN_STEPS[len(spanned)]
+    first = np.indices((steps + 1,) * (len(spanned) - 1)).reshape(len(spanned) - 1, -1).T
+    shares = np.column_stack([first, steps - first.sum(axis=1)])
+    shares = shares[shares[:, -1] >= 0] / steps
+    directions = np.zeros((len(shares), np.size(signs)))
+    directions[:, spanned] = shares
+    return directions * np.asarray(signs, dtype=float)
 
 
 def _sign(value: float) -> float:
@@ -30,7 +45,7 @@ class Convexity:
     sign : {1, -1}
         1 for convex in the prices, -1 for concave.
     directions : array, optional
-        For two assets, a row for each direction in log price across which it curves:
+        For several assets, a row for each direction in log price across which it curves:
         ``[1, -1]`` for a kink along which x / y is constant. By default, any direction.
     """
 
@@ -41,7 +56,10 @@ class Convexity:
         """Return the directions, with a fan of them in place of "any"."""
         if assets == 1:
             return np.ones((1, 1))
-        if self.directions is not None:
-            return self.directions
-        angles = np.linspace(0, np.pi, FAN)
-        return np.column_stack([np.cos(angles), np.sin(angles)])
+        if self.directions is None:  # a direction and its opposite are one
+            orthants = itertools.product((1,), *[(1, -1)] * (assets - 1))
+            return np.vstack([fan(signs) for signs in orthants])
+        if self.directions.shape[1] != assets:
+            remedy = f"give each direction one entry for each of the {assets} assets"
+            checks.reject("directions", self.directions.tolist(), remedy)
+        return self.directions

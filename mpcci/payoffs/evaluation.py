@@ -1,5 +1,6 @@
 """The library's only calls into a payoff, which hold it to its contract."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
         elif type(term) is Cash:
             values = np.ones(shape)
         else:
+            _check_takes_third_price(term, len(prices))
             values = _checked(term, "payoff", _call(term, term, prices, shape), prices, shape)
         values = values if weight == 1 else weight * values
         total = values if total is None else total + values
@@ -40,6 +42,21 @@ def declared_kinks(payoff: Payoff, prices: Sequence[Array]) -> list[Array] | Non
     if kinks is None:
         return None
     return [_checked(payoff, "kinks of", kink, prices, shape) for kink in as_kinks(kinks, shape)]
+
+
+def _check_takes_third_price(payoff: Payoff, assets: int) -> None:
+    """Refuse ``np.minimum(x, y, z)``, which numpy reads as the lower of x and y, stored in z."""
+    if assets < 3:
+        return
+    prices = [np.ones(1), np.ones(1), np.full(1, np.nan)]
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the real call will report it
+        payoff(*prices)
+    if not np.isnan(prices[2][0]):
+        raise InputError(
+            f"payoff={_name(payoff)} overwrites the third asset's prices without reading them. "
+            "np.minimum and np.maximum take two arrays, and a third is where they put the result; "
+            "write np.minimum(np.minimum(x, y), z)."
+        )
 
 
 def _call(

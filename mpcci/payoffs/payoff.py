@@ -11,24 +11,28 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import COUNTS, NAMES
 from mpcci.overrides import reset_shortcuts
 from mpcci.payoffs.convexity import Convexity
 
 
 def takes(function: Callable[..., Any], assets: int) -> bool:
     """Whether a function can be called with one array for each of so many assets."""
+    signature = inspect.signature(function)
     try:
-        inspect.signature(function).bind(*range(assets))
+        bound = signature.bind(*range(assets))
     except TypeError:
         return False
-    return True
+    # In ``(x, y, cap=10)`` the third is a setting, which must not be handed an asset's prices.
+    later = (signature.parameters[name] for name in list(bound.arguments)[2:])
+    return all(p.default is p.empty or p.name in NAMES for p in later)
 
 
 class Payoff(ABC):  # noqa: B024
     """What a contract pays, as a function of the assets' prices.
 
-    Subclass it and write ``__call__(self, x)`` or ``__call__(self, x, y)``. Payoffs add,
-    subtract and scale, and a number adds cash.
+    Subclass it and write ``__call__`` with one argument for each asset, as in
+    ``__call__(self, x, y)``. Payoffs add, subtract and scale, and a number adds cash.
     """
 
     # So that a numpy scalar times a payoff comes to __rmul__.
@@ -40,7 +44,7 @@ class Payoff(ABC):  # noqa: B024
         reset_shortcuts(cls, Payoff, "__call__", claims)
 
     if TYPE_CHECKING:
-        # To a type checker this form means any arguments, so a subclass may name one or two.
+        # To a type checker this form means any arguments, so a subclass may name its own.
         @abstractmethod
         def __call__(self, *prices: Any, **_: Any) -> Array: ...
 
@@ -140,7 +144,7 @@ def as_kinks(declared: Any, shape: tuple[int, ...]) -> Any:
 
 def assets_of(payoff: Payoff) -> set[int]:
     """Return the numbers of assets that a payoff can be called with."""
-    return {assets for assets in (1, 2) if payoff.accepts_assets(assets)}
+    return {assets for assets in COUNTS if payoff.accepts_assets(assets)}
 
 
 @attrs.frozen
@@ -186,7 +190,7 @@ class Combination(Payoff):
 
     def __attrs_post_init__(self) -> None:
         if not assets_of(self):
-            remedy = "these are on different numbers of assets; use on=Asset(0) for one of two"
+            remedy = "these are on different numbers of assets; use on=Asset(0) for one of several"
             checks.reject("terms", [payoff for _, payoff in self.terms], remedy)
 
     def __call__(self, *prices: Array) -> Array:
@@ -213,5 +217,5 @@ class Combination(Payoff):
         for weight, payoff in self.terms:
             if (own := payoff.declared_convexity(assets) if weight else []) is None:
                 return None
-            found += [Convexity(np.sign(weight) * each.sign, each.directions) for each in own]
+            found += [Convexity(np.sign(weight) * part.sign, part.directions) for part in own]
         return found

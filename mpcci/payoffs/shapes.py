@@ -51,7 +51,7 @@ class LevelPayoff(Payoff):
 
     def __call__(self, *prices: Array) -> Array:
         if not LevelPayoff.accepts_assets(self, len(prices)):
-            remedy = "use on=Maximum(), Spread() or the like for two assets, and none for one"
+            remedy = "use on=Maximum(), Spread() or the like for several assets, and none for one"
             checks.reject("on", self.on, f"this does not fit {len(prices)} asset(s); {remedy}")
         return self._pay((self.on or ONLY_ASSET)(*prices))
 
@@ -97,7 +97,7 @@ class Call(_OneStrike):
     strike : float
         Any finite number; a spread's may be negative.
     on : Maximum, Minimum, Spread, Basket or Asset, optional
-        What makes the level from two prices. Left out for one asset.
+        What makes the level from several prices. Left out for one asset.
     """
 
     def _pay(self, level: Array) -> Array:

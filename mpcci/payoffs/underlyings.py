@@ -1,5 +1,6 @@
 """The one number, made from the assets' prices, on which a built-in payoff is written."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,15 +10,17 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import COUNTS, LIMIT, MOST_ASSETS, pairs
 from mpcci.overrides import reset_shortcuts
-from mpcci.payoffs.convexity import FAN, Convexity
+from mpcci.payoffs.convexity import Convexity, fan
 from mpcci.payoffs.payoff import takes
 
 
 class Underlying(ABC):  # noqa: B024
     """Reduces the assets' prices to one level, for a built-in payoff, a barrier or a note.
 
-    Subclass it and write ``__call__(self, x, y)``. The other methods are optional.
+    Subclass it and write ``__call__`` with one argument for each asset, as in
+    ``__call__(self, x, y)``. The other methods are optional.
     """
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -46,18 +49,39 @@ class Underlying(ABC):  # noqa: B024
         return None
 
     def accepts_assets(self, assets: int) -> bool:
-        """Whether it is written on this many assets: two, unless it takes a single argument."""
-        return assets == (2 if takes(self.__call__, 2) else 1)
+        """Whether it is written on this many assets. One that can take several is not on one."""
+        return takes(self.__call__, assets) and (assets > 1 or not takes(self.__call__, 2))
 
 
 def optional_underlying(value: Underlying | None) -> Underlying | None:
     return None if value is None else checks.instance("on", value, Underlying, "Maximum()")
 
 
+class Unweighted(tuple[float, ...]):
+    """The weights of a `Minimum` or `Maximum` that was given none, and so takes every asset.
+
+    It equals ``(1.0, 1.0)``, as programs and stored keys from before the third asset expect.
+    """
+
+    __slots__ = ()
+
+
+def _one_for_each_asset(value: Any, least: int, example: str) -> tuple[Any, ...]:
+    if checks.is_sequence(value) and len(value) > MOST_ASSETS:
+        checks.reject("weights", value, f"{LIMIT}; give one weight for each asset")
+    if not checks.is_sequence(value) or len(value) < least:
+        checks.reject("weights", value, f"give one weight for each asset, such as {example}")
+    return checks.as_tuple(value)
+
+
 def _scales(value: Sequence[float] | Array) -> tuple[float, ...]:
-    if not checks.is_sequence(value) or len(value) != 2:
-        checks.reject("weights", value, "give one weight for each asset, such as (1, 2.5)")
-    return tuple(checks.positive("weights", weight) for weight in value)
+    if isinstance(value, Unweighted):
+        return value
+    return tuple(checks.positive("weights", w) for w in _one_for_each_asset(value, 2, "(1, 2.5)"))
+
+
+_UNWEIGHTED = Unweighted((1.0, 1.0))
+_LEFT_OUT = tuple(_UNWEIGHTED)  # the default, told by its identity from the same weights given
 
 
 @attrs.frozen(init=False)
@@ -66,48 +90,65 @@ class _Extreme(Underlying):
     _convexity: ClassVar[float]
 
     # Positional only here, so that a subclass with fields of its own keeps their places.
-    def __init__(self, weights: Sequence[float] | Array = (1.0, 1.0)) -> None:
-        object.__setattr__(self, "weights", _scales(weights))
+    def __init__(self, weights: Sequence[float] | Array = _LEFT_OUT) -> None:
+        object.__setattr__(
+            self, "weights", _UNWEIGHTED if weights is _LEFT_OUT else _scales(weights)
+        )
+
+    def weights_for(self, assets: int) -> tuple[float, ...]:
+        """Return the weights on a model of so many assets: those given, or else 1 for each."""
+        # A subclass written before there were weights may not have set them.
+        weights = getattr(self, "weights", _UNWEIGHTED)
+        return (1.0,) * max(assets, 2) if isinstance(weights, Unweighted) else weights
 
     def _scaled(self, prices: Sequence[Array]) -> list[Array]:
-        # A subclass written before there were weights may not have set them.
-        weights = getattr(self, "weights", (1.0, 1.0))
+        weights = _fitted(self.weights_for(len(prices)), prices)
         return [p if w == 1 else w * p for w, p in zip(weights, prices, strict=True)]
 
     def accepts_assets(self, assets: int) -> bool:
-        return assets == 2
+        fits = assets in COUNTS and assets == len(self.weights_for(assets))
+        return fits and (checks.is_ours(type(self)) or takes(self.__call__, assets))
 
     def kinks_at(self, levels: tuple[float, ...], *prices: Array) -> list[Array]:
-        x, y = self._scaled(prices)
-        return [x - y, *(price - level for level in levels for price in (x, y))]
+        scaled = self._scaled(prices)
+        ties = [scaled[i] - scaled[j] for i, j in pairs(len(scaled))]
+        return [*ties, *(price - level for level in levels for price in scaled)]
 
     def convexity_at(self, level: float, slope: float, assets: int) -> list[Convexity]:
-        return [Convexity(1, np.eye(2)), Convexity(slope * self._convexity, [1, -1])]
+        axes = np.eye(assets)
+        ties = [axes[i] - axes[j] for i, j in pairs(assets)]
+        return [Convexity(1, axes), Convexity(slope * self._convexity, ties)]
+
+
+def _fitted(weights: tuple[float, ...], prices: Sequence[Array]) -> tuple[float, ...]:
+    if len(weights) != len(prices):
+        checks.reject("weights", weights, f"give one for each of the {len(prices)} asset(s)")
+    return weights
 
 
 @attrs.frozen(init=False)
 class Maximum(_Extreme):
-    """The higher of two prices.
+    """The highest of the prices.
 
     Parameters
     ----------
-    weights : pair of float, default (1, 1)
+    weights : one float for each asset, optional
         Positive factors that scale each price first.
     """
 
     _convexity: ClassVar[float] = 1.0
 
     def __call__(self, *prices: Array) -> Array:
-        return np.maximum(*self._scaled(prices))
+        return functools.reduce(np.maximum, self._scaled(prices))
 
 
 @attrs.frozen(init=False)
 class Minimum(_Extreme):
-    """The lower of two prices.
+    """The lowest of the prices.
 
     Parameters
     ----------
-    weights : pair of float, default (1, 1)
+    weights : one float for each asset, optional
         Positive factors that scale each price first. With 100 over each asset's initial price,
         it is the worst performance in percent.
     """
@@ -115,7 +156,7 @@ class Minimum(_Extreme):
     _convexity: ClassVar[float] = -1.0
 
     def __call__(self, *prices: Array) -> Array:
-        return np.minimum(*self._scaled(prices))
+        return functools.reduce(np.minimum, self._scaled(prices))
 
 
 class _Linear(Underlying):
@@ -123,29 +164,26 @@ class _Linear(Underlying):
     def _weights(self, assets: int) -> tuple[float, ...]: ...
 
     def __call__(self, *prices: Array) -> Array:
-        weights = self._weights(len(prices))
-        level = np.asarray(prices[0]) * weights[0]
-        return level if len(prices) == 1 else level + weights[1] * np.asarray(prices[1])
+        weights = _fitted(self._weights(len(prices)), prices)
+        terms = (w * np.asarray(price) for w, price in zip(weights, prices, strict=True))
+        return functools.reduce(np.add, terms)
 
     def kinks_at(self, levels: tuple[float, ...], *prices: Array) -> list[Array]:
         level = self(*prices)
         return [level - strike for strike in levels]
 
     def convexity_at(self, level: float, slope: float, assets: int) -> list[Convexity]:
-        # In log price the kink's normal is (a x, b y), and along the kink these sum to the level.
+        # In log price the kink's normal is (a x, b y, ...), which sums to the level along the kink.
         signs = np.sign(self._weights(assets))
         if np.count_nonzero(signs) < 2 or (level == 0 and signs.sum() == 0):
             return [Convexity(1.0, signs[None, :])]
-        share = np.linspace(0, 1, FAN)
-        directions = signs * np.column_stack([share, 1 - share])
+        directions = fan(signs)
         on_the_kink = directions[level * directions.sum(axis=1) >= 0]
         return [Convexity(1.0, on_the_kink)] if len(on_the_kink) else []
 
 
 def _basket_weights(value: Sequence[float] | Array) -> tuple[float, ...]:
-    if not checks.is_sequence(value) or len(value) not in (1, 2):
-        checks.reject("weights", value, "give one weight for each asset, such as (0.5, 0.5)")
-    return tuple(checks.finite("weights", weight) for weight in value)
+    return tuple(checks.finite("weights", w) for w in _one_for_each_asset(value, 1, "(0.5, 0.5)"))
 
 
 @attrs.frozen
@@ -154,7 +192,7 @@ class Basket(_Linear):
 
     Parameters
     ----------
-    weights : pair of float
+    weights : one float for each asset
         The weight of each asset, of either sign.
     """
 
@@ -179,7 +217,9 @@ class Spread(_Linear):
 
 
 def _index(value: int) -> int:
-    return checks.count("index", value, least=0, most=1)
+    if checks.finite("index", value) >= MOST_ASSETS:
+        checks.reject("index", value, f"{LIMIT}; give a whole number from 0 to {MOST_ASSETS - 1}")
+    return checks.count("index", value, least=0, most=MOST_ASSETS - 1)
 
 
 @attrs.frozen
@@ -189,7 +229,7 @@ class Asset(_Linear):
     Parameters
     ----------
     index : int
-        0 for x, 1 for y.
+        0 for x, 1 for y and 2 for z.
     """
 
     index: int = attrs.field(converter=_index)
@@ -198,6 +238,8 @@ class Asset(_Linear):
         return self.index < assets
 
     def _weights(self, assets: int) -> tuple[float, ...]:
+        if self.index >= assets:
+            checks.reject("index", self.index, f"there are {assets} asset(s); count them from 0")
         return tuple(float(axis == self.index) for axis in range(assets))
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from mpcci.io.config.vocabulary import is_shipped
 from mpcci.io.objects import code
 from mpcci.io.objects.state import Unknown, beyond_fields, state_of
+from mpcci.payoffs.underlyings import Unweighted
 
 # Ends a chain of references well before Python's own limit on recursion does.
 _DEEPEST = 60
@@ -69,7 +70,8 @@ class Describer:
 
     def shipped(self, value: Any) -> Any:
         """Describe one of the library's objects that a configuration file can name."""
-        return {"type": type(value).__name__} | self(attrs.asdict(value, recurse=False))
+        given = attrs.asdict(value, recurse=False, filter=lambda _, v: type(v) is not Unweighted)
+        return {"type": type(value).__name__} | self(given)
 
     def identity(self, value: Any) -> object:
         """Return what tells an object from all others."""

@@ -1,0 +1,35 @@
+"""The assets' names. Inside the library an asset is an index, and only this module spells it."""
+
+import itertools
+from collections.abc import Sequence
+
+NAMES = ("x", "y", "z")
+MOST_ASSETS = len(NAMES)
+"""A grid's nodes multiply with each asset, and a fourth would take hours."""
+COUNTS = tuple(range(1, MOST_ASSETS + 1))
+LIMIT = f"mpcci prices at most {MOST_ASSETS} assets"
+
+# The model's keywords, by asset.
+VOLS = tuple(f"vol_{name}" for name in NAMES)
+DIVIDENDS = tuple(f"dividend_{name}" for name in NAMES)
+CASH_DIVIDENDS = tuple(f"cash_dividends_{name}" for name in NAMES)
+# And by pair of assets, in the order of `pairs`.
+CORRELATIONS = ("corr", "corr_xz", "corr_yz")
+
+
+def pairs(assets: int) -> tuple[tuple[int, int], ...]:
+    """Return the pairs of assets, in the order in which their correlations are listed."""
+    return _PAIRS[assets]
+
+
+def pairs_among(axes: Sequence[int]) -> list[tuple[int, int]]:
+    """Return the `pairs` of a selection of assets in any order, by the assets' own indices."""
+    return [(min(pair), max(pair)) for pair in itertools.combinations(axes, 2)]
+
+
+def range_names(assets: int) -> tuple[str, ...]:
+    """Return the keywords of the volatilities and then the correlations of so many assets."""
+    return VOLS[:assets] + CORRELATIONS[: len(pairs(assets))]
+
+
+_PAIRS = {assets: tuple(itertools.combinations(range(assets), 2)) for assets in COUNTS}
