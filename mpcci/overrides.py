@@ -3,6 +3,13 @@
 from mpcci import checks
 
 
+def behaves_as(value: object, base: type, *methods: str) -> bool:
+    """Whether a value is an instance of `base` that has replaced none of these methods."""
+    return isinstance(value, base) and all(
+        getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
+    )
+
+
 def reset_shortcuts(kind: type, base: type, method: str, shortcuts: tuple[str, ...]) -> None:
     """Restore `base`'s own `shortcuts` on `kind` if it, or a mixin, has replaced `method`.
 

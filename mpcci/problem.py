@@ -3,9 +3,8 @@
 import bisect
 import functools
 import math
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -13,12 +12,13 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import StepCondition
-from mpcci.contracts.contract import Contract, Portfolio, assets_in, checked_conditions
+from mpcci.contracts.contract import Contract, assets_in, checked_conditions, is_book
+from mpcci.contracts.flows import Flow, flows_of
 from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Date, Timetable
 from mpcci.lazily import lazily
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.payoffs.payoff import Payoff, assets_of
+from mpcci.payoffs.payoff import assets_of
 
 Bound = Literal["lower", "upper"]
 Spot = float | Sequence[float] | Array
@@ -29,14 +29,6 @@ _LARGEST_GROWTH = 200.0
 # A cash dividend is a larger share of a lower price. The grid allows for its share of a price this
 # many deviations down, but not for a fall to below this share.
 _DIVIDEND_DEVIATIONS, _LEAST_LEFT = 2.5, 0.02
-
-
-class Flow(NamedTuple):
-    """A payment, with the rough chance that it is made. It serves to judge sizes, not to price."""
-
-    time: float
-    payoff: Payoff
-    chance: float
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -105,26 +97,8 @@ class Problem:
 
     @lazily
     def flows(self) -> list[Flow]:
-        """The payments after today. A leg's alternative payments share one chance.
-
-        Coupons come on top of what ends the leg, so they share a chance of their own.
-        """
-        found = []
-        for leg in self.timetable.legs:
-            own = {
-                (time, id(c.pays)): (c.pays, _is_coupon(c))
-                for c in leg.conditions
-                for time in ((c.times.time,) if isinstance(c.times, Until) else c.times)
-                if c.pays and time > SAME_DATE
-            }
-            if len({id(payoff) for payoff, _ in own.values()}) == 1 and leg.name:
-                own = {max(own): own[max(own)]}  # an option pays once, however it is exercised
-            counts = Counter(is_coupon for _, is_coupon in own.values())
-            found += [
-                Flow(time, payoff, 1 / counts[is_coupon] if leg.name else 1.0)
-                for (time, _), (payoff, is_coupon) in own.items()
-            ]
-        return found
+        """The payments after today, with their rough chances."""
+        return [flow for leg in self.timetable.legs for flow in flows_of(leg)]
 
     @lazily
     def deviation(self) -> Array:
@@ -162,17 +136,11 @@ class Problem:
         """Return the share of a price that cash dividends leave, so many deviations down."""
         left = np.ones(self.assets)
         for axis, paid in enumerate(self.model.cash_dividends):
-            for time, amount in (each for each in paid if each[0] <= until + SAME_DATE):
+            for time, amount in (dividend for dividend in paid if dividend[0] <= until + SAME_DATE):
                 fall = deviations * math.sqrt(self.model.highest_variance(time)[axis])
                 growth = max(self.model.growth(time)[axis] - fall, -_LARGEST_GROWTH)
                 left[axis] -= amount / self.spot[axis] * math.exp(-growth)
         return np.maximum(left, _LEAST_LEFT)
-
-
-def _is_coupon(condition: StepCondition) -> bool:
-    """Whether the contract goes on after it, and it is not one sure payment."""
-    is_repeated = not isinstance(condition.times, Until) and len(condition.times) > 1
-    return condition.to is not None and (is_repeated or condition.region is not None)
 
 
 def sign_of(bound: Any) -> float:
@@ -183,11 +151,11 @@ def sign_of(bound: Any) -> float:
 
 
 def _refuse_assets(contract: Contract, assets: int) -> None:
-    if isinstance(contract, Portfolio):
+    if is_book(contract):
         misfit = next(leg for _, leg in contract.legs if assets not in assets_in(leg))
         return _refuse_assets(misfit, assets)
     fault = f"it does not fit a model of {assets} asset(s)"
-    for payoff in (each.pays for each in checked_conditions(contract) if each.pays):
+    for payoff in (c.pays for c in checked_conditions(contract) if c.pays):
         if assets not in assets_of(payoff) and hasattr(contract, "payoff"):
             remedy = (
                 "leave out on=, or write __call__(self, x), or give the model vol_y and corr"

@@ -5,12 +5,13 @@ Its value then lies in a layer beside the spot, which one grid for the whole lif
 
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.contracts.contract import Portfolio, own_legs
-from mpcci.contracts.option import Option
+from mpcci.contracts.exercise import American
+from mpcci.contracts.option import Option, is_standard
+from mpcci.overrides import behaves_as
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
 
@@ -33,13 +34,15 @@ def shortened(
     `seen_as` is the problem, or that along its ridge, and `highest` has its highest volatilities.
     """
     legs = own_legs(problem.contract)
-    if len(legs) != 1 or not isinstance(option := legs[0][1], Option) or option.barrier:
+    if len(legs) != 1 or not is_standard(option := legs[0][1]) or option.barrier:
+        return problem
+    if not behaves_as(option.exercise, American, "early_times"):
         return problem
     if len(seen_as.watched) != 1 or any(problem.model.cash_dividends):
         return problem
     if (horizon := _horizon(seen_as, highest, span, tol)) == problem.maturity:
         return problem
-    shorter = [(legs[0][0], attrs.evolve(option, maturity=horizon))]
+    shorter = [(legs[0][0], Option(option.payoff, horizon, American()))]
     return Problem.of(Portfolio(shorter), problem.model, problem.spot)
 
 

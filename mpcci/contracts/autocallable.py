@@ -159,9 +159,10 @@ class Autocallable(Contract):
         remembers = self.memory and self.coupon > 0 and self.coupon_level is not None
         counts = range(self.missed + remembers * len(self.times) + 1)
         if self.knock_in is not None:
-            hit, times = Below(self.knock_in, self.on), self.knock_in_times or Until(self.maturity)
+            times = self.knock_in_times or Until(self.maturity)
+            hit = Trigger(times, Below(self.knock_in, self.on))
             for missed in counts:
-                yield Trigger(times, hit, state=_State(missed, False), to=_State(missed, True))
+                yield hit.changed(state=_State(missed, False), to=_State(missed, True))
         for knocked_in in (False, True):
             states = [_State(missed, knocked_in) for missed in counts]
             yield from self._coupons(states, remembers)

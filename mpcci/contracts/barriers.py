@@ -8,7 +8,7 @@ import attrs
 from mpcci import checks
 from mpcci.contracts.conditions import ALIVE, Payment, State, StepCondition, Trigger
 from mpcci.contracts.regions import Above, Below, Region
-from mpcci.contracts.times import Until, check_within, dates
+from mpcci.contracts.times import Times, Until, check_within, watch_times
 from mpcci.payoffs.payoff import Payoff, assets_of
 from mpcci.payoffs.shapes import underlyings_of
 from mpcci.payoffs.underlyings import Underlying, optional_underlying
@@ -28,8 +28,8 @@ def _rebate(value: float) -> float:
     return checks.finite("rebate", value)
 
 
-def _times(value: Iterable[float] | None) -> tuple[float, ...] | None:
-    return None if value is None else dates(value)
+def _times(value: Iterable[float] | Until | None) -> Times | None:
+    return watch_times("times", value)
 
 
 @attrs.frozen(kw_only=True)
@@ -39,7 +39,7 @@ class Barrier(ABC):
     below: float | None = attrs.field(default=None, converter=_below)
     above: float | None = attrs.field(default=None, converter=_above)
     rebate: float = attrs.field(default=0.0, converter=_rebate)
-    times: tuple[float, ...] | None = attrs.field(default=None, converter=_times)
+    times: Times | None = attrs.field(default=None, converter=_times)
     on: Underlying | None = attrs.field(default=None, converter=optional_underlying)
 
     def __attrs_post_init__(self) -> None:
@@ -57,7 +57,7 @@ class Barrier(ABC):
     def conditions(self, payoff: Payoff, maturity: float) -> list[StepCondition]:
         """Return what the barrier does to an option, which pays only in the state `ALIVE`."""
 
-    def _watch(self, maturity: float) -> tuple[float, ...] | Until:
+    def _watch(self, maturity: float) -> Times:
         if self.times is None:
             return Until(maturity)
         check_within("times", self.times, maturity)
@@ -92,8 +92,9 @@ class KnockOut(Barrier):
         The levels. Give either or both.
     rebate : float, default 0
         Paid when the barrier is hit.
-    times : sequence of float, optional
-        The dates on which it is watched. By default, at all times from today to maturity.
+    times : sequence of float or Until, optional
+        The dates on which it is watched, or a window such as ``Until(1, start=0.5)``. By default,
+        at all times from today to maturity.
     on : Underlying, optional
         What is watched. By default the payoff's underlying, if it has just one.
     """

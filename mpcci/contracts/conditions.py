@@ -1,5 +1,6 @@
 """Step conditions: what a contract does to its values between two steps."""
 
+import functools
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,7 +13,7 @@ from mpcci import checks
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.nodes import Nodes
 from mpcci.contracts.regions import Region
-from mpcci.contracts.times import Until, dates, is_list
+from mpcci.contracts.times import Times, Until, is_list, listed_times
 from mpcci.payoffs.convexity import Convexity
 from mpcci.payoffs.evaluation import SeenThrough, View
 from mpcci.payoffs.payoff import Cash, Payoff
@@ -24,10 +25,12 @@ State = Any
 """Any hashable name. A timetable numbers them."""
 
 
-def _when(value: float | Iterable[float] | Until) -> tuple[float, ...] | Until:
+def _when(value: float | Iterable[float] | Until) -> Times:
     if isinstance(value, Until):
         return value
-    return dates(value) if is_list(value) else (checks.years("times", value),)
+    if is_list(value):
+        return tuple(sorted(listed_times("times", value)))
+    return (checks.years("times", value),)
 
 
 def checked_state(name: str, value: State) -> State:
@@ -56,6 +59,12 @@ def _amount(value: Payoff | float | None) -> Payoff | None:
     return amount * Cash() if (amount := checks.finite("pays", value)) else None
 
 
+def fixed_amount(payoff: Payoff) -> float | None:
+    """Return what a payoff pays, if it is only cash."""
+    terms = payoff.linear_terms()
+    return sum(weight for weight, _ in terms) if all(type(t) is Cash for _, t in terms) else None
+
+
 def _region(value: Region | None) -> Region | None:
     return None if value is None else checks.instance("where", value, Region, "Above(120)")
 
@@ -69,7 +78,7 @@ class StepCondition(ABC):
     Parameters
     ----------
     times : float, sequence of float, or Until
-        Years from today.
+        Years from today. On a date that is listed twice, it acts twice.
     state : hashable, default "alive"
         The state in which it applies.
     to : hashable, optional
@@ -78,7 +87,7 @@ class StepCondition(ABC):
         What the holder of the contract receives when it acts.
     """
 
-    times: tuple[float, ...] | Until = attrs.field(converter=_when)
+    times: Times = attrs.field(converter=_when)
     state: State = attrs.field(default=ALIVE, kw_only=True, converter=_state)
     to: State | None = attrs.field(default=None, kw_only=True, converter=_to)
     pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=_amount)
@@ -115,7 +124,7 @@ class StepCondition(ABC):
 
     def features(self) -> list[Payoff]:
         """Return the payoffs that it looks at, which tell the assets that it depends on."""
-        return [each for each in (self.pays, self.region and self.region.indicator) if each]
+        return [payoff for payoff in (self.pays, self.region and self.region.indicator) if payoff]
 
     def convexity(self, assets: int) -> Sequence[Convexity] | None:
         """Return every way in which it makes the value curve, or None if that is not known."""
@@ -135,10 +144,16 @@ class StepCondition(ABC):
     def changed(self, **fields: object) -> Self:
         """Return a copy with other fields. It is unchecked, since a book makes thousands."""
         copy = object.__new__(type(self))
-        own = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
-        for name, value in (own | getattr(self, "__dict__", {}) | fields).items():
+        for name in _field_names(type(self)):
+            object.__setattr__(copy, name, getattr(self, name))
+        for name, value in (getattr(self, "__dict__", {}) | fields).items():
             object.__setattr__(copy, name, value)
         return copy
+
+
+@functools.cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in attrs.fields(kind))
 
 
 @attrs.frozen(eq=False)

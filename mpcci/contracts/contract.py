@@ -3,14 +3,15 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import TypeGuard, cast
 
 import attrs
 
 from mpcci import checks
 from mpcci.contracts.conditions import ALIVE, State, StepCondition, checked_state
-from mpcci.contracts.times import Until, is_list
+from mpcci.contracts.times import is_list, last_of
 from mpcci.errors import InputError
+from mpcci.overrides import behaves_as
 from mpcci.payoffs.payoff import assets_of
 
 
@@ -82,8 +83,8 @@ def checked_conditions(contract: Contract) -> list[StepCondition]:
 def _check_states(contract: Contract, conditions: list[StepCondition]) -> None:
     """Refuse a misspelt state, which would otherwise be worth 0 without a word."""
     name, leads_to = type(contract).__name__, dict[State, list[State]]()
-    for each in conditions:
-        leads_to.setdefault(each.state, []).append(each.to)
+    for condition in conditions:
+        leads_to.setdefault(condition.state, []).append(condition.to)
     waiting = [checked_state(f"{name}.initial_state()", contract.initial_state())]
     empty, seen = [], {None}
     while waiting:
@@ -99,27 +100,31 @@ def _check_states(contract: Contract, conditions: list[StepCondition]) -> None:
         )
 
 
+def is_book(contract: Contract) -> TypeGuard["Portfolio"]:
+    """Whether a contract is the sum of its legs. A subclass that writes `conditions` is not."""
+    return behaves_as(contract, Portfolio, "conditions")
+
+
 def maturity_of(contract: Contract) -> float:
     """Return a contract's last date."""
-    if isinstance(contract, Portfolio):
-        return contract.maturity
-    return max(
-        each.times.time if isinstance(each.times, Until) else each.times[-1]
-        for each in checked_conditions(contract)
-    )
+    if is_book(contract):
+        return max(maturity_of(leg) for _, leg in contract.legs)
+    return max(last_of(condition.times) for condition in checked_conditions(contract))
 
 
 def assets_in(contract: Contract) -> set[int]:
     """Return the numbers of assets that a contract can be priced on."""
-    if isinstance(contract, Portfolio):
+    if is_book(contract):
         return cast(_CheckedLegs, contract.legs).assets
-    features = {id(f): f for each in checked_conditions(contract) for f in each.features()}
+    features = {
+        id(f): f for condition in checked_conditions(contract) for f in condition.features()
+    }
     return {1, 2}.intersection(*map(assets_of, features.values()))
 
 
 def own_legs(contract: Contract) -> Sequence[tuple[float, Contract]]:
     """Return a book's legs, or any other contract as a book of one."""
-    return contract.legs if isinstance(contract, Portfolio) else ((1.0, contract),)
+    return contract.legs if is_book(contract) else ((1.0, contract),)
 
 
 class _CheckedLegs(tuple[tuple[float, Contract], ...]):
@@ -175,7 +180,7 @@ class Portfolio(Contract):
     @property
     def maturity(self) -> float:
         """The last maturity."""
-        return max(maturity_of(leg) for _, leg in self.legs)
+        return maturity_of(self)
 
     def conditions(self) -> Iterable[StepCondition]:
         raise InputError("A book has no conditions of its own; ask each of its legs for them.")

@@ -11,13 +11,14 @@ from mpcci import checks
 from mpcci.contracts.arrivals import with_arrivals
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
-from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, maturity_of
-from mpcci.contracts.option import Option
+from mpcci.contracts.contract import Contract, checked_conditions, is_book, maturity_of
+from mpcci.contracts.option import is_standard
 from mpcci.contracts.own_rule import adapted
 from mpcci.contracts.regions import Above, Below, Region
 from mpcci.contracts.times import Until
 from mpcci.models.parameters import pieces_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.overrides import behaves_as
 from mpcci.payoffs.payoff import Cash, Combination, Payoff, identity_of, is_built_in
 from mpcci.payoffs.shapes import Digital
 from mpcci.payoffs.underlyings import Asset
@@ -54,18 +55,18 @@ def legs_of(contract: Contract, model: UncertainVolatility) -> list[Leg]:
     contracts: dict[str, Contract] = {}
     for name, quantity, leg in _positions(contract):
         own, initial = list(map(adapted, checked_conditions(leg))), leg.initial_state()
-        if quantity and not all(_only_pays(each, initial) for each in own):
-            if not isinstance(leg, Option | Autocallable):
+        if quantity and not all(_only_pays(condition, initial) for condition in own):
+            if is_standard(leg):
+                own = _with_touch(own, stays_positive) if digitals_touch else own
+            elif not behaves_as(leg, Autocallable, "conditions"):
                 own = with_arrivals(own)
-            elif digitals_touch and type(leg) is Option:
-                own = _with_touch(own, stays_positive)
             held = Leg(name or "option", initial, _scaled(own, quantity))
             alike.setdefault(_shape(held), []).append(held)
             contracts[held.name] = leg
             continue
-        for each in own:  # a closed position still keeps its dates, so that there is a maturity
-            for time in each.times if isinstance(each.times, tuple) else ():
-                paid.setdefault(time, []).extend([(quantity, each.pays)] if each.pays else [])
+        for payment in own:  # a closed position still keeps its dates, so that there is a maturity
+            for time in payment.times if isinstance(payment.times, tuple) else ():
+                paid.setdefault(time, []).extend([(quantity, payment.pays)] if payment.pays else [])
     legs = sorted(map(_merged, alike.values()), key=lambda leg: _rank(leg, contracts[leg.name]))
     payments = [Payment(time, Combination(terms) if terms else 0) for time, terms in paid.items()]
     if not payments and not legs:
@@ -85,7 +86,7 @@ def _positions(contract: Contract) -> Iterable[tuple[str, float, Contract]]:
 
 
 def _leaves(contract: Contract, name: str, size: float) -> Iterator[tuple[str, float, Contract]]:
-    if not isinstance(contract, Portfolio):
+    if not is_book(contract):
         yield name, size, contract
         return
     for index, (quantity, leg) in enumerate(contract.legs):
@@ -99,7 +100,7 @@ def _identity(leg: Contract) -> object:
         return id(leg)
     if watcher is not leg and not checks.is_ours(type(watcher)):
         return id(leg)
-    if isinstance(leg, Option) and type(leg).conditions is Option.conditions:
+    if is_standard(leg):
         early = leg.exercise.early_times(leg.maturity)
         return identity_of(leg.payoff), leg.maturity, early, leg.barrier
     return leg if type(leg) is Autocallable else id(leg)
@@ -113,10 +114,10 @@ def _only_pays(condition: StepCondition, initial: State) -> bool:
 
 def _shape(leg: Leg) -> object:
     """Return a key shared by legs that nobody decides on, and that differ only in their amounts."""
-    if not all(each.is_certain and not each.holder for each in leg.conditions):
+    if not all(condition.is_certain and not condition.holder for condition in leg.conditions):
         return id(leg)
-    regions = [each.region and (each.region.interval() or id(each)) for each in leg.conditions]
-    moves = [(each.times, each.state, each.to) for each in leg.conditions]
+    regions = [c.region and (c.region.interval() or id(c)) for c in leg.conditions]
+    moves = [(condition.times, condition.state, condition.to) for condition in leg.conditions]
     return leg.initial, *regions, *moves
 
 
@@ -127,9 +128,9 @@ def _merged(legs: list[Leg]) -> Leg:
     sums: dict[object, Payoff | None] = {}
     conditions = []
     for same in zip(*(leg.conditions for leg in legs), strict=True):
-        paid = [each.pays for each in same if each.pays]
+        paid = [condition.pays for condition in same if condition.pays]
         if (key := tuple(map(id, paid))) not in sums:
-            sums[key] = Combination([(1.0, each) for each in paid]) if paid else None
+            sums[key] = Combination([(1.0, payoff) for payoff in paid]) if paid else None
         conditions.append(same[0].changed(pays=sums[key]))
     return legs[0]._replace(conditions=conditions)
 
@@ -140,7 +141,7 @@ def _rank(leg: Leg, contract: Contract) -> tuple[float, float, str]:
     Barriers come nearest first, so that they form a chain. Where both sides have a right on one
     date, it matters a little who decides first: the leg that ends sooner does.
     """
-    if not all(each.is_certain for each in leg.conditions):
+    if not all(condition.is_certain for condition in leg.conditions):
         return math.inf, maturity_of(contract), re.sub("0x[0-9a-fA-F]+", "", repr(contract))
     region = leg.conditions[0].region
     _, low, high = (region and region.interval()) or (None, math.inf, math.inf)
@@ -166,12 +167,12 @@ def _with_touch(conditions: list[StepCondition], stays_positive: bool) -> list[S
     *barrier, right, at_maturity = conditions
     if not isinstance(right, Choice) or not isinstance(right.times, Until) or right.pays is None:
         return conditions
-    waiting_may_pay = any(each.pays for each in barrier)
+    waiting_may_pay = any(condition.pays for condition in barrier)
     if waiting_may_pay or not (bet := _one_sided(right.pays, stays_positive)):
         return conditions
     touch = Touch(right.times, bet[0], pays=bet[1])
     # A knock-in on the last date comes after the watch has ended.
-    may_come_late = any(each.to and isinstance(each.times, tuple) for each in barrier)
+    may_come_late = any(hit.to and isinstance(hit.times, tuple) for hit in barrier)
     return [*barrier, touch, at_maturity] if may_come_late else [*barrier, touch]
 
 

@@ -1,13 +1,16 @@
 """An option: a payoff, a maturity, an exercise style and perhaps a barrier."""
 
+from typing import TypeGuard, cast
+
 import attrs
 
 from mpcci import checks
-from mpcci.contracts.barriers import Barrier
+from mpcci.contracts.barriers import Barrier, KnockIn, KnockOut
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.exercise import European, Exercise
 from mpcci.contracts.times import Until
+from mpcci.overrides import behaves_as
 from mpcci.payoffs.payoff import Payoff
 
 
@@ -69,3 +72,14 @@ class Option(Contract):
         if (early := self.exercise.early_times(self.maturity)) != ():
             found.append(Choice(early or Until(self.maturity), pays=self.payoff))
         return [*found, Payment(self.maturity, self.payoff)]
+
+
+def is_standard(contract: Contract) -> TypeGuard[Option]:
+    """Whether this is an option that does just what its fields say, as a shortcut may assume."""
+    if not behaves_as(contract, Option, "conditions", "initial_state"):
+        return False
+    barrier = cast(Option, contract).barrier
+    kinds = (KnockIn, KnockOut)
+    return barrier is None or any(
+        behaves_as(barrier, kind, "conditions", "initial_state") for kind in kinds
+    )

@@ -20,6 +20,7 @@ MOST_STATES = 512
 # Within one date, states pass by that hold no surface afterwards.
 _MOST_PASSING = 8 * MOST_STATES
 
+Conditions = tuple[StepCondition, ...]
 Placed = tuple[int, StepCondition]
 """A condition, with the place of its leg."""
 
@@ -56,12 +57,26 @@ class States:
         start = Joint(tuple(leg.initial for leg in legs))
         self.numbers: dict[Joint, int] = {start: 0}
         self.reached: dict[Joint, Known] = {start: {}}
+        self._dates: dict[object, tuple[Conditions, tuple[Joint, ...]]] = {}
 
     def current(self) -> tuple[int, ...]:
         return tuple(sorted(self.numbers[joint] for joint in self.reached))
 
-    def on_a_date(self, due: Sequence[Placed], time: float) -> list[StepCondition]:
-        """Return the book's conditions for those of its legs, which act in order at one price."""
+    def on_a_date(self, due: Sequence[Placed], time: float) -> Conditions:
+        """Return the book's conditions for those of its legs, which act in order at one price.
+
+        Dates that are alike get the same tuple, so that a solve can prepare it once.
+        """
+        if not due:
+            return ()
+        key = (tuple(map(id, due)), tuple(self.reached), time > 0)
+        if key not in self._dates:
+            self._dates[key] = tuple(self._unfold(due, time)), tuple(self.reached)
+        conditions, reached = self._dates[key]
+        self.reached = {joint: {} for joint in reached}
+        return conditions
+
+    def _unfold(self, due: Sequence[Placed], time: float) -> list[StepCondition]:
         self.check_count(due)
         # For each level, the leg and the region that look at it last.
         last: dict[object, tuple[int, int]] = {
@@ -76,14 +91,13 @@ class States:
             for _, condition in own:
                 level = condition.region and condition.region.interval()
                 recurs = level and last[level] != (place, id(condition.region))
-                for joint in [each for each in filed[condition.state] if each in self.reached]:
+                for joint in [joint for joint in filed[condition.state] if joint in self.reached]:
                     for new, to in self._act(joint, (place, condition), recurs and level, time):
                         found.append(new)
                         filed[to.legs[place]][to] = None
-            for joint in [each for each in self.reached if each.sides]:
+            for joint in [joint for joint in self.reached if joint.sides]:
                 sides = frozenset(side for side in joint.sides if last[side[0]][0] > place)
                 found += self._rename(joint, Joint(joint.legs, sides), time)
-        self.reached = {joint: {} for joint in self.reached}
         return found
 
     def check_count(self, acting: Sequence[Placed]) -> None:
@@ -108,16 +122,15 @@ class States:
         ordered: dict[Joint, list[StepCondition]] = {}
 
         def visit(joint: Joint, path: tuple[Joint, ...]) -> None:
-            if joint in path:
-                remedy = "conditions that act at all times must never lead back to a state"
-                checks.reject("to", joint, remedy)
             if joint in ordered or not joint.is_alive:
                 return
             self._reach(joint, {}, MOST_STATES)
             own = []
             for group in _nearest([(k, c) for k, c in watched if joint.legs[k] == c.state]):
                 following, paid = joint.after(group), [c.pays for _, c in group if c.pays]
-                visit(following, (*path, joint))
+                if following in (route := (*path, joint)):
+                    self._refuse_cycle([*route[route.index(following) :], following], group[0][0])
+                visit(following, route)
                 pays = sum(paid[1:], paid[0]) if paid else None
                 own.append(self._between(group[0][1], joint, following, pays=pays))
             ordered[joint] = own
@@ -167,8 +180,16 @@ class States:
         self.numbers.setdefault(joint, len(self.numbers))
         self.reached[joint] = either(known, self.reached.get(joint, known))
         if len(self.reached) > most:
-            by_leg = enumerate(zip(*(each.legs for each in self.reached), strict=True))
+            by_leg = enumerate(zip(*(joint.legs for joint in self.reached), strict=True))
             self._refuse([place for place, own in by_leg if len(set(own)) > 1])
+
+    def _refuse_cycle(self, cycle: list[Joint], place: int) -> NoReturn:
+        """`place` is that of a leg which moves on the way round."""
+        own = [state for state, _ in itertools.groupby(joint.legs[place] for joint in cycle)]
+        route = " to ".join(map(repr, own if len(own) > 1 else own * 2))
+        remedy = "they must never lead back to a state, so give one of them a list of dates"
+        fault = f"in {self.legs[place].name}, conditions that act at all times lead from {route}"
+        checks.reject("to", own[-1], f"{fault}; {remedy}")
 
     def _refuse(self, places: Sequence[int]) -> NoReturn:
         names = [self.legs[place].name for place in places]

@@ -17,17 +17,37 @@ def _end(value: float) -> float:
     return checks.years("time", value)
 
 
+def _start(value: float) -> float:
+    return checks.years("start", value)
+
+
 @attrs.frozen
 class Until:
-    """At all times from today to `time`, both included.
+    """At all times from today, or from `start`, to `time`. Both ends are included.
 
     Parameters
     ----------
     time : float
         Years from today.
+    start : float, default 0
+        When the window opens. Nothing is watched before it.
     """
 
     time: float = attrs.field(converter=_end)
+    start: float = attrs.field(default=0.0, kw_only=True, converter=_start)
+
+    def __attrs_post_init__(self) -> None:
+        if self.start and self.start >= self.time - 2 * SAME_DATE:
+            remedy = f"the window must open before it ends at {self.time}; for one date, list it"
+            checks.reject("start", self.start, remedy)
+
+
+Times = tuple[float, ...] | Until
+
+
+def last_of(times: Times) -> float:
+    """Return the last date, or the end of the window."""
+    return times.time if isinstance(times, Until) else times[-1]
 
 
 def is_list(value: object) -> TypeGuard[Iterable[Any]]:
@@ -50,7 +70,14 @@ def dates(value: Iterable[float]) -> tuple[float, ...]:
     return tuple(sorted(set(listed_times("times", value))))
 
 
-def check_within(name: str, times: tuple[float, ...], maturity: float) -> None:
-    if times[-1] > maturity + SAME_DATE:
+def watch_times(name: str, value: Iterable[float] | Until | None) -> Times | None:
+    """Check when a barrier is watched: on dates, in a window, or by default all its life."""
+    if value is None or isinstance(value, Until):
+        return value
+    return tuple(sorted(set(listed_times(name, value))))
+
+
+def check_within(name: str, times: Times, maturity: float) -> None:
+    if last_of(times) > maturity + SAME_DATE:
         remedy = f"this date is past maturity={maturity}; drop it, or extend the maturity"
-        checks.reject(name, times[-1], remedy)
+        checks.reject(name, last_of(times), remedy)

@@ -10,12 +10,20 @@ from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.dividends import DividendDrop, dropped
 from mpcci.contracts.legs import Leg, legs_of
-from mpcci.contracts.states import Placed, States, check_watchable
-from mpcci.contracts.times import SAME_DATE, Until
+from mpcci.contracts.states import Conditions, Placed, States, check_watchable
+from mpcci.contracts.times import SAME_DATE, Times, Until, last_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
-Conditions = tuple[StepCondition, ...]
+__all__ = ["Conditions", "Date", "Timetable", "seen_through"]
+
+
+class _Watch(NamedTuple):
+    """A condition that acts at all times, between the dates with these indices."""
+
+    first: int
+    last: int
+    placed: Placed
 
 
 class Date(NamedTuple):
@@ -75,41 +83,52 @@ class Timetable(NamedTuple):
         def place_of(time: float) -> int:
             return bisect.bisect_left(times, time - SAME_DATE)
 
-        due, watched = defaultdict[int, list[Placed]](list), list[tuple[int, Placed]]()
+        due, watches = defaultdict[int, list[Placed]](list), list[_Watch]()
         ending = defaultdict[int, set[int]](set)
+        indices: dict[int, list[int]] = {}  # by the identity of the times, which states share
         for place, leg in enumerate(legs):
-            ending[place_of(max(_times(each)[-1] for each in leg.conditions))].add(place)
+            ending[place_of(max(last_of(c.times) for c in leg.conditions))].add(place)
             for condition in leg.conditions:
-                if isinstance(condition.times, Until):
+                placed, own = (place, condition), condition.times
+                if isinstance(own, Until):
                     check_watchable(condition)
-                    watched.append((place_of(condition.times.time), (place, condition)))
+                    watches.append(_Watch(place_of(own.start), place_of(own.time), placed))
                     continue
-                for index in dict.fromkeys(map(place_of, condition.times)):
-                    due[index].append((place, condition))
+                if id(own) not in indices:
+                    indices[id(own)] = list(map(place_of, own))
+                # One that has left its state cannot act again on the same date.
+                can_repeat = condition.to == condition.state
+                for index in indices[id(own)] if can_repeat else set(indices[id(own)]):
+                    due[index].append(placed)
         paid = defaultdict[int, list[float]](lambda: [0.0] * model.assets)
-        for axis, own in enumerate(model.cash_dividends):
-            for time, amount in own:
+        for axis, own_dividends in enumerate(model.cash_dividends):
+            for time, amount in own_dividends:
                 paid[place_of(time)][axis] += amount
 
         states, dates = States(legs), list[Date]()
-        states.check_count([each for _, each in watched])
+        states.check_count([watch.placed for watch in watches])
         between: Conditions = ()
         active: list[Placed] = []
         for index, time in enumerate(times):
             dividends = tuple(paid.get(index, ())) if index else ()
-            # A price that has just jumped, or today's, may be past a barrier already.
-            again = [each for last, each in watched if last >= index and (dividends or not index)]
-            rights = [(k, c) for k, c in again if c.region is None and dividends]
+            rights = [placed for placed in active if dividends and placed[1].region is None]
             cum_dividend, entering = states.on_a_date(rights, time), states.current()
-            barriers = [(k, c) for k, c in again if c.region and not c.holder]
-            touches = [(k, c) for k, c in again if c.region and c.holder]
+            # As a watch starts, or just after a jump, the price may be past a barrier already.
+            again = [
+                placed
+                for first, last, placed in watches
+                if placed[1].region and (first == index or (dividends and first < index <= last))
+            ]
+            barriers = [placed for placed in again if not placed[1].holder]
+            touches = [placed for placed in again if placed[1].holder]
             conditions = states.on_a_date([*barriers, *due[index], *touches], time)
-            conditions += states.expire(ending[index], time)
-            before, active = active, [each for last, each in watched if last > index]
+            conditions += tuple(states.expire(ending[index], time))
+            before = active
+            active = [placed for first, last, placed in watches if first <= index < last]
             # If nothing has changed they stay the same object, which a solve lays only once.
-            if not index or len(active) != len(before) or states.current() != dates[-1].states:
+            if not index or active != before or states.current() != dates[-1].states:
                 between = tuple(states.at_all_times(active))
-            due_now = (tuple(cum_dividend), dividends, entering, tuple(conditions))
+            due_now = (cum_dividend, dividends, entering, conditions)
             dates.append(Date(time, *due_now, states.current(), between))
         return cls(tuple(dates), legs)
 
@@ -142,12 +161,13 @@ def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:
     return tuple(found)
 
 
-def _times(condition: StepCondition) -> tuple[float, ...]:
-    return (condition.times.time,) if isinstance(condition.times, Until) else condition.times
+def _dates_in(times: Times) -> tuple[float, ...]:
+    return (times.start, times.time) if isinstance(times, Until) else times
 
 
 def _merged_times(legs: list[Leg], model: UncertainVolatility) -> list[float]:
-    own = {time for leg in legs for condition in leg.conditions for time in _times(condition)}
+    distinct = {id(c.times): c.times for leg in legs for c in leg.conditions}
+    own = {time for times in distinct.values() for time in _dates_in(times)}
     market = [*model.changes(), *(time for paid in model.cash_dividends for time, _ in paid)]
     times, last = [0.0], max(own)
     for time in sorted({*own, *(time for time in market if time < last)}):

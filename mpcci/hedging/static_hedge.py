@@ -10,6 +10,7 @@ from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import RELATIVE_TOLERANCE, price
 from mpcci.contracts.contract import Contract, Portfolio, assets_in
+from mpcci.contracts.option import is_standard
 from mpcci.contracts.times import SAME_DATE
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.hedging.dealing import Limits, ranges_of
@@ -138,6 +139,9 @@ def _check(quotes: Quotes, problem: Problem) -> None:
         )
     which = "leave out on=" if problem.assets == 1 else "say which each is on, as in on=Asset(0)"
     faults: dict[str, Any] = {
+        "have conditions of their own, and a static hedge needs plain options; drop them": (
+            lambda option: not is_standard(option)
+        ),
         "can be exercised early, and a static hedge needs European options; drop them, or if early "
         'exercise is worth nothing, read them with exercise="european"': lambda option: (
             option.exercise.early_times(option.maturity) != ()

@@ -8,7 +8,7 @@ import attrs
 
 from mpcci import checks
 from mpcci.contracts.exercise import European
-from mpcci.contracts.option import Option
+from mpcci.contracts.option import Option, is_standard
 from mpcci.dates import Date, as_date, day_of
 from mpcci.payoffs.shapes import Call, Digital, Put
 from mpcci.payoffs.underlyings import Asset
@@ -23,7 +23,9 @@ _MOST_LISTED = 12
 def listed_terms(option: Option) -> tuple[str, float, int] | None:
     """Return the type, strike and asset of a call, put or digital on a single asset."""
     payoff: Any = option.payoff
-    if type(payoff) not in _KIND_OF or not (payoff.on is None or type(payoff.on) is Asset):
+    if not is_standard(option) or type(payoff) not in _KIND_OF:
+        return None
+    if not (payoff.on is None or type(payoff.on) is Asset):
         return None
     return _KIND_OF[type(payoff)], payoff.strike, payoff.on.index if payoff.on else 0
 

@@ -8,7 +8,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import StepCondition
-from mpcci.contracts.contract import Contract, Portfolio, checked_conditions
+from mpcci.contracts.contract import Contract, checked_conditions, is_book
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL, Above, Region
 from mpcci.contracts.times import Until
@@ -28,7 +28,7 @@ _ON_A_LINE, _ON_A_MAP = 4001, 301
 
 def positions(contract: Contract, size: float = 1.0) -> Iterator[tuple[float, Contract]]:
     """Yield the quantity of each contract in a book, however deeply it is nested."""
-    if not isinstance(contract, Portfolio):
+    if not is_book(contract):
         yield size, contract
         return
     for quantity, leg in contract.legs:

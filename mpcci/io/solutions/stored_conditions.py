@@ -35,7 +35,7 @@ def stored_conditions(surface: Surface, arrays: dict[str, Any]) -> list[dict[str
             arrays[f"margins{k}"], row["is_certain"] = np.where(acts, 1.0, -1.0) + 0 * staying, True
         elif (region := condition.region) is not None:
             arrays[f"margins{k}"] = region.margin(prices)
-            if isinstance(region, Above | Below):
+            if type(region) is Above or type(region) is Below:
                 row["where"] = [isinstance(region, Above), region.level, region.on]
         rows.append(row)
     return rows

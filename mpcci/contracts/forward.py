@@ -1,0 +1,43 @@
+"""A date's step conditions, followed forward in time along paths.
+
+Simulations, `roll` and the sizing of a default tolerance all go through `follow_forward`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.contracts.conditions import StepCondition
+from mpcci.payoffs.evaluation import evaluate
+
+ENDED = -1
+"""The number of the state of a contract that has ended."""
+
+Decide = Callable[[int, list[Array]], Mask]
+"""Says where the condition at a place in the list acts, given the prices of the paths there."""
+
+
+def follow_forward(
+    conditions: Sequence[StepCondition], state: Indices, prices: Array, decide: Decide | None = None
+) -> Iterator[tuple[StepCondition, Indices, Array]]:
+    """Move each path's numbered `state` in place, and yield what is paid, by what and to which.
+
+    `prices` has a row for each asset and a column for each path. `decide` settles the conditions
+    that are not certain, such as rights; without it they never act.
+    """
+    occupied = set(np.unique(state).tolist())
+    for place, condition in enumerate(conditions):
+        if condition.state not in occupied or not (condition.is_certain or decide):
+            continue
+        paths = np.flatnonzero(state == condition.state)
+        if len(paths) and not condition.is_certain and decide:
+            paths = paths[decide(place, list(prices[:, paths]))]
+        elif len(paths) and condition.region:
+            paths = paths[condition.region.contains(list(prices[:, paths]))]
+        if not len(paths):
+            continue
+        state[paths] = following = ENDED if condition.to is None else condition.to
+        occupied.add(following)
+        if condition.pays:
+            yield condition, paths, evaluate(condition.pays, list(prices[:, paths]))
