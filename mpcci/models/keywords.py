@@ -40,6 +40,6 @@ def by_range_name(values: Sequence[Any]) -> dict[str, Any]:
 def short_repr(owner: Any) -> str:
     """Return the usual text of an attrs object, without the keywords of an absent third asset."""
     hidden = _THIRD_ASSET if owner.vol_z is None else ()
-    names = (field.name for field in attrs.fields(type(owner)) if field.name not in hidden)
+    names = (f.name for f in attrs.fields(type(owner)) if f.repr and f.name not in hidden)
     shown = ", ".join(f"{name}={getattr(owner, name)!r}" for name in names)
     return f"{type(owner).__name__}({shown})"

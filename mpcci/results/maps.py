@@ -8,6 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices, Mask
+from mpcci.assets import range_names
 from mpcci.models.control import Control
 from mpcci.results.points import nearest_nodes, read_points
 
@@ -46,20 +47,36 @@ class ControlMap:
         return self._field("vol_y")
 
     @property
+    def vol_z(self) -> Array:
+        """The third asset's optimal volatility at each node."""
+        return self._field("vol_z")
+
+    @property
     def corr(self) -> Array:
-        """The optimal correlation at each node."""
+        """The optimal correlation of x and y at each node."""
         return self._field("corr")
+
+    @property
+    def corr_xz(self) -> Array:
+        """The optimal correlation of x and z at each node."""
+        return self._field("corr_xz")
+
+    @property
+    def corr_yz(self) -> Array:
+        """The optimal correlation of y and z at each node."""
+        return self._field("corr_yz")
 
     def at(self, *spot: Any) -> Control:
         """Return the optimal control at the node nearest to one spot."""
         prices, shape = read_points(spot, self.axes)
         if shape:
-            checks.reject("spot", spot, "give one spot, or read the arrays vol_x, vol_y and corr")
+            checks.reject("spot", spot, "give one spot, or read an array such as vol_x")
         return self.controls[int(self.index[nearest_nodes(self.axes, np.log(prices))][0])]
 
     def _field(self, name: str) -> Array:
-        if getattr(self.controls[0], name) is None:
-            raise AttributeError(f"One asset has no {name}; use vol_x.")
+        if name not in (names := range_names(assets := len(self.axes))):
+            owner = "One asset has" if assets == 1 else f"{assets} assets have"
+            raise AttributeError(f"{owner} no {name}; use {', '.join(names)}.")
         return np.array([getattr(control, name) for control in self.controls])[self.index]
 
     def __repr__(self) -> str:

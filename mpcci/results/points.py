@@ -16,7 +16,7 @@ def read_points(
     remedy = "give one price, or array of prices, for each asset, in shapes that broadcast"
     if len(spot) == 1 < len(axes) and checks.is_sequence(spot[0]):
         if any(map(checks.is_sequence, spot[0])):
-            checks.reject("spot", spot[0], f"{remedy}, as two arguments and not one pair")
+            checks.reject("spot", spot[0], f"{remedy}, as separate arguments and not one list")
         spot = tuple(spot[0])
     if len(spot) != len(axes):
         checks.reject("spot", spot, f"there are {len(axes)} asset(s); {remedy}")

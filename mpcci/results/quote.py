@@ -1,11 +1,13 @@
 """A price and its Greeks."""
 
+import itertools
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.assets import NAMES
 from mpcci.results.display import as_html, rows_of
 
 
@@ -17,9 +19,9 @@ class Quote:
     ----------
     price : float or ndarray
     delta : float or ndarray
-        Change in price for a unit rise in each asset's price. Two assets add a last axis of 2.
+        Change in price for a unit rise in each asset's price. Several assets add a last axis.
     gamma : float or ndarray
-        Change in delta likewise. Two assets add two last axes of 2, with the cross term.
+        Change in delta likewise. Several assets add two last axes, with the cross terms.
     theta : float or ndarray
         Change in price as a year of calendar time passes, the spots held fixed.
     """
@@ -32,15 +34,15 @@ class Quote:
     def columns(self) -> dict[str, Array]:
         """Return a flat array for each figure, as ``pandas.DataFrame`` takes them.
 
-        For two assets the names are ``delta_x``, ``delta_y``, ``gamma_xx``, ``gamma_xy`` and so on.
+        Several assets have ``delta_x``, ``delta_y``, ``gamma_xx``, ``gamma_xy`` and so on.
         """
         greeks = {"delta": self.delta, "gamma": self.gamma}
         if np.ndim(self.delta) > np.ndim(self.price):
-            (x, y), (xx, xy, _, yy) = (
-                np.reshape(self.delta, (-1, 2)).T,
-                np.reshape(self.gamma, (-1, 4)).T,
-            )
-            greeks = {"delta_x": x, "delta_y": y, "gamma_xx": xx, "gamma_xy": xy, "gamma_yy": yy}
+            delta, gamma = np.asarray(self.delta), np.asarray(self.gamma)
+            axes = range(delta.shape[-1])
+            greeks = {f"delta_{NAMES[i]}": delta[..., i] for i in axes}
+            for i, j in itertools.combinations_with_replacement(axes, 2):
+                greeks[f"gamma_{NAMES[i]}{NAMES[j]}"] = gamma[..., i, j]
         figures = {"price": self.price, **greeks, "theta": self.theta}
         return {name: np.array(values, dtype=float).ravel() for name, values in figures.items()}
 

@@ -2,26 +2,28 @@
 
 import attrs
 
+from mpcci.assets import CORRELATIONS, DIVIDENDS, VOLS
+from mpcci.models.keywords import short_repr
 from mpcci.problem import Bound
 from mpcci.results.digits import with_error
 from mpcci.results.display import Rows, as_html, as_text
 
-FIELDS = ("vol_x", "vol_y", "corr", "rate", "dividend_x", "dividend_y")
+FIELDS = (*VOLS, *CORRELATIONS, "rate", *DIVIDENDS)
 
 
 @attrs.frozen(kw_only=True)
 class Sensitivities:
     """The derivatives of one bound, each for a rise of 1. Divide by 100 for a rise of one point.
 
-    What a model of one asset does not have is None.
+    What a model of fewer than three assets does not have is None.
 
     Attributes
     ----------
     bound : {"lower", "upper"}
-    vol_x, vol_y, corr : pair of float
+    vol_x, vol_y, vol_z, corr, corr_xz, corr_yz : pair of float
         The derivatives by the low end and by the high end of the range. For a known value they
-        sum to the usual vega, or to the usual derivative by the correlation.
-    rate, dividend_x, dividend_y : float
+        sum to the usual vega, or to the usual derivative by that one pair's correlation.
+    rate, dividend_x, dividend_y, dividend_z : float
         The derivatives by the rate and by each yield, the spots held fixed.
     error : Sensitivities or None
         An estimate of each figure's absolute error, under the same names. It is a guide, not a
@@ -33,10 +35,14 @@ class Sensitivities:
     bound: Bound
     vol_x: tuple[float, float]
     vol_y: tuple[float, float] | None = None
+    vol_z: tuple[float, float] | None = None
     corr: tuple[float, float] | None = None
+    corr_xz: tuple[float, float] | None = None
+    corr_yz: tuple[float, float] | None = None
     rate: float
     dividend_x: float
     dividend_y: float | None = None
+    dividend_z: float | None = None
     error: "Sensitivities | None" = attrs.field(default=None, repr=False)
     converged: bool | None = None
 
@@ -55,6 +61,9 @@ class Sensitivities:
         state = "  (not converged)" if self.converged is False else ""
         rows = [(name, _shown(value, errors.get(name))) for name, value in self.figures().items()]
         return [(f"{self.bound} price by", f"derivative{state}"), *rows]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __str__(self) -> str:
         return as_text(self._rows())

@@ -79,7 +79,7 @@ class Solution:
     policy : tuple of ControlMap
         The same for every step from today on, if solved with ``keep_controls=True``.
     exercise_regions : tuple of ExerciseRegion
-        In order of time: up to about 64 of them, or 16 for an American on two assets.
+        In order of time: up to about 64 of them, or 16 for an American on several assets.
     history : tuple of Refinement
         The levels that `price` went through.
     """
@@ -105,12 +105,12 @@ class Solution:
 
     @property
     def delta(self) -> Any:
-        """A number for one asset, or an array with one for each of two."""
+        """A number for one asset, or an array with one for each of several."""
         return self._greeks.delta
 
     @property
     def gamma(self) -> Any:
-        """A number for one asset, or a 2 × 2 array with the cross term."""
+        """A number for one asset, or a square array with the cross terms."""
         return self._greeks.gamma
 
     @property
@@ -174,8 +174,9 @@ class PriceRange(NamedTuple):
     def at(self, *spots: Any) -> SpotLadder:
         """Return both bounds and their Greeks at other spots, without another solve.
 
-        For one asset give a list of spots. For two, give a list of pairs, or ``at(xs, ys)`` with
-        arrays that broadcast. Spots far from today's need a `span` when pricing; see `Surface.at`.
+        For one asset give a list of spots. For several, give a list with a row for each spot, or as
+        in ``at(xs, ys)`` arrays that broadcast. Spots far from today's need a `span` when pricing;
+        see `Surface.at`.
         """
         return spot_ladder({"lower": self.lower.surface, "upper": self.upper.surface}, spots)
 
@@ -198,6 +199,6 @@ def _shown(solution: Solution) -> dict[str, str]:
 
 
 def _side_by_side(*solutions: Solution) -> str:
-    columns = [_shown(each) for each in solutions]
+    columns = [_shown(solution) for solution in solutions]
     rows = ([name, *(column[name] for column in columns)] for name in columns[0])
-    return as_html([["", *(each.bound for each in solutions)], *rows])
+    return as_html([["", *(solution.bound for solution in solutions)], *rows])

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
+from mpcci.assets import pairs
 from mpcci.contracts.regions import Region
 from mpcci.contracts.timetable import Conditions
 
-# A step is kept this many of its deviations short of a barrier, until it is the shortest allowed.
+# A step is kept this many standard deviations short of a barrier, until it is the shortest allowed.
 # The bridge then only ever spans a piece of barrier so small that it is nearly straight.
 _CLEARANCE = 3.0
 # In log price, for the slope of a region's margin.
@@ -22,7 +23,7 @@ _TINY = 1e-100
 class Diffusion(NamedTuple):
     """A constant law for each path.
 
-    `controls` has the rows vol_x, and for two assets vol_y and corr, and a column for each path.
+    `controls` has a row for each of `Control.values`, and a column for each path.
     """
 
     controls: Array
@@ -31,6 +32,12 @@ class Diffusion(NamedTuple):
     @property
     def vols(self) -> Array:
         return self.controls[: len(self.carry)]
+
+    @property
+    def correlations(self) -> dict[tuple[int, int], Array]:
+        """The correlation of each pair of assets."""
+        assets = len(self.carry)
+        return dict(zip(pairs(assets), self.controls[assets:], strict=True))
 
     @property
     def drift(self) -> Array:
@@ -43,10 +50,7 @@ class Diffusion(NamedTuple):
 
     def noise(self, random: np.random.Generator, duration: Array | float) -> Array:
         """Return moves of the log prices without their drift, with a row for each asset."""
-        shocks = random.standard_normal(self.vols.shape)
-        if len(self.carry) == 2:
-            corr = self.controls[2]
-            shocks[1] = corr * shocks[0] + np.sqrt(np.maximum(1 - corr**2, 0)) * shocks[1]
+        shocks = _correlated(random.standard_normal(self.vols.shape), self.correlations)
         return self.vols * np.sqrt(duration) * shocks
 
     def moves(self, random: np.random.Generator, duration: Array | float) -> Array:
@@ -56,9 +60,30 @@ class Diffusion(NamedTuple):
     def covariance_with(self, weights: Array) -> Array:
         """Return the yearly covariance of each log price with a weighted sum of them."""
         scaled = self.vols * weights
-        return self.vols * (
-            scaled + self.controls[2] * scaled[::-1] if len(scaled) == 2 else scaled
-        )
+        mixed = scaled.copy()
+        for (i, j), corr in self.correlations.items():
+            mixed[i] += corr * scaled[j]
+            mixed[j] += corr * scaled[i]
+        return self.vols * mixed
+
+
+def _correlated(shocks: Array, correlations: dict[tuple[int, int], Array]) -> Array:
+    """Mix independent shocks by each path's own Cholesky factor, which may be singular."""
+    factor: dict[tuple[int, int], Array] = {}
+    mixed = np.zeros(shocks.shape)
+    for row in range(len(shocks)):
+        unexplained = np.ones(shocks.shape[1])
+        for column in range(row):
+            shared = sum(factor[row, k] * factor[column, k] for k in range(column))
+            loading = (correlations[column, row] - shared) / (factor[column, column] + _TINY)
+            # Under a pivot of 0 the quotient is rounding, which must not add variance.
+            most = np.sqrt(unexplained) * (factor[column, column] > 0)
+            factor[row, column] = loading = np.clip(loading, -most, most)
+            mixed[row] += loading * shocks[column]
+            unexplained = np.maximum(unexplained - loading**2, 0)
+        factor[row, row] = np.sqrt(unexplained)
+        mixed[row] += factor[row, row] * shocks[row]
+    return mixed
 
 
 class _Gap(NamedTuple):
@@ -73,10 +98,10 @@ class Watch:
     """The barriers that are watched between two dates, each with the states that it acts in."""
 
     def __init__(self, watched: Conditions, shortest: float) -> None:
-        regions = {id(each.region): each.region for each in watched if each.region}
+        regions = {id(barrier.region): barrier.region for barrier in watched if barrier.region}
         states = defaultdict[int, list[int]](list)
-        for each in watched:
-            states[id(each.region)].append(each.state)
+        for condition in watched:
+            states[id(condition.region)].append(condition.state)
         self.regions, self.shortest = list(regions.values()), shortest
         self.states = [states[key] for key in regions]
 
@@ -115,8 +140,8 @@ class Watch:
     ) -> tuple[Indices, Array, Array]:
         """Return the barrier that each step touched, or -1, and its distance from both ends.
 
-        Distances are in deviations of the step. One draw serves for all of a path's barriers, so
-        that two which coincide are no likelier to be touched than one.
+        Distances are in standard deviations of the step. One draw serves for all of a path's
+        barriers, so that two which coincide are no likelier to be touched than one.
         """
         barrier, before, after = np.full(len(taken), -1), np.zeros(len(taken)), np.zeros(len(taken))
         # A bridge touches with the chance exp(-2 * before * after).

@@ -135,6 +135,9 @@ def _market(
     if not getattr(model, "is_flat", True):
         remedy = "this formula has no curves or cash dividends; give constants, or use mp.price"
         checks.reject("model", model, remedy)
+    if model.assets > assets:
+        remedy = f"this formula is for {assets} asset(s), and the model has {model.assets}"
+        checks.reject("model", model, f"{remedy}; give {assets} asset(s), or use mp.price")
     if model.assets != assets or any(low != high for low, high in model.ranges):
         checks.reject("model", model, f"give {assets} asset(s), with one number for each range")
     remedy = f"give {assets} positive, finite price(s) or array(s) of them"

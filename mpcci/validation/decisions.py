@@ -41,10 +41,10 @@ def decides(
         prices = _inside(surface, prices)  # so that a payment and a value are read at one point
     # A large book has many states, of which few can follow from this one.
     reached, ahead = {condition.state, condition.to}, []
-    for each in later:
-        if each.state in reached:
-            reached.add(each.to)
-            ahead.append(each)
+    for following in later:
+        if following.state in reached:
+            reached.add(following.to)
+            ahead.append(following)
     after: dict[State, Array] = {None: nothing[:, None]}
     if surface is not None:
         landed = dropped(prices, dividends) if dividends else prices

@@ -78,7 +78,7 @@ def monte_carlo(
     if solution.option is None or solution.model is None:
         raise InputError("This solution was loaded without its contract or model; solve again.")
     problem = Problem.of(solution.option, solution.model, solution.spot)
-    if any(each.region is None for each in problem.watched):
+    if any(condition.region is None for condition in problem.watched):
         raise InputError(
             "monte_carlo does not follow early exercise at all times; use simulate_hedge for that."
         )
@@ -108,7 +108,7 @@ def monte_carlo(
 def _for_decisions(solution: Solution, problem: Problem) -> dict[float, Surface]:
     """Return the surfaces of the dates on which something is decided by the values."""
     dates = problem.dates[:-1]
-    times = [date.time for date in dates if not all(each.is_certain for each in date.conditions)]
+    times = [date.time for date in dates if not all(c.is_certain for c in date.conditions)]
     if not times:
         return {}
     if not isinstance(solution.pricer, Pricer):
@@ -139,6 +139,5 @@ class _Controlled(Paths):
             index = np.array(list(step.by_state.values()))[rows[self.state[which]], *nodes]
         else:
             index = step.index[nodes]
-        fields = len(self.market.ranges)
-        table = np.array([(*each.vols, each.corr)[:fields] for each in step.controls]).T
+        table = np.array([control.values for control in step.controls]).T
         return Diffusion(table.take(index, axis=1), self.market.carry)

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import attrs
-
 from mpcci.automatic.constant_control import constant_controls
 from mpcci.contracts.barriers import KnockIn, KnockOut
 from mpcci.contracts.contract import Contract
@@ -22,8 +20,8 @@ from mpcci.validation.closed_forms import black_scholes, margrabe, stulz
 def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> Callable[..., Any]:
     """Return the exact bound as a function of the spots, where its control is provably constant.
 
-    That covers a European call or put on one asset, the maximum or the minimum, and a call on
-    the spread at strike 0. At a known volatility, one asset's may have one barrier that is
+    That covers a European call or put on one asset, the maximum or the minimum of two, and a call
+    on the spread at strike 0. At a known volatility, one asset's may have one barrier that is
     watched at all times. Anything else is an `InputError`.
     """
     sign, found = sign_of(bound), None
@@ -31,15 +29,15 @@ def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> C
         problem = Problem.of(option, model, (1.0,) * model.assets)
         if option.barrier:
             found = _with_barrier(option, model)
-        elif controls := constant_controls(problem, sign):
-            found = _plain(option, attrs.evolve(model, **attrs.asdict(controls[0])))
+        elif model.assets <= 2 and (controls := constant_controls(problem, sign)):
+            found = _plain(option, model.with_ranges(controls[0].values))
     if found is None:
         raise InputError(
             f"There is no closed form for the {bound} price of this contract. There is one for a "
-            "European call or put on one asset, the maximum or the minimum, or a call on the "
-            "spread at strike 0, when one control is optimal throughout; and for a single barrier "
-            "at a known volatility. None allows curves or cash dividends. Otherwise give a study "
-            "a number as its reference, or call plots.error with exact= from Python."
+            "European call or put on one asset, the maximum or the minimum of two, or a call on "
+            "the spread at strike 0, when one control is optimal throughout; and for a single "
+            "barrier at a known volatility. None allows curves or cash dividends. Otherwise give a "
+            "study a number as its reference, or call plots.error with exact= from Python."
         )
     return found
 
@@ -52,7 +50,7 @@ def _plain(option: Option, known: UncertainVolatility) -> Callable[..., Any] | N
     if known.assets == 1 and payoff.on is None:
         return lambda x: black_scholes(known, x, *terms)
     if type(on := payoff.on) is Maximum or type(on) is Minimum:
-        (a, b), unweighted = on.weights, type(on)()
+        (a, b), unweighted = on.weights_for(2), type(on)()
         return lambda x, y: stulz(known, (a * x, b * y), *terms, unweighted)
     if payoff == Call(0, Spread()):
         return lambda x, y: margrabe(known, (x, y), option.maturity)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices
+from mpcci.assets import pairs
 from mpcci.contracts.contract import Contract
 from mpcci.grids.grid import Grid
 from mpcci.kernels.lattice import LatticeKernel
@@ -25,11 +26,15 @@ from mpcci.validation.decisions import continuation
 from mpcci.validation.paths import Paths
 from mpcci.validation.snapshots import solve_keeping
 
-_INTERVALS = {1: 1024, 2: 256}
-# The default grid spans a little over this many deviations. Beside a barrier, its steps are shorter
-# by this factor, to stay monotone. Curves shorten them by no more than the last.
-_DEVIATIONS, _BESIDE_BARRIERS, _MOST_UNDER_CURVES = 10, 1.5, 8
-# The deviation, over the whole maturity, of a parameter's walk, in widths of its range.
+# The default grid's intervals for one, two and three assets, which take a few seconds at most.
+_INTERVALS = (1024, 256, 48)
+# The default grid spans a little over this many standard deviations.
+_GRID_WIDTH = 10
+# Beside a barrier, steps are shorter by this factor, to stay monotone.
+_BESIDE_BARRIERS = 1.5
+# A curve's peak shortens them by no more than this factor.
+_MOST_UNDER_CURVES = 8
+# The standard deviation, over the whole maturity, of a parameter's walk, in widths of its range.
 _WANDER = 1.5
 _BYTES_A_PATH = 1500
 
@@ -64,7 +69,7 @@ def simulate_hedge(
 ) -> Hedge:
     """Sell at the upper price, hold its deltas, and return the profit and loss.
 
-    On each path the volatilities and the correlation are random walks, reflected at the ends of
+    On each path the volatilities and the correlations are random walks, reflected at the ends of
     their ranges. Inside the model's ranges, the only losses come from hedging at intervals. An
     early right is exercised optimally, on its dates or at the rebalancing times. A barrier
     that is watched at all times can be touched between them, and the hedge is reset there too.
@@ -74,7 +79,7 @@ def simulate_hedge(
     option : Contract
     model : UncertainVolatility
         What the seller believes.
-    spot : float or pair
+    spot : float, or one for each asset
     rebalances : int
         Even intervals at which the hedge is reset, besides the contract's own dates.
     paths, seed : int
@@ -83,8 +88,8 @@ def simulate_hedge(
         The dividends that are paid, in cash or as a yield, are always those of `model`.
     pricer : Pricer, optional
         Gives the price and the deltas; its steps are raised to a multiple of `rebalances`. By
-        default a lattice of 1024 intervals for one asset, or 256 for two, and fewer for a
-        contract with many states.
+        default a lattice of 1024 intervals for one asset, 256 for two or 48 for three, and fewer
+        for a contract with many states.
     progress : bool or callable
     """
     problem = Problem.of(option, model, spot)
@@ -118,15 +123,15 @@ def simulate_hedge(
 def _lattice(problem: Problem) -> Pricer:
     """Return a pricer whose steps spread over less than a cell, at about one cost for any book."""
     assets, maturity = problem.assets, problem.maturity or 1.0
-    intervals = 2 * round(_INTERVALS[assets] / problem.states ** (1 / (assets + 2)) / 2)
+    intervals = 2 * round(_INTERVALS[assets - 1] / problem.states ** (1 / (assets + 2)) / 2)
     # Nodes follow the forward, unless they must stay in place beside a level.
-    has_levels = any(each.region for each in problem.conditions)
+    has_levels = any(condition.region for condition in problem.conditions)
     drift = (problem.model.growth(maturity) / maturity * (not has_levels)).tolist()
-    grid = Grid(intervals, truncation=1e-7, drift=drift if assets == 2 else drift[0])
+    grid = Grid(intervals, truncation=1e-7, drift=drift if assets > 1 else drift[0])
     peak = np.array([high**2 for _, high in problem.model.vols]) * maturity
-    liveliest = (peak / (problem.model.highest_variance(maturity) + 1e-300)).max()
-    steps = assets * (intervals / _DEVIATIONS) ** 2 * min(max(liveliest, 1), _MOST_UNDER_CURVES)
-    steps *= _BESIDE_BARRIERS if any(each.region for each in problem.watched) else 1
+    peak_to_mean = (peak / (problem.model.highest_variance(maturity) + 1e-300)).max()
+    steps = assets * (intervals / _GRID_WIDTH) ** 2 * min(max(peak_to_mean, 1), _MOST_UNDER_CURVES)
+    steps *= _BESIDE_BARRIERS if any(condition.region for condition in problem.watched) else 1
     parts = EdgeControls(2), LatticeKernel(martingale=True), CellAverage()
     return Pricer(grid, math.ceil(steps), *parts, stepper=StencilStepper())
 
@@ -158,10 +163,13 @@ class _Hedged(Paths):
         if len(pieces) == 1:
             return Diffusion(controls[0], pieces[0][1].carry)
         # The actual curves change within the step, which takes their mean covariance and carry.
-        shares, each = np.array([share for share, _ in pieces]), np.array(controls)
-        mean = np.sqrt(np.tensordot(shares, each[:, :assets] ** 2, axes=1))
-        if assets == 2:
-            mean = np.vstack([mean, shares @ each.prod(axis=1) / (mean.prod(axis=0) + 1e-300)])
+        shares, values = np.array([share for share, _ in pieces]), np.array(controls)
+        vols = np.sqrt(np.tensordot(shares, values[:, :assets] ** 2, axes=1))
+        correlations = [
+            shares @ values[:, [i, j, row]].prod(axis=1) / (vols[i] * vols[j] + 1e-300)
+            for row, (i, j) in enumerate(pairs(assets), start=assets)
+        ]
+        mean = np.vstack([vols, *correlations])
         return Diffusion(mean, shares @ np.array([model.carry for _, model in pieces]))
 
     def open(self, which: Indices) -> None:

@@ -139,4 +139,4 @@ class Paths(ABC):
 
 
 def _rights(watched: Conditions) -> Conditions:
-    return tuple(each for each in watched if each.region is None)
+    return tuple(condition for condition in watched if condition.region is None)
