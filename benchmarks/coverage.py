@@ -102,11 +102,11 @@ def row(name, outcomes):
     )
 
 
-def keys(chosen, seed, count=None, indices=None):
+def keys(chosen, seed, count=None, indices=None, share=1.0):
     """Yield (family, seed, index) for the families and the groups that are named."""
     for name, family in FAMILIES.items():
         if not chosen or name in chosen or _flag(family.group) in chosen:
-            size = count or family.count
+            size = math.ceil(share * (count or family.count))
             size = min(size, family.count) if family.is_slow else size
             yield from ((name, seed, index) for index in indices or range(size))
 
@@ -121,6 +121,7 @@ def _arguments(argv):
     add, listed = parser.add_argument, f"groups or families: {', '.join(names)}"
     add("--families", nargs="+", choices=names, metavar="NAME", help=listed)
     add("--count", type=int, help="problems in each family; the two slow ones keep their limit")
+    add("--share", type=float, default=1.0, help="scale every family's count by this, rounding up")
     add("--index", type=int, nargs="+", help="only these problems of each family")
     add("--seed", type=int, default=2, help="2 is for reporting; tune on another")
     add("--workers", type=int, default=1, help="processes; with several, each prices on one thread")
@@ -134,7 +135,7 @@ def _stored(key):
 
 def main(argv=None):
     given = _arguments(argv)
-    chosen = list(keys(given.families, given.seed, given.count, given.index))
+    chosen = list(keys(given.families, given.seed, given.count, given.index, given.share))
     task = functools.partial(outcome, threads=1 if given.workers > 1 else None)
     task, families = _stored if given.truths_only else task, {}
     with contextlib.ExitStack() as stack:

@@ -10,8 +10,12 @@ from benchmarks.problems import (
     calm,
     changing_markets,
     correlation,
+    daily,
     extremes,
     hedged,
+    jumps,
+    notes,
+    three_assets,
     with_states,
     worst_of,
 )
@@ -58,6 +62,24 @@ _COUNTS = {
         changing_markets.curves: 40,
         changing_markets.cash_dividends: 40,
         changing_markets.two_asset_curves: 20,
+    },
+    "notes": {
+        notes.one_asset_note: 40,
+        notes.close_levels: 20,
+        notes.two_asset_note: 20,
+        notes.correlated_note: 10,
+        notes.correlated_barrier: 10,
+    },
+    "daily": {
+        daily.daily_barrier: 30,
+        daily.daily_note: 15,
+        daily.daily_worst_of: 10,
+    },
+    "jumps": {jumps.narrow_payoff: 40, jumps.oblique_jump: 15},
+    "three assets": {
+        three_assets.three_powers: 8,
+        three_assets.three_known: 8,
+        three_assets.three_asset_note: 4,
     },
 }
 _SLOW = (basic.rainbow_shape, worst_of.two_asset_states)

@@ -1,6 +1,7 @@
 """The library's contracts and models for plain terms and markets. No true price depends on this."""
 
 import functools
+import math
 import operator
 
 import mpcci as mp
@@ -13,6 +14,20 @@ from tests.cases import Formula
 class Ratio(Underlying):
     def __call__(self, x, y):
         return y / x
+
+
+class Product(Underlying):
+    """The product of powers, each of a price over its spot."""
+
+    def __init__(self, powers, spots):
+        self.powers, self.spots = powers, spots
+
+    def __call__(self, *prices):
+        terms = zip(prices, self.spots, self.powers, strict=True)
+        return math.prod((price / spot) ** power for price, spot, power in terms)
+
+    def accepts_assets(self, assets):
+        return assets == len(self.spots)
 
 
 class Power(mp.Payoff):
@@ -45,6 +60,14 @@ def model(market):
         if asset.cash:
             terms[f"cash_dividends_{name}"] = list(asset.cash)
     return mp.UncertainVolatility(**terms)
+
+
+def model_of(assets):
+    """Return the model for `lattice.Assets`."""
+    terms = dict(zip(("corr", "corr_xz", "corr_yz"), assets.corrs, strict=False))
+    for name, vols, dividend in zip("xyz", assets.vols, assets.dividends, strict=False):
+        terms |= {f"vol_{name}": vols, f"dividend_{name}": dividend}
+    return mp.UncertainVolatility(assets.rate, **terms)
 
 
 def _total(terms):

@@ -22,6 +22,12 @@ def test_the_default_run_is_large_and_slow_families_stay_small():
     assert len(list(coverage.keys(["two_asset_states", "barrier"], 0, count=500))) == 520
 
 
+def test_a_share_scales_every_family_and_drops_none():
+    names = [name for name, _, _ in coverage.keys(None, 0, share=0.1)]
+    assert set(names) == set(FAMILIES)
+    assert names.count("oblique") == FAMILIES["oblique"].count / 10
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_draws_the_same_problem_again(family):
     first, again, other = (problem(family, 5, index).spot for index in (0, 0, 1))
