@@ -1,9 +1,11 @@
 import csv
+import itertools
 import json
 
 import pytest
 
 import mpcci as mp
+from mpcci.validation import black_scholes
 from tests.cases import ROOT
 
 BARRIER = """
@@ -104,3 +106,49 @@ def test_bad_flags_are_refused(hedge, flags, words):
 def test_a_fixed_grid_is_refused(hedge):
     file = BARRIER.replace("tol = 5e-3", "pricer = { grid = { intervals = 64 }, steps = 10 }")
     assert "remove [pricer]" in hedge(file=file)[2]
+
+
+def test_the_trades_of_both_bounds_are_not_one_book(hedge):
+    found = json.loads(hedge("--json", "--trades", "t.csv")[1])
+    with pytest.raises(mp.InputError, match=r'not one book.*where={"bound"'):
+        mp.read_book("t.csv")
+    for bound, fields in found.items():
+        legs = mp.read_book("t.csv", where={"bound": bound}).legs
+        assert [size for size, _ in legs] == [trade["quantity"] for trade in fields["trades"]]
+
+
+def test_a_download_with_both_roots_needs_no_further_argument(hedge):
+    lines = ["An index,Last: 100.00", "Date: 20 March 2026 at 07:34 GMT-4"]
+    lines.append("Expiration Date,Calls,Bid,Ask,Strike,Puts,Bid,Ask")
+    model = mp.UncertainVolatility(0.05, 0.2)
+    for strike, (root, extra) in itertools.product((100, 110, 120), (("SPX", 0), ("SPXW", 0.2))):
+        call, put = (
+            f"{root}270319{kind[0].upper()}00{strike}000,{mid - 0.05:.2f},{mid + 0.05:.2f}"
+            for kind in ("call", "put")
+            for mid in [black_scholes(model, 100, strike, 364 / 365, kind) + extra]
+        )
+        lines.append(f"Fri Mar 19 2027,{call},{strike},{put}")
+    file = BARRIER.replace("maturity = 1", f"maturity = {364 / 365}")
+    code, output, messages = hedge("--json", file=file, quotes="\n".join(lines))
+    lower, upper = json.loads(output).values()
+    assert code == 0 and "left out 6 quotes of SPX (at the open)" in messages
+    assert lower["unhedged"]["price"] < lower["price"] < upper["price"] < upper["unhedged"]["price"]
+
+
+def test_a_refusal_names_the_flag_that_leads_on(hedge):
+    text = "ticker,type,strike,b,ask\nA,call,100,10.4,10.5\nA,call,110,7,6\nB,call,100,1,2"
+    steps = [["--columns", "b=bid"], ["--chain-expiry", 1], ["--underlying", "A"]]
+    flags = ["--bound", "upper"]
+    for step in [*steps, ["--drop-crossed"]]:
+        code, _, messages = hedge(*flags, quotes=text)
+        assert code and step[0] in messages
+        flags += step
+    assert hedge(*flags, "--where", "type=call", quotes=text)[0] == 0
+
+
+def test_a_contract_that_ends_hours_before_its_hedges_is_a_warning(hedge):
+    file = "today = 2027-01-04T10:00:00" + BARRIER.replace("maturity = 1", "maturity = 2028-01-04")
+    chain = "type,strike,expiry,bid,ask\ncall,110,2028-01-04,5.99,6.09"
+    assert "hours before" in hedge("--bound", "upper", file=file, quotes=chain)[2]
+    file = file.replace("2028-01-04", "2028-01-04T16:00:00")
+    assert hedge("--bound", "upper", file=file, quotes=chain)[2] == ""

@@ -6,7 +6,7 @@ from typing import Any
 from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.io.tables.cells import number_readings, tidy
-from mpcci.io.tables.listed import Symbol, parse_symbol
+from mpcci.io.tables.roots import Symbol, parse_symbol, underlying_of
 from mpcci.io.tables.sheet import Sheet
 from mpcci.market.market_quote import ASSETS, in_brief
 from mpcci.payoffs.underlyings import Asset
@@ -14,7 +14,7 @@ from mpcci.payoffs.underlyings import Asset
 Assets = Mapping[str, str | int | Asset] | str | None
 
 
-def _name(text: Any) -> str:
+def upper_name(text: Any) -> str:
     return str(tidy(text) or text).upper()
 
 
@@ -33,14 +33,14 @@ def _asset(value: Any) -> Asset:
 
 def underlyings(sheet: Sheet, symbols: Sequence[Symbol | None]) -> list[str | None]:
     """Return each row's underlying: from its own column, or else from the symbol."""
-    columns = [*sheet.texts("underlying"), *sheet.texts("symbol")]
+    columns = [*sheet.texts("underlying"), *sheet.texts("root"), *sheet.texts("symbol")]
     names = []
     for row, symbol in enumerate(symbols):
         texts = [text for column in columns if (text := column[row])]
         # A number may be the underlying's price, so a name is preferred to it.
         text = min(texts, key=_is_number, default=None)
         coded = parse_symbol(text) if text else symbol
-        names.append(coded.root if coded else _name(text) if text else None)
+        names.append(coded.root if coded else upper_name(text) if text else None)
     return names
 
 
@@ -50,15 +50,20 @@ def read_assets(
     """Return the `on` of each row's payoff. With `is_one`, all the names are of one asset."""
     distinct = [name for name in dict.fromkeys(names) if name]
     if assets is None or isinstance(assets, str):
+        distinct = list(dict.fromkeys(map(underlying_of, distinct)))
         if len(distinct) > 1 and not is_one:
             example = f'assets={{"{distinct[0][:40]}": "x", "{distinct[1][:40]}": "y"}}'
             raise InputError(
-                f"it mixes the underlyings {in_brief(name[:40] for name in distinct)}; say which "
-                f"asset each is, as in {example}. Two names for one asset both map to x."
+                f"it mixes the underlyings {in_brief(name[:40] for name in distinct)}; pick one, "
+                f'as in underlying="{distinct[0][:40]}", or say which asset each is, as in '
+                f"{example}. Two names for one asset both map to x."
             )
         return [None if assets is None else _asset(assets)] * len(names)
     checks.instance("assets", assets, Mapping, '{"SPX": "x", "NDX": "y"}')
-    known = {_name(name): _asset(asset) for name, asset in assets.items()}
+    known = {upper_name(name): _asset(asset) for name, asset in assets.items()}
+    by_underlying = {underlying_of(name): asset for name, asset in known.items()}
+    aliases = {name: by_underlying.get(underlying_of(name)) for name in distinct}
+    known = {name: asset for name, asset in aliases.items() if asset} | known
     found = {known[name] for name in distinct if name in known}
     if is_one and len(found) > 1:
         checks.reject("assets", assets, "this chain is on one underlying; map it to one asset")
@@ -71,6 +76,6 @@ def read_assets(
     role = "underlying" if "underlying" in sheet.roles else "symbol"
     for row, name in enumerate(names):
         if name not in known:
-            fault = f"assets does not have {name[:40]!r}; add it" if name else "name the underlying"
-            sheet.refuse(row, role, fault)
+            fault = f"assets does not have {(name or '')[:40]!r}; add it, or pick with underlying="
+            sheet.refuse(row, role, fault if name else "name the underlying")
     return [known[name or ""] for name in names]

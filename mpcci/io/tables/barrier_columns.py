@@ -35,7 +35,7 @@ def _barrier(
             sheet.refuse(row, role, "the row's other barrier cells contradict this; correct one")
         if level <= 0:
             sheet.refuse(row, role, "a level must be positive; leave the cell empty for no barrier")
-        if len({each.rpartition("_")[0] for each in levels}) > 1:
+        if len({key.rpartition("_")[0] for key in levels}) > 1:
             sheet.refuse(row, role, "an option knocks in or out, not both; keep one of them")
     sides = {name.rpartition("_")[2]: level for name, level in levels.items()}
     with sheet.at(row):

@@ -6,10 +6,12 @@ import itertools
 import re
 from typing import IO, Any, NamedTuple, Protocol
 
+import numpy as np
+
 from mpcci import checks
 from mpcci.errors import InputError
 from mpcci.io.tables.cells import number_readings, tidy
-from mpcci.io.tables.columns import count_known
+from mpcci.io.tables.columns import Given, count_known
 from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
 
 MOST_BYTES = 50_000_000
@@ -57,7 +59,7 @@ def source_name(source: Any) -> str:
     return printable(str(as_path("source", source)))
 
 
-def read_rows(source: Any) -> Rows:
+def read_rows(source: Any, given: Given) -> Rows:
     """Return the table in a path, an open file or a DataFrame, less its empty rows."""
     if hasattr(source, "iloc"):
         return _from_frame(source)
@@ -67,7 +69,7 @@ def read_rows(source: Any) -> Rows:
     _check_size(text.count("\n") - MOST_TITLE_LINES - 1, 0)
     lines = io.StringIO(text)
     top = list(itertools.islice(lines, MOST_TITLE_LINES + 1))
-    start, separator = _find_header(top)
+    start, separator = _find_header(top, given)
     below = itertools.chain(top[start:], lines)
     reader = csv.reader(below, delimiter=separator, skipinitialspace=True, strict=True)
     names: list[str] = []
@@ -111,7 +113,7 @@ def _check_size(rows: int, columns: int) -> None:
         )
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
+def _find_header(lines: list[str], given: Given) -> tuple[int, str]:
     """Return the line and the separator that give the most names of columns."""
     best, found = 1, None
     for index, line in enumerate(lines):
@@ -120,7 +122,7 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
                 split = csv.reader(
                     [line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True
                 )
-                if (known := count_known(next(split))) > best:
+                if (known := count_known(next(split), given)) > best:
                     best, found = known, (index, separator)
     if found:
         return found
@@ -128,7 +130,8 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
         raise InputError("it is empty; export it again.")
     raise InputError(
         f"none of its first {MOST_TITLE_LINES} lines is a header; add one that names the columns, "
-        "such as type, strike and expiry, with commas, semicolons or tabs between them."
+        "such as type, strike and expiry, with commas, semicolons or tabs between them. If it "
+        'has other headings, say what they mean, as in columns={"Basispreis": "strike"}.'
     )
 
 
@@ -166,5 +169,9 @@ def _from_frame(frame: Any) -> Rows:
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    for column, kind in enumerate(frame.dtypes):
+        if str(kind).lower() == "float32":  # or 12.3 would be 12.30000019
+            for row in rows:
+                row[column] = row[column] and float(str(np.float32(row[column])))
     kept = [k for k, row in enumerate(rows) if any(tidy(cell) is not None for cell in row)]
     return Rows(names, [rows[k] for k in kept], [labels[k] for k in kept], [], None)

@@ -1,16 +1,20 @@
 """A table whose columns have roles, read one role at a time."""
 
 import contextlib
+import copy
 import datetime
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, NoReturn, TypeVar
 
 from mpcci import checks
-from mpcci.errors import InputError
+from mpcci.errors import InputError, warn_accuracy
 from mpcci.io.spelling import squeezed
 from mpcci.io.tables.cells import date_readings, number_readings, tidy
-from mpcci.io.tables.columns import WORDS, nearest, roles_of
+from mpcci.io.tables.columns import Given, given_roles, nearest, roles_of
 from mpcci.io.tables.rows import Rows, read_rows, source_name
+from mpcci.io.tables.words import meaning_of
+from mpcci.io.text import printable
 from mpcci.market.market_quote import in_brief
 
 T = TypeVar("T")
@@ -20,17 +24,29 @@ _LIKENESS = 0.7  # enough to offer a column in place of one that is missing
 
 
 @contextlib.contextmanager
-def opened(source: Any, decimal: str | None, day_first: bool | None) -> Iterator["Sheet"]:
-    """Yield the table in a path, an open file or a DataFrame. Meanwhile errors name it."""
+def opened(
+    source: Any, decimal: str | None, day_first: bool | None, columns: Any = None
+) -> Iterator["Sheet"]:
+    """Yield the table in a path, an open file or a DataFrame.
+
+    Meanwhile errors name it, and at the end one warning gives its notes.
+    """
     if decimal not in (None, ".", ","):
         checks.reject("decimal", decimal, 'give "." or ","')
     day_first = None if day_first is None else checks.flag("day_first", day_first)
-    name = source_name(source)
+    name, given = source_name(source), given_roles(columns)
     try:
-        yield Sheet(read_rows(source), decimal, day_first)
+        sheet = Sheet(read_rows(source, given), decimal, day_first, given)
+        for heading in columns or ():
+            if given[key := squeezed(str(heading))] and key not in map(squeezed, sheet.rows.names):
+                remedy = f"no column has this heading; it has {sheet.headings()}"
+                checks.reject("columns", heading, remedy)
+        yield sheet
     except InputError as error:
         message = str(error) if name in str(error)[: len(name) + 12] else f"{name}: {error}"
         raise InputError(message) from error.__cause__
+    if sheet.notes:
+        warn_accuracy(printable(f"{name}: {'. Also, '.join(sheet.notes)}."))
 
 
 class Sheet:
@@ -39,29 +55,78 @@ class Sheet:
     Where several columns share a role, as `type` and `right` can, they must agree.
     """
 
-    def __init__(self, rows: Rows, decimal: str | None, day_first: bool | None) -> None:
-        self.rows, self.decimal, self.day_first = rows, decimal, day_first
+    def __init__(
+        self, rows: Rows, decimal: str | None, day_first: bool | None, given: Given
+    ) -> None:
+        self.rows, self.decimal, self.day_first, self.given = rows, decimal, day_first, given
         firsts = [
             next((cell for row in rows.cells if (cell := tidy(row[column])) is not None), None)
             for column in range(len(rows.names))
         ]
-        self.roles = roles_of(rows.names, firsts)
+        self.roles = roles_of(rows.names, firsts, given)
+        self.notes: list[str] = []
+        self._whole = rows  # rows that are left out still show how numbers and dates are written
         self._file_marks: set[str] | None = None
 
     def __len__(self) -> int:
         return len(self.rows.cells)
 
+    def keep(self, is_kept: Sequence[bool | None]) -> None:
+        """Leave out the other rows."""
+        cells, labels = (list(compress(c, is_kept)) for c in (self.rows.cells, self.rows.labels))
+        self.rows = self.rows._replace(cells=cells, labels=labels)
+
+    def part(self, is_kept: Sequence[bool]) -> "Sheet":
+        """Return some of the rows, as a sheet that shares this one's roles and notes."""
+        part = copy.copy(self)
+        part.keep(is_kept)
+        return part
+
+    def assign(self, column: int, role: str) -> None:
+        """Give a column a role, in place of any that it had."""
+        for other, columns in list(self.roles.items()):
+            if column in columns:
+                columns.remove(column)
+            if not columns:
+                del self.roles[other]
+        self.roles.setdefault(role, []).append(column)
+
+    def unread(self) -> list[int]:
+        """Return the columns that have no role, and that the caller has not said to ignore."""
+        used = {column for columns in self.roles.values() for column in columns}
+        names = enumerate(self.rows.names)
+        return [k for k, name in names if k not in used and squeezed(name) not in self.given]
+
+    def note(self, text: str) -> None:
+        """Add a clause to the table's one warning."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def place(self, row: int) -> str:
+        return f"row {self.rows.labels[row]}"
+
+    def headings(self) -> str:
+        return in_brief(repr(name[:40]) for name in self.rows.names)
+
+    def ignoring(self, column: int) -> str:
+        """Return the remedy for a column that means nothing after all."""
+        return f'give columns={{"{self.rows.names[column][:60]}": "ignore"}}'
+
     def need(self, *roles: str, remedy: str) -> None:
         """Refuse a table that has none of these roles."""
         if not any(role in self.roles for role in roles):
-            near = nearest(roles[0], self.rows.names, _LIKENESS)
-            hint = f' Did you mean "{roles[0]}" for {near!r}?' if near else ""
-            names = in_brief(repr(name[:40]) for name in self.rows.names)
-            raise InputError(f"it has no {roles[0]} column; {remedy}.{hint} It has {names}.")
+            role, unread = roles[0], [self.rows.names[column] for column in self.unread()]
+            near = nearest(role, unread, _LIKENESS)
+            hint = f' Did you mean "{role}" for {near!r}?' if near else ""
+            near = near or next((name for name in unread if role in squeezed(name)), "heading")
+            raise InputError(
+                f"it has no {role} column; {remedy}.{hint} It has {self.headings()}. If it is one "
+                f'of these, say so, as in columns={{"{near[:60]}": "{role}"}}.'
+            )
 
     def refuse(self, row: int, role: str | int, fault: str) -> NoReturn:
         """Raise an error about the cell in a role, or in a column given by position."""
-        place = f"row {self.rows.labels[row]}"
+        place = self.place(row)
         for column in [role] if isinstance(role, int) else self.roles.get(role, [])[:1]:
             name = f"{place}, column {self.rows.names[column]!r}: the cell"
             if (cell := self.rows.cells[row][column]) is None or not str(cell).strip():
@@ -75,36 +140,44 @@ class Sheet:
         try:
             yield
         except InputError as error:
-            raise InputError(f"row {self.rows.labels[row]}: {error}") from None
+            raise InputError(f"{self.place(row)}: {error}") from None
 
     def texts(self, role: str) -> list[list[str | None]]:
         """Return each column in a role, as text. Here NA is a ticker, and not an empty cell."""
         return [
             [
                 text or ("NA" if str(cells[column]).strip() == "NA" else None)
-                for text, cells in zip(self._read(column, str), self.rows.cells, strict=True)
+                for text, cells in zip(self.read(column, str), self.rows.cells, strict=True)
             ]
             for column in self.roles.get(role, [])
         ]
+
+    def text(self, role: str) -> list[str | None]:
+        """Return the first column in a role, as text."""
+        return next(iter(self.texts(role)), [None] * len(self))
+
+    def distinct(self, column: int) -> list[str]:
+        """Return the different texts in a column."""
+        return [text for text in dict.fromkeys(self.read(column, str)) if text]
 
     def words(self, role: str, remedy: str) -> list[str | None]:
         """Return what the words in a role stand for."""
 
         def meaning(cell: Any) -> str | None:
-            if (word := WORDS[role].get(squeezed(str(cell)))) is None:
-                raise InputError(remedy)
+            if (word := meaning_of(role, cell)) is None:
+                raise InputError(f"{remedy}, or say what the column is with columns=")
             return None if word == "any" else word
 
-        return self._agreed(role, lambda column: self._read(column, meaning))
+        return self._agreed(role, lambda column: self.read(column, meaning))
 
     def numbers(self, role: str) -> list[float | None]:
         return self._agreed(role, self._numbers)
 
     def dates(self, role: str, hints: Sequence[datetime.date | None]) -> list[datetime.date | None]:
         """Return dates. A hint, from an option's symbol, tells the order of day and month."""
-        return self._agreed(role, lambda column: self._dates(column, hints))
+        return self._agreed(role, lambda column: self.dates_in(column, hints))
 
-    def _read(self, column: int, parse: Callable[[Any], T]) -> list[T | None]:
+    def read(self, column: int, parse: Callable[[Any], T]) -> list[T | None]:
         """Parse a column, once for each distinct text."""
         known: dict[Any, T | None] = {}
         values = []
@@ -130,59 +203,59 @@ class Sheet:
         return values
 
     def _numbers(self, column: int) -> list[float | None]:
-        readings = self._read(column, number_readings)
-        marks = {self.decimal} if self.decimal else _conventions(readings)
-        if not marks and any(each and len(set(each.values())) > 1 for each in readings):
-            marks = self._marks_elsewhere()
+        cells = self.read(column, number_readings)
+        marks = {self.decimal} if self.decimal else _conventions(cells)
+        if not marks and any(readings and len(set(readings.values())) > 1 for readings in cells):
+            marks = self._shown(column, number_readings) or self._marks_elsewhere()
         values: list[float | None] = []
-        for row, each in enumerate(readings):
-            if each == {}:
+        for row, readings in enumerate(cells):
+            if readings == {}:
                 self.refuse(row, column, "this is not a number; give one")
-            if each and len(choices := _choices(each, marks)) != 1:
-                fault = (
-                    f"this is {each['.']:.12g} with a decimal point, and {each[',']:.12g} with a "
-                    'decimal comma; give decimal="." or decimal=","'
-                    if len(each) == 2
-                    else "the other numbers do not have this decimal mark; write them all one way"
-                )
-                self.refuse(row, column, fault)
-            values.append(choices.pop() if each else None)
+            if readings and len(choices := _choices(readings, marks)) != 1:
+                self.refuse(row, column, _number_fault(readings))
+            values.append(choices.pop() if readings else None)
         return values
+
+    def _shown(self, column: int, parse: Callable[[Any], Mapping[Any, Any]]) -> set[Any]:
+        """Return the conventions that a column shows, in the rows that were left out too."""
+        texts = {cell for row in self._whole.cells if isinstance(cell := row[column], str)}
+        return _conventions([parse(text) for text in map(tidy, texts) if text])
 
     def _marks_elsewhere(self) -> set[str]:
         """Return the decimal marks that the file's other numbers show."""
         if self._file_marks is None:
             roles = [role for role in self.roles if role.endswith((*_NUMERIC, "below", "above"))]
             columns = [column for role in roles for column in self.roles[role]]
-            readings = [each for c in columns for each in self._read(c, number_readings)]
-            self._file_marks = _conventions(readings)
+            marks = (self._shown(column, number_readings) for column in columns)
+            self._file_marks = set().union(*marks)
             # Between commas a decimal comma needs quotation marks, so with none it is a point.
-            texts = (str(row[column]) for row in self.rows.cells for column in columns)
+            texts = (str(row[column]) for row in self._whole.cells for column in columns)
             if self.rows.separator in (",", None) and not any("," in text for text in texts):
                 self._file_marks = {"."}
         return self._file_marks
 
-    def _dates(
+    def dates_in(
         self, column: int, hints: Sequence[datetime.date | None]
     ) -> list[datetime.date | None]:
-        readings = self._read(column, date_readings)
-        orders = _conventions(readings) if self.day_first is None else {self.day_first}
+        cells = self.read(column, date_readings)
+        orders = _conventions(cells) if self.day_first is None else {self.day_first}
+        orders = orders or self._shown(column, date_readings)
         values: list[datetime.date | None] = []
-        for row, (each, hint) in enumerate(zip(readings, hints, strict=True)):
-            if each == {}:
+        for row, (readings, hint) in enumerate(zip(cells, hints, strict=True)):
+            if readings == {}:
                 remedy = "write it as 2027-03-19, or give years in a column named maturity"
                 self.refuse(row, column, f"this is not a date; {remedy}")
-            if each and hint and hint in each.values():
-                each = {True: hint, False: hint}
-            if each and len(choices := _choices(each, orders)) != 1:
-                self.refuse(row, column, _date_fault(each))
-            values.append(choices.pop() if each else None)
+            if readings and hint and hint in readings.values():
+                readings = {True: hint, False: hint}
+            if readings and len(choices := _choices(readings, orders)) != 1:
+                self.refuse(row, column, _date_fault(readings))
+            values.append(choices.pop() if readings else None)
         return values
 
 
-def _conventions(readings: Sequence[Mapping[Any, Any] | None]) -> set[Any]:
+def _conventions(cells: Sequence[Mapping[Any, Any] | None]) -> set[Any]:
     """Return the conventions of those cells that can be read in only one way."""
-    return {next(iter(each)) for each in readings if each and len(each) == 1}
+    return {next(iter(readings)) for readings in cells if readings and len(readings) == 1}
 
 
 def _choices(readings: Mapping[Any, Hashable], conventions: set[Any]) -> set[Any]:
@@ -192,6 +265,15 @@ def _choices(readings: Mapping[Any, Hashable], conventions: set[Any]) -> set[Any
     if not conventions <= readings.keys():
         return set()
     return {readings[convention] for convention in conventions}
+
+
+def _number_fault(readings: Mapping[str, float]) -> str:
+    if len(readings) == 1:
+        return "the other numbers do not have this decimal mark; write them all one way"
+    return (
+        f"this is {readings['.']:.12g} with a decimal point, and {readings[',']:.12g} with a "
+        'decimal comma; give decimal="." or decimal=","'
+    )
 
 
 def _date_fault(readings: Mapping[Any, datetime.date]) -> str:

@@ -17,6 +17,7 @@ BOOK = """quantity,type,strike,expiry,exercise,note
 -2.5,put,4200,2027-03-04,American,"hedge, rolled"
 10,digital,4650.125,2028-01-04,European,
 """
+STATED = {"exercise": "european", "multiplier": 1}
 LEGS = (
     (1500, mp.Option(mp.Call(4500.5), 74 / 365)),
     (-2.5, mp.Option(mp.Put(4200), 59 / 365, mp.American())),
@@ -45,7 +46,7 @@ QUOTES = [
 def resaved(text, cell=str, row=list, **dialect):
     out = io.StringIO()
     table = csv.reader(io.StringIO(text))
-    csv.writer(out, **dialect).writerows(row([cell(each) for each in line]) for line in table)
+    csv.writer(out, **dialect).writerows(row([cell(text) for text in line]) for line in table)
     return out.getvalue()
 
 
@@ -166,7 +167,7 @@ def test_a_cboe_download_states_its_spot_and_date():
     ],
 )
 def test_the_usual_other_names(text):
-    assert book(text) == ((-200, mp.Option(mp.Put(95.5), 1)),)
+    assert book(text, **STATED) == ((-200, mp.Option(mp.Put(95.5), 1)),)
 
 
 @pytest.mark.parametrize(
@@ -228,7 +229,7 @@ HEAD = "quantity,type,strike,expiry"
         (f"{HEAD},symbol\n1,call,100,2027-03-19,A270319C00110000", "symbol has the strike 110"),
         (f"{HEAD},symbol\n1,call,100,2027-03-19,A270319P00100000", "symbol has the type put"),
         (f"{HEAD},symbol\n1,call,100,2027-03-19,A270618C00100000", "expires on 2027-06-18"),
-        ("qty,symbol\n1,A270319C00110000\n1,A", "row 3"),
+        ("qty,symbol\n1,A270319C00110000\n1,A 19 Mar 110 C", "row 3"),
         ("quantity,type,strike,maturity (days)\n1,call,100,30", "no expiry column"),
         ("quantity,type,strike,maturity\n1,call,100,46465", "give years here"),
         ("quantity,type,strik,maturity\n1,call,100,1", 'Did you mean "strike"'),
@@ -263,7 +264,7 @@ def test_mixed_underlyings_are_never_read_as_one(text):
             book(text, assets=assets)
     with pytest.raises(mp.InputError, match=r"row 3.*'XYZ'"):
         book(text, assets={"ABC": "x"})
-    legs = book(text, assets={"ABC": "y", "xyz": "x"})
+    legs = book(text, assets={"ABC": "y", "xyz": "x"}, **STATED)
     assert [leg.payoff for _, leg in legs] == [mp.Call(5, mp.Asset(1)), mp.Call(5, mp.Asset(0))]
 
 
