@@ -27,6 +27,11 @@ def pairs_among(axes: Sequence[int]) -> list[tuple[int, int]]:
     return [(min(pair), max(pair)) for pair in itertools.combinations(axes, 2)]
 
 
+def in_words(assets: int) -> str:
+    """Return a number of assets as a message says it, such as ``two assets``."""
+    return ("one asset", "two assets", "three assets")[assets - 1]
+
+
 def by_asset(stem: str, assets: int) -> tuple[str, ...]:
     """Return the columns for a figure of each asset: ``delta`` for one, else ``delta_x`` and on."""
     return (stem,) if assets == 1 else tuple(f"{stem}_{name}" for name in NAMES[:assets])

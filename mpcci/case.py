@@ -17,8 +17,8 @@ from mpcci.results.solution import Solution
 from mpcci.solver.cost import Cost, cost_of
 from mpcci.steppers.stencil import StencilStepper
 
-# A guess at the operations of an automatic price at a tolerance of 1e-4, by number of assets.
-_AUTOMATIC_WORK = {1: 3e8, 2: 1e10}
+# A guess at the operations of an automatic price at a tolerance of 1e-4, on 1, 2 and 3 assets.
+_AUTOMATIC_WORK = (3e8, 1e10, 3e11)
 # The operations of one Monte Carlo step of one path, and the weights of a compact kernel.
 _PATH_WORK, _COMPACT_TAPS = 5e3, 7
 
@@ -26,7 +26,7 @@ _PATH_WORK, _COMPACT_TAPS = 5e3, 7
 def _spot(value: Spot) -> Any:
     is_single = checks.is_sequence(value) and len(checks.as_tuple(value)) == 1
     given = checks.as_tuple(value)[0] if is_single else value
-    return checks.one_or_pair("spot", given, checks.positive)
+    return checks.one_or_each("spot", given, checks.positive)
 
 
 def _tol(value: float | None) -> float | None:
@@ -89,7 +89,7 @@ class Case:
 def work(case: Case) -> float:
     """Return a rough count of a case's operations."""
     if case.pricer is None:
-        return _AUTOMATIC_WORK[case.model.assets] * (1e-4 / (case.tol or 1e-4)) ** 0.5
+        return _AUTOMATIC_WORK[case.model.assets - 1] * (1e-4 / (case.tol or 1e-4)) ** 0.5
     try:
         operations = _cost(case, case.pricer).operations
     except Exception:  # the solve will meet the same fault, and report it

@@ -11,6 +11,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.assets import LIMIT, MOST_ASSETS
 from mpcci.errors import InputError
 
 T = TypeVar("T")
@@ -186,7 +187,7 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
 
 
 def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, T]:
-    """Check a setting that is one value for every axis, or a pair with one for each."""
+    """Check a setting that is one value, or a pair of them."""
     if not is_sequence(value):
         return check(name, value)
     if len(value) != 2:
@@ -195,8 +196,18 @@ def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tu
     return check(name, first), check(name, second)
 
 
+def one_or_each(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, ...]:
+    """Check a setting that is one value for every asset, or a sequence with one for each."""
+    if not is_sequence(value):
+        return check(name, value)
+    if not 2 <= len(value) <= MOST_ASSETS:
+        limit = f"; {LIMIT}" if len(value) > MOST_ASSETS else ""
+        reject(name, value, f"give one number, or one for each asset{limit}")
+    return tuple(check(name, item) for item in as_tuple(value))
+
+
 def per_axis(name: str, value: T | tuple[T, ...], assets: int) -> tuple[T, ...]:
-    """Spread a setting that passed `one_or_pair` over the assets."""
+    """Spread a setting that passed `one_or_each` over the assets."""
     if not isinstance(value, tuple):
         return (value,) * assets
     if len(value) != assets:

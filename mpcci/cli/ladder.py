@@ -15,6 +15,7 @@ from mpcci.results.spot_ladder import spot_ladder
 MOST_SPOTS = 100_000
 # `price` takes no wider a span.
 _FURTHEST = 5.0
+_EXAMPLES = ("spots such as 95 100.5", "pairs such as 38,40", "triples such as 38,40,42")
 
 
 def read_spots(words: list[str], assets: int) -> Array:
@@ -22,7 +23,7 @@ def read_spots(words: list[str], assets: int) -> Array:
     spots: list[tuple[float, ...]] = []
     for word in words:
         if len(sides := word.split(",")) != assets:
-            remedy = "give spots such as 95 100.5" if assets == 1 else "give pairs such as 38,40"
+            remedy = f"give {_EXAMPLES[assets - 1]}"
             checks.reject("--ladder", word, f"the model has {assets} asset(s); {remedy}")
         prices = [_prices(side) for side in sides]
         if len(spots) + math.prod(map(len, prices)) > MOST_SPOTS:
@@ -46,7 +47,7 @@ def reaching(case: Case, spots: Array) -> Case:
 
 def as_csv(solutions: list[Solution], spots: Array) -> str:
     """Return the ladder with every digit. It holds nothing but numbers, so nothing is quoted."""
-    columns = spot_ladder({each.bound: each.surface for each in solutions}, tuple(spots))
+    columns = spot_ladder({found.bound: found.surface for found in solutions}, tuple(spots))
     rows = [list(columns), *np.column_stack(list(columns.values())).tolist()]
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
@@ -56,7 +57,7 @@ def _prices(text: str) -> list[float]:
         numbers = [float(part) for part in text.split(":")]
     except ValueError:
         numbers = []
-    if len(numbers) not in (1, 3) or not all(0 < each < math.inf for each in numbers):
+    if len(numbers) not in (1, 3) or not all(0 < number < math.inf for number in numbers):
         checks.reject("--ladder", text, "give a positive price, or FIRST:LAST:STEP as in 80:120:5")
     if len(numbers) == 1:
         return numbers

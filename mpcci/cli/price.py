@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="SPOTS",
         help="write prices and Greeks at these spots as CSV: 95, or 80:120:5 for 80 to 120 in "
-        "steps of 5; for two assets X,Y with either on each side",
+        "steps of 5; for several assets X,Y or X,Y,Z, with either form for each",
     )
     parser.add_argument("-o", "--output", metavar="PATH", help="write the ladder to this file")
     add_overwrite(parser)

@@ -8,8 +8,10 @@ from typing import Any
 import attrs
 
 from mpcci import checks
+from mpcci.assets import CORRELATIONS
 from mpcci.errors import InputError
 from mpcci.experiments.keys import key_of
+from mpcci.models.uncertain_volatility import UncertainVolatility
 
 # Each guess builds an object. This many covers three arguments kept under unrelated names.
 _MOST_GUESSES = 100
@@ -24,6 +26,8 @@ def arguments_of(value: Any) -> dict[str, Any]:
     kind: type = type(value)
     fields = attrs.fields(kind) if attrs.has(kind) else ()
     declared = {field.alias: getattr(value, field.name) for field in fields if field.init}
+    if isinstance(value, UncertainVolatility):  # those that were left out go on following corr
+        declared |= {name: None for name in CORRELATIONS[1:] if declared.get(name) is value.corr}
     if checks.is_ours(kind) and attrs.has(kind):
         return declared
     choices, wanted = _choices(value, declared), key_of(value)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpcci import checks
+from mpcci.assets import pairs
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.kernel import Kernel, Transition
 from mpcci.models.control import Control
@@ -35,7 +36,7 @@ def is_lognormal(kernel: Kernel, assets: int) -> bool:
 
 
 def _trial_step(assets: int) -> Transition:
-    ranges = (_VOLATILITY,) if assets == 1 else (_VOLATILITY, _VOLATILITY, _CORRELATION)
+    ranges = [_VOLATILITY] * assets + [_CORRELATION] * len(pairs(assets))
     mesh = Mesh(
         centre=(100.0,) * assets,
         spacing=(_SPACING,) * assets,
@@ -44,4 +45,4 @@ def _trial_step(assets: int) -> Transition:
         halo=(0,) * assets,
         directions=tuple(map(tuple, np.eye(assets, dtype=int).tolist())),
     )
-    return Transition(Control(*ranges), _DURATION, UncertainVolatility(_RATE, *ranges), mesh)
+    return Transition(Control.of(ranges), _DURATION, UncertainVolatility.of(_RATE, ranges), mesh)

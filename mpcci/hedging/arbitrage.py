@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.assets import NAMES, VOLS
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.calibration import Fit
@@ -125,7 +126,7 @@ def _wrong_forward(quotes: Quotes, problem: Problem) -> str:
         if low > high:  # some pair is stale
             low, high = np.median(lows), np.median(highs)
         if not low - 1e-9 * forward <= forward <= high + 1e-9 * forward:
-            on = f" for {'xy'[axis]}" * (problem.assets == 2)
+            on = f" for {NAMES[axis]}" * (problem.assets > 1)
             allowed_there = f"where they allow {low:.6g} to {high:.6g}"
             faults.append(f"{forward:.6g}{on} at {time:.4g} years, {allowed_there}")
     return "; and ".join(faults[:_FEW])
@@ -150,13 +151,13 @@ def _range_cure(model: UncertainVolatility, gain: Callable[[UncertainVolatility]
 
 
 def _wider_models(model: UncertainVolatility) -> Iterator[tuple[str, UncertainVolatility]]:
-    names = ("vol_x", "vol_y")[: model.assets]
+    names = VOLS[: model.assets]
     ways = {
         "Raise the high end of": (1.0, _WIDER),
         "Lower the low end of": (1 / _WIDER, 1.0),
         "Widen both ends of": (1 / _WIDER, _WIDER),
     }
-    for moved in [*((name,) for name in names), *([names] if len(names) == 2 else [])]:
+    for moved in [*((name,) for name in names), *([names] if len(names) > 1 else [])]:
         for advice, factors in ways.items():
             wider: dict[str, Any] = {name: _scaled(getattr(model, name), factors) for name in moved}
             yield (

@@ -14,6 +14,7 @@ from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL
 from mpcci.hedging.objective import Objective
+from mpcci.hedging.tuning import tuning_for
 from mpcci.kernels.decomposition import Discounted
 from mpcci.market.quotes import Quotes
 from mpcci.models.control_sets import EdgeControls
@@ -23,16 +24,12 @@ from mpcci.problem import Problem
 from mpcci.progress import Report
 from mpcci.solver.density import TAPE_BYTES, DensitySolve
 
-# By number of assets: the first cell, in deviations, and the least ratio of one cell to the next.
-# The shorter stride is taken when a grid loses under so many times what is allowed.
-_FIRST_CELL, _RATIOS, _NEAR = {1: 0.1, 2: 0.3}, {1: (1.4, 1.7), 2: (1.4, 1.4)}, 3.0
+# When a grid loses under `_NEAR` times what is allowed, the next need be only this much finer.
+_SHORT_RATIO, _NEAR = 1.4, 3.0
 # With one asset, a tapered grid repays its Python past this many steps.
 _TAPERED_STEPS = 2000
-# The first cell is also no wider than this share of the first expiry's deviation, unless that would
-# make it so many times finer.
-_EXPIRY_SHARE, _MOST_FOR_EXPIRIES = 0.4, {1: 3.0, 2: 1.0}
-# A price's grid leaves this many deviations for the spots around today's, which a search can drop.
-_SPARE_REACH = {1: 1.4, 2: 0.4}
+# The first cell is no wider than this share of the standard deviation to the first expiry.
+_EXPIRY_SHARE = 0.4
 # Quotes weigh this much beside the contract, in choosing where the nodes lie.
 _QUOTE_WEIGHT = 1e-3
 # In a `Budget`'s operations: one soft maximum with its sums, and the Python around one pass.
@@ -57,21 +54,21 @@ class Grids:
     ) -> None:
         self.quotes, self.budget, self.report, self.spent = quotes, budget, report, 0.0
         self.model, self.spot, assets = problem.model, problem.spot, problem.assets
-        self.assets = assets
+        self.assets, self.tuning = assets, tuning_for(assets)
         # A leg that pays nothing keeps every expiry a date, and the book alive until the last.
         self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
         hedges = Portfolio(list(zip(units, quotes.options, strict=True)))
         whole = self._problem(problem.contract + _QUOTE_WEIGHT * hedges)
         reach = max(needed_deviations(each, tol) for each in (problem, self._problem(hedges)))
         request = Request(whole, 1.0, tol, budget, 0.0, 1, {}, {})
-        self.scheme = LatticeSteps(request, EdgeControls(), reach - _SPARE_REACH[assets])
+        self.scheme = LatticeSteps(request, EdgeControls(), reach - self.tuning.spare_reach)
         self.hedged = self._problem(problem.contract + self.dates)
         ends = Portfolio([(0.0, Option(Cash(), date.time)) for date in self.hedged.dates[1:]])
         self.bare = self._problem(ends)
         soonest = _EXPIRY_SHARE * math.sqrt(quotes.maturities[0] / whole.maturity)
-        widest = _FIRST_CELL[assets]
+        widest = self.tuning.first_cell
         self.level = self._level_within(
-            np.clip(soonest, widest / _MOST_FOR_EXPIRIES[assets], widest)
+            np.clip(soonest, widest / self.tuning.most_for_expiries, widest)
         )
         self.depth, self.ratio = 0, math.nan
 
@@ -87,8 +84,8 @@ class Grids:
 
     def refine(self, wanted: float) -> bool:
         """Move to a grid that loses `wanted` times less, or towards one, if the budget allows."""
-        scheme, (short, long) = self.scheme, _RATIOS[self.assets]
-        level = self._level_within(scheme.cell(self.level) / (short if wanted < _NEAR else long))
+        scheme, ratio = self.scheme, _SHORT_RATIO if wanted < _NEAR else self.tuning.long_ratio
+        level = self._level_within(scheme.cell(self.level) / ratio)
         # Near a correlation of ±1 the length of the moves must be refined along with the cell.
         depth = min(
             self.depth + 1, _DEEPEST if scheme.lengthens_moves else int(scheme.adds_controls)
@@ -147,7 +144,7 @@ def _pass_cost(pricer: Pricer, problem: Problem) -> float:
 def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:
     """Take back the room that the steps leave for ghost nodes, if every barrier is on a node."""
     regions = [each.region for each in problem.watched if each.region is not None]
-    if problem.assets == 2 or not regions or any((plan := pricer.plan(problem)).mesh.drift):
+    if not regions or any((plan := pricer.plan(problem)).mesh.drift):
         return pricer
     if any(np.abs(each.margin(plan.mesh.prices())).min() > ON_THE_LEVEL for each in regions):
         return pricer

@@ -11,9 +11,8 @@ from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 
-# The shares of the tolerance for the distance from the optimum, and for the part of that which is
-# left on one grid. The rest is for the price of the trades, which with two assets needs more.
-DISTANCE_SHARE, _GAP_SHARE = {1: 0.8, 2: 0.5}, 0.2
+# The share of the tolerance for the distance from the optimum that is left on one grid.
+_GAP_SHARE = 0.2
 # The gap on the last grid may also take this share of what the finer grids do not need.
 _SPARE_SHARE = 0.7
 # Each stage is this many times less soft than the last. More would need more steps to catch up.
@@ -22,9 +21,6 @@ HARDENING = 3.0
 _HIDDEN_SHARE = 0.8
 # A stage ends when so many steps in a row promise under this share of what softness hides.
 _CALM_STEPS, _CALM_SHARE = 2, 3e-3
-# After a large gain on one grid the next will gain too, so softness may hide this share of it. Not
-# so with two assets, where one grid more costs too much.
-_ROUGH_SHARE = {1: 0.04, 2: 0.0}
 # Steps on one grid: this many, and so many more for each quote.
 _MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
 # The next grid may gain this many times what the order of convergence says.
@@ -58,7 +54,7 @@ def search(
         share = 1 / (grids.ratio**grids.order - 1)
         regret = math.inf if is_first else _SAFETY * max(share, share**2) * max(before - price, 0)
         regret += float(margins @ np.maximum(np.abs(descent.quantities), dealing.unit))
-        allowed = DISTANCE_SHARE[grids.assets] * tol - aim
+        allowed = grids.tuning.distance_share * tol - aim
         if regret > allowed and grids.refine(regret / allowed):
             is_first = False
             continue
@@ -81,7 +77,7 @@ def _descend(descent: Descent, grids: Grids, aim: float, before: float) -> float
             break
         if calm >= _CALM_STEPS or not promise:
             hidden, price = _hidden(descent)
-            if hidden <= max(_HIDDEN_SHARE * aim, _ROUGH_SHARE[grids.assets] * (before - price)):
+            if hidden <= max(_HIDDEN_SHARE * aim, grids.tuning.rough_share * (before - price)):
                 return price
             descent.harden(HARDENING)
             hidden, calm = hidden / HARDENING, 0

@@ -16,7 +16,7 @@ from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.hedger import Best, Hedger
-from mpcci.hedging.search import DISTANCE_SHARE
+from mpcci.hedging.tuning import tuning_for
 from mpcci.machine import check_threads
 from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.market.quotes import Quotes
@@ -53,9 +53,9 @@ def static_hedge(
     ----------
     option : Contract
     model : UncertainVolatility
-    spot : float or pair
+    spot : float, or one for each asset
     quotes : iterable of MarketQuote
-        Up to 1,000 European options, of any maturities. With two assets, each says which it is on.
+        Up to 1,000 European options, of any maturities. On several assets, each names its own.
     bound : {"upper", "lower"}
         The seller's price or the buyer's.
     tol : float, optional
@@ -97,7 +97,7 @@ def static_hedge(
             held, distance, lot_cost = hedger.best(sign, lot)
 
     cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
-    left = tol - min(distance, DISTANCE_SHARE[problem.assets] * tol)
+    left = tol - min(distance, tuning_for(problem.assets).distance_share * tol)
     with collecting_warnings() as doubts:
         residual = unhedged = fresh(option, model, bound=bound, tol=left, progress=progress)
         if is_traded:
@@ -123,7 +123,7 @@ def static_hedge(
     )
     for doubt in doubts:
         warn_accuracy(doubt)
-    if not hedge.converged and distance > DISTANCE_SHARE[problem.assets] * tol:
+    if not hedge.converged and distance > tuning_for(problem.assets).distance_share * tol:
         warn_accuracy(
             f"The hedged {bound} price {hedge.price:.8g} is that of its trades, but others may be "
             f"better by {distance:.2g}, with tol={tol:.2g}; raise tol, or pass a larger Budget."

@@ -6,16 +6,21 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mpcci import checks
+from mpcci.assets import CORRELATIONS, DIVIDENDS, LIMIT, VOLS
 from mpcci.errors import InputError
 
 # The field's other words for each key. They are offered, never accepted, so a key has one spelling.
 _OTHER_WORDS = {
     "vol_x": "vol vols volatility volatilities sigma iv volrange vol1 sigma1 volatilityx sigmax",
     "vol_y": "vol2 sigma2 volatility2 volatilityy sigmay",
-    "corr": "rho correlation",
+    "vol_z": "vol3 sigma3 volatility3 volatilityz sigmaz",
+    "corr": "rho correlation corrxy corryx corr12 rho12 rhoxy",
+    "corr_xz": "corrzx corr13 rho13 rhoxz",
+    "corr_yz": "corrzy corr23 rho23 rhoyz",
     "rate": "r rates interest interestrate riskfree riskfreerate",
     "dividend_x": "q div dividend dividends yield divyield dividendyield dividend1 foreignrate",
     "dividend_y": "q2 div2 dividend2 yield2",
+    "dividend_z": "q3 div3 dividend3 yield3",
     "cash_dividends_x": "dividend dividends cashdividend cashdividends discretedividends",
     "maturity": "t expiry expiration expires expirydate expirationdate tenor term time years",
     "times": "dates date time schedule maturities observations",
@@ -38,11 +43,12 @@ _OTHER_WORDS = {
     "steps": "timesteps nsteps",
     "intervals": "nodes points",
 }
+_FOURTH_ASSET = re.compile(r"(vol|sigma|(cash)?dividends?|corr[xyz1-3]?)[w4][xyz]?")
 _HOLDS = {"dividend_x": "a yield", "cash_dividends_x": "amounts on dates"}
 # For a key that is real but misplaced: the table that it belongs in.
 _HOMES = {
     "quantity": "a leg of a book; write the option under [[option.legs]], with its quantity",
-    **dict.fromkeys(("rate", "vol_x", "vol_y", "corr", "dividend_x", "dividend_y"), "[model]"),
+    **dict.fromkeys(("rate", *VOLS, *CORRELATIONS, *DIVIDENDS), "[model]"),
     **dict.fromkeys(("maturity", "payoff", "exercise", "barrier"), "the option"),
     **dict.fromkeys(("strike", "on"), 'the payoff, as in payoff = { type = "Call", strike = 100 }'),
 }
@@ -68,6 +74,8 @@ def _hint(word: str, spelt: Mapping[str, str], is_key: bool) -> str:
         notes = _HOLDS if len(keys) > 1 else {}
         offers = (f'"{key}" ({notes[key]})' if key in notes else f'"{key}"' for key in keys)
         return f"Did you mean {' or '.join(offers)}? "
+    if VOLS[0] in spelt and _FOURTH_ASSET.fullmatch(squeezed(word)):
+        return f"{LIMIT}. "
     if is_key and (keys := meant(word, _HOMES)):
         return f'The key "{keys[0]}" belongs in {_HOMES[keys[0]]}. '
     nearest = difflib.get_close_matches(word, spelt, n=1, cutoff=0.4)

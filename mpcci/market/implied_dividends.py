@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mpcci import checks
+from mpcci.assets import in_words
 from mpcci.errors import InputError, warn_accuracy
 from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
 from mpcci.market.quotes import Quotes
@@ -82,7 +83,8 @@ def _by_expiry(quotes: Quotes) -> dict[float, tuple[str, _Best]]:
         bid, ask = prices.get(kind, (quote.bid, quote.ask))
         prices[kind] = max(bid, quote.bid), min(ask, quote.ask)
     if len(assets) > 1:
-        raise InputError('quotes: they are on two assets; give one\'s, as in select(asset="x").')
+        remedy = 'give one\'s, as in select(asset="x")'
+        raise InputError(f"quotes: they are on {in_words(len(assets))}; {remedy}.")
     return expiries
 
 

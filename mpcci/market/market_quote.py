@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from mpcci import checks
+from mpcci.assets import NAMES
 from mpcci.contracts.exercise import European
 from mpcci.contracts.option import Option, is_standard
 from mpcci.dates import Date, as_date, day_of
@@ -14,7 +15,7 @@ from mpcci.payoffs.shapes import Call, Digital, Put
 from mpcci.payoffs.underlyings import Asset
 
 KINDS: dict[str, type[Call | Put | Digital]] = {"call": Call, "put": Put, "digital": Digital}
-ASSETS = {"x": 0, "y": 1}
+ASSETS = {name: axis for axis, name in enumerate(NAMES)}
 
 _KIND_OF: dict[type, str] = {payoff: kind for kind, payoff in KINDS.items()}
 _MOST_LISTED = 12
@@ -36,7 +37,7 @@ def name_of(option: Option, expiry: datetime.date | None = None) -> str:
     style = "" if option.exercise == European() else f"{type(option.exercise).__name__} "
     if not (terms := listed_terms(option)):
         return f"{style}{option.payoff!r} {when}"
-    on = f" on {'xy'[terms[2]]}" if getattr(option.payoff, "on", None) else ""
+    on = f" on {NAMES[terms[2]]}" if getattr(option.payoff, "on", None) else ""
     barrier = " with a barrier" if option.barrier else ""
     return f"{style}{terms[0]} {terms[1]:.10g}{on}{barrier} {when}"
 

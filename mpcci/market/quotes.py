@@ -9,6 +9,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import MOST_ASSETS, NAMES, in_words
 from mpcci.contracts.option import Option
 from mpcci.dates import Date, as_date, day_of
 from mpcci.market.market_quote import (
@@ -128,10 +129,10 @@ class Quotes(Sequence[MarketQuote]):
         strikes : (low, high)
             The range of strikes, with its ends. Either may be None.
         type : {"call", "put", "digital"}
-        asset : {"x", "y"}
+        asset : {"x", "y", "z"}
         out_of_the_money : bool
             Keep only puts struck below the spot, and calls and digitals at or above it.
-        spot : float or pair
+        spot : float, or one for each asset
             The spot for that filter, by default the quotes' own.
         """
         kept = self.quotes
@@ -150,7 +151,7 @@ class Quotes(Sequence[MarketQuote]):
             if (terms := listed_terms(quote.option))
             and terms[0] in kinds
             and low <= terms[1] <= high
-            and "xy"[terms[2]] in axes
+            and NAMES[terms[2]] in axes
         ]
         if only_out:
             spots = _spots(self.spot if spot is None else spot, {axis for *_, axis in listed})
@@ -193,7 +194,10 @@ def _chosen(name: str, value: Any, choices: Iterable[str]) -> set[str]:
 def _spots(spot: Any, axes: set[int]) -> tuple[float, ...]:
     if spot is None:
         checks.reject("spot", spot, "these quotes do not state the spot; give it")
-    spots = checks.one_or_pair("spot", spot, checks.positive)
-    if len(axes) > 1 and not isinstance(spots, tuple):
-        checks.reject("spot", spot, "the quotes are on two assets; give a pair (x, y)")
-    return checks.per_axis("spot", spots, 2)
+    spots = checks.one_or_each("spot", spot, checks.positive)
+    if not isinstance(spots, tuple) and len(axes) <= 1:
+        return (spots,) * MOST_ASSETS
+    if not isinstance(spots, tuple) or max(axes, default=0) >= len(spots):
+        fault = f"the quotes are on {in_words(len(axes))}, up to {NAMES[max(axes)]}"
+        checks.reject("spot", spot, f"{fault}; give one spot for each asset")
+    return spots

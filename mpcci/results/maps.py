@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.assets import range_names
+from mpcci.assets import in_words, range_names
 from mpcci.models.control import Control
 from mpcci.results.points import nearest_nodes, read_points
 
@@ -75,7 +75,7 @@ class ControlMap:
 
     def _field(self, name: str) -> Array:
         if name not in (names := range_names(assets := len(self.axes))):
-            owner = "One asset has" if assets == 1 else f"{assets} assets have"
+            owner = in_words(assets).capitalize() + (" has" if assets == 1 else " have")
             raise AttributeError(f"{owner} no {name}; use {', '.join(names)}.")
         return np.array([getattr(control, name) for control in self.controls])[self.index]
 

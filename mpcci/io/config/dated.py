@@ -4,9 +4,9 @@ import datetime
 from collections.abc import Collection
 from typing import Any
 
+from mpcci.assets import CASH_DIVIDENDS
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
-from mpcci.io.config.market_tables import CASH_DIVIDENDS
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.tables.cells import date_readings, number_readings
 

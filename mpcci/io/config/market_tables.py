@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mpcci.assets import CORRELATIONS, DIVIDENDS, VOLS
 from mpcci.errors import InputError
 from mpcci.io.spelling import folded, match, read_keys
 from mpcci.models.curve import Curve
@@ -13,11 +14,10 @@ _VOLS: dict[str, _Maker] = {"values": Curve, "term_volatilities": Curve.from_ter
 
 # For each keyword that takes a curve: the keys that may hold its values, and what reads each.
 CURVES: dict[str, dict[str, _Maker]] = {
-    **dict.fromkeys(("rate", "dividend_x", "dividend_y"), _RATES),
-    **dict.fromkeys(("vol_x", "vol_y"), _VOLS),
-    "corr": {"values": Curve},
+    **dict.fromkeys(("rate", *DIVIDENDS), _RATES),
+    **dict.fromkeys(VOLS, _VOLS),
+    **{name: {"values": Curve} for name in CORRELATIONS},
 }
-CASH_DIVIDENDS = ("cash_dividends_x", "cash_dividends_y")
 
 
 def curve(key: str, table: Mapping[str, Any], where: str) -> Curve:

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from mpcci import checks
+from mpcci.assets import CASH_DIVIDENDS
 from mpcci.automatic.budget import Budget
 from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition
@@ -23,7 +24,6 @@ from mpcci.contracts.option import Option
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
 from mpcci.io.config.market_tables import (
-    CASH_DIVIDENDS,
     CURVES,
     cash_dividend,
     curve,
