@@ -3,6 +3,7 @@
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
 from mpcci.models.curve import Curve
+from mpcci.models.skew import Skew
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "Curve",
     "EdgeControls",
     "FixedControls",
+    "Skew",
     "UncertainVolatility",
 ]

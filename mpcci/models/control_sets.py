@@ -4,22 +4,38 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.assets import COUNTS, LIMIT, MOST_ASSETS, pairs, range_names
+from mpcci.assets import COUNTS, LIMIT, MOST_ASSETS, VOLS, pairs, range_names
+from mpcci.errors import InputError
 from mpcci.models.control import Control
 from mpcci.models.uncertain_volatility import Range, UncertainVolatility
+from mpcci.overrides import reset_shortcuts
 
 MOST_CONTROLS = 50_000
 _RANGE_COUNTS = [len(range_names(assets)) for assets in COUNTS]
 
 
 class ControlSet(ABC):
-    """Turns the model's ranges into the finite list of controls that each step tries."""
+    """Turns the model's ranges into the finite list of controls that each step tries.
+
+    Attributes
+    ----------
+    serves_skews : bool
+        Whether it may be used under a `Skew`. ``model.vols`` is then the skew's lowest and highest
+        value, and a control's place between those stands for the same place in the range at each
+        price: the highest value means the high end everywhere.
+    """
+
+    serves_skews: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        reset_shortcuts(cls, ControlSet, "controls", ("serves_skews",))
 
     @abstractmethod
     def controls(self, model: UncertainVolatility) -> Sequence[Control]:
@@ -31,11 +47,22 @@ class ControlSet(ABC):
 
 def checked_controls(control_set: ControlSet, model: UncertainVolatility) -> tuple[Control, ...]:
     """Return a set's controls without repeats, having checked that it kept its contract."""
+    if model.has_skew and not control_set.serves_skews:
+        raise InputError(
+            f"controls={type(control_set).__name__} picks volatilities that do not depend on the "
+            "price, so it cannot serve a Skew; use EdgeControls or BoxControls, or see "
+            "ControlSet.serves_skews."
+        )
     listed = _as_controls("controls", control_set.controls(model))
     for control in listed:
         if not model.allows(control):
             remedy = f"it is not a point of the model's ranges {model.ranges}; change one of them"
             checks.reject("controls", control, remedy)
+    # Where a skew's two ends are one, so are all the places between them.
+    for name, skew in zip(VOLS, model.skews if model.has_skew else (), strict=False):
+        if skew and skew.is_known:
+            highest: dict[str, Any] = {name: skew.envelope[1]}
+            listed = tuple(attrs.evolve(control, **highest) for control in listed)
     return tuple(dict.fromkeys(listed))
 
 
@@ -105,6 +132,7 @@ class EdgeControls(ControlSet):
     """
 
     intervals: int | tuple[int, ...] = attrs.field(default=1, converter=_edge_intervals)
+    serves_skews: ClassVar[bool] = True
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         counts = checks.per_axis("intervals", self.intervals, model.assets)
@@ -133,6 +161,7 @@ class BoxControls(ControlSet):
     """
 
     intervals: int | tuple[int, ...] = attrs.field(default=1, converter=_box_intervals)
+    serves_skews: ClassVar[bool] = True
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         given = self.intervals

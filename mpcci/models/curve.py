@@ -10,10 +10,11 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.models.skew import Skew
 
 MOST_PIECES = 10_000
 
-Values = Sequence[float | Sequence[float]] | Array
+Values = Sequence[float | Sequence[float] | Skew] | Array
 
 
 def _times(value: Sequence[float] | Array) -> tuple[float, ...]:
@@ -31,7 +32,12 @@ def _values(value: Values) -> tuple[Any, ...]:
     if not checks.is_sequence(value):
         checks.reject("values", value, "give a list with one number, or one range, for each time")
     listed = enumerate(checks.as_tuple(value))
-    return tuple(checks.one_or_pair(f"values[{k}]", each, checks.finite) for k, each in listed)
+    return tuple(
+        piece
+        if isinstance(piece, Skew)
+        else checks.one_or_pair(f"values[{k}]", piece, checks.finite)
+        for k, piece in listed
+    )
 
 
 @attrs.frozen
@@ -43,7 +49,7 @@ class Curve:
     times : sequence of float
         Years from today, rising. Value ``i`` holds up to ``times[i]``, and the last holds on.
     values : sequence
-        For each time a number, or for a range a pair ``(low, high)``.
+        For each time a number, or for a range a pair ``(low, high)``, or for a volatility a `Skew`.
     """
 
     times: tuple[float, ...] = attrs.field(converter=_times)
@@ -58,7 +64,7 @@ class Curve:
     def from_zero_rates(cls, times: Sequence[float] | Array, rates: Values) -> "Curve":
         """Return the forward rates behind continuously compounded zero rates to each time."""
         quoted = cls(times, rates)
-        if any(isinstance(rate, tuple) for rate in quoted.values):
+        if any(isinstance(rate, tuple | Skew) for rate in quoted.values):
             checks.reject("rates", rates, "give one number for each time")
         return cls(quoted.times, quoted._forward(np.array(quoted.values)))
 
@@ -69,6 +75,9 @@ class Curve:
         Each may be a range ``(low, high)``, whose two ends are converted separately.
         """
         quoted = cls(times, vols)
+        if any(isinstance(vol, Skew) for vol in quoted.values):
+            remedy = "a Skew holds local volatilities, not term ones; give it to Curve itself"
+            checks.reject("vols", vols, remedy)
         ends = np.array([np.broadcast_to(vol, 2) for vol in quoted.values]).T
         variances = quoted._forward(ends**2)
         slack = 1e-12 * ends.max() ** 2

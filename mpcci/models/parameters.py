@@ -7,13 +7,15 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.models.correlations import check_correlation
 from mpcci.models.curve import MOST_PIECES, Curve
+from mpcci.models.skew import Skew
 
 Range = tuple[float, float]
 RangeLike = float | Sequence[float] | Array | Curve
+VolatilityLike = RangeLike | Skew
 CashDividends = tuple[tuple[float, float], ...]
 
 # A rate past this, or a volatility from this up, was far more likely meant as a percentage.
-_HIGHEST_RATE, _USUAL_VOLATILITY = 1.0, 5.0
+_HIGHEST_RATE, USUAL_VOLATILITY = 1.0, 5.0
 _HIGHEST_VOLATILITY = 100.0
 
 
@@ -22,9 +24,26 @@ def pieces_of(value: Any) -> tuple[Any, ...]:
     return value.values if isinstance(value, Curve) else (value,)
 
 
-def check_size(name: str, vol: Range | Curve, is_meant: bool) -> None:
-    highest = max(high for _, high in pieces_of(vol))
-    if highest >= _USUAL_VOLATILITY and not is_meant:
+def envelope(value: Any) -> Range:
+    """Return the lowest and the highest that a range is, at any time and any price."""
+    if isinstance(value, Curve):
+        lows, highs = zip(*map(envelope, value.values), strict=True)
+        return min(lows), max(highs)
+    return value.envelope if isinstance(value, Skew) else value
+
+
+def mapped_range(value: Any, change: Callable[[float, float], Range]) -> Any:
+    """Return a range with ``change(low, high)`` in its place, at every time and every level."""
+    if isinstance(value, Curve):
+        return Curve(value.times, [mapped_range(piece, change) for piece in value.values])
+    if isinstance(value, Skew):
+        return Skew(value.levels, [change(*ends) for ends in value.values])
+    return change(*value)
+
+
+def check_size(name: str, vol: Range | Curve | Skew, is_meant: bool) -> None:
+    highest = envelope(vol)[1]
+    if highest >= USUAL_VOLATILITY and not is_meant:
         checks.reject(
             name,
             highest,
@@ -52,15 +71,22 @@ def _range(name: str, value: Any, check: Callable[[str, Any], float]) -> Range:
     return low, high
 
 
-def _volatility(name: str, value: Any) -> Range:
-    return _range(name, value, checks.non_negative)
+def _volatility(name: str, value: Any) -> Range | Skew:
+    return value if isinstance(value, Skew) else _range(name, value, checks.non_negative)
+
+
+def _refuse_skew(name: str, value: Any) -> None:
+    if isinstance(value, Skew):
+        checks.reject(name, value, "only a volatility can follow a Skew; give this one plainly")
 
 
 def _correlation(name: str, value: Any) -> Range:
+    _refuse_skew(name, value)
     return _range(name, value, check_correlation)
 
 
 def _fraction(name: str, value: Any) -> float:
+    _refuse_skew(name, value)
     number = checks.finite(name, value)
     if abs(number) > _HIGHEST_RATE:
         checks.reject(
@@ -103,15 +129,15 @@ def dividend_z(value: float | Curve) -> Any:
     return _piecewise("dividend_z", value, _fraction)
 
 
-def vol_x(value: RangeLike) -> Any:
+def vol_x(value: VolatilityLike) -> Any:
     return _piecewise("vol_x", value, _volatility)
 
 
-def vol_y(value: RangeLike | None) -> Any:
+def vol_y(value: VolatilityLike | None) -> Any:
     return None if value is None else _piecewise("vol_y", value, _volatility)
 
 
-def vol_z(value: RangeLike | None) -> Any:
+def vol_z(value: VolatilityLike | None) -> Any:
     return None if value is None else _piecewise("vol_z", value, _volatility)
 
 

@@ -27,7 +27,8 @@ from mpcci.models.control import Control
 from mpcci.models.correlations import check_corners
 from mpcci.models.curve import Curve
 from mpcci.models.keywords import by_range_name, complete_correlations, short_repr
-from mpcci.models.parameters import CashDividends, Range, pieces_of
+from mpcci.models.parameters import CashDividends, Range, envelope, pieces_of
+from mpcci.models.skew import Skew
 
 CURVED = ("rate", *VOLS, *CORRELATIONS, *DIVIDENDS)
 """The fields that may be curves."""
@@ -39,13 +40,14 @@ class UncertainVolatility:
 
     A range is a pair ``(low, high)`` and a known value is a number; both are stored as pairs.
     Rates are continuously compounded, and everything is a fraction a year. Any rate, yield or
-    range may be a `Curve`. A component is always handed a model without curves: see `at`.
+    range may be a `Curve`. A component is always handed a model without curves: see `at`. A
+    volatility's range may be a `Skew`, which depends on that asset's price.
 
     Parameters
     ----------
     rate : float or Curve
         Risk-free rate. It may be negative.
-    vol_x : float, pair or Curve
+    vol_x : float, pair, Skew or Curve
         Volatility of the first asset.
     vol_y, corr : float, pair or Curve, optional
         Volatility of the second asset, and its correlation with the first, in [-1, 1]. Left out
@@ -127,8 +129,8 @@ class UncertainVolatility:
 
     @property
     def vols(self) -> tuple[Range, ...]:
-        """The volatility range of each asset. Under a curve, from its lowest to its highest."""
-        return tuple(map(_envelope, (self.vol_x, self.vol_y, self.vol_z)[: self.assets]))
+        """The volatility range of each asset. Of a curve or a skew, its lowest to its highest."""
+        return tuple(map(envelope, (self.vol_x, self.vol_y, self.vol_z)[: self.assets]))
 
     @property
     def correlations(self) -> tuple[Range, ...]:
@@ -138,12 +140,26 @@ class UncertainVolatility:
     @property
     def ranges(self) -> tuple[Range, ...]:
         """`vols` and then `correlations`, which is the order of `Control.values`."""
-        return tuple(map(_envelope, self.given_ranges))
+        return tuple(map(envelope, self.given_ranges))
 
     @property
     def given_ranges(self) -> tuple[Any, ...]:
-        """The same, with each curve left as it is."""
+        """The same, with each curve or skew left as it is."""
         return tuple([getattr(self, name) for name in range_names(self.assets)])
+
+    @property
+    def has_skew(self) -> bool:
+        """Whether the range of a volatility ever depends on the asset's price."""
+        pieces = (piece for vol in (self.vol_x, self.vol_y, self.vol_z) for piece in pieces_of(vol))
+        return any(map(_skew_in, pieces))
+
+    @property
+    def skews(self) -> tuple[Skew | None, ...]:
+        """Each asset's `Skew`, or None if its range is the same at every price."""
+        vols = (self.vol_x, self.vol_y, self.vol_z)[: self.assets]
+        if Curve in map(type, vols):
+            raise InputError("A volatility changes in time; ask for model.at(time).skews.")
+        return tuple(map(_skew_in, vols))
 
     @property
     def dividends(self) -> tuple[float, ...]:
@@ -248,11 +264,8 @@ def _check_correlations(ranges: Sequence[Any], assets: int) -> None:
         check_corners(now, assets, f", from time {time:g}," if curves else "")
 
 
-def _envelope(value: Any) -> Range:
-    if not isinstance(value, Curve):
-        return value
-    lows, highs = zip(*pieces_of(value), strict=True)
-    return min(lows), max(highs)
+def _skew_in(value: Any) -> Skew | None:
+    return value if isinstance(value, Skew) and not value.is_flat else None
 
 
 class _Pieces(NamedTuple):

@@ -1,0 +1,134 @@
+"""A range of volatility that depends on the asset's own price."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpcci import checks
+from mpcci.arrays import Array
+from mpcci.lazily import lazily
+
+MOST_LEVELS = 10_000
+
+# Gauss's rule of three points on the unit interval.
+_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
+_SHARES = np.array([5.0, 8.0, 5.0]) / 18
+_NO_VOLATILITY = 1e-100  # stands in for 0 as a divisor
+
+
+def _levels(value: Sequence[float] | Array) -> tuple[float, ...]:
+    if not checks.is_sequence(value) or not 1 <= len(value) <= MOST_LEVELS:
+        checks.reject("levels", value, f"give a list of 1 to {MOST_LEVELS:,} prices")
+    listed = enumerate(checks.as_tuple(value))
+    levels = tuple(checks.positive(f"levels[{k}]", level) for k, level in listed)
+    for k, (before, level) in enumerate(itertools.pairwise(levels), start=1):
+        if level <= before:
+            remedy = f"it is not above {before:g}; give the levels in rising order"
+            checks.reject(f"levels[{k}]", level, remedy)
+    return levels
+
+
+def _values(value: Sequence[float | Sequence[float]] | Array) -> tuple[tuple[float, float], ...]:
+    if not checks.is_sequence(value):
+        remedy = "give a list with one volatility, or one range (low, high), for each level"
+        checks.reject("values", value, remedy)
+    return tuple(_range(f"values[{k}]", ends) for k, ends in enumerate(checks.as_tuple(value)))
+
+
+def _range(name: str, value: Any) -> tuple[float, float]:
+    ends = checks.as_tuple(value) if checks.is_sequence(value) else (value, value)
+    if len(ends) != 2:
+        checks.reject(name, value, "give a known value as a number, or a range as (low, high)")
+    low, high = (checks.non_negative(name, end) for end in ends)
+    if low > high:
+        checks.reject(name, (low, high), f"the range is reversed; write {(high, low)}")
+    return low, high
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class Skew:
+    """An asset's range of local volatility, as a function of its own price.
+
+    Both ends are linear in the log of the price between the levels, and flat beyond them. A skew
+    goes wherever a volatility's range does, alone or as a value of a `Curve`.
+
+    Parameters
+    ----------
+    levels : sequence of float
+        Prices of the asset, rising.
+    values : sequence
+        For each level a range ``(low, high)``, or one number. Both are stored as pairs.
+    """
+
+    levels: tuple[float, ...] = attrs.field(converter=_levels)
+    values: tuple[tuple[float, float], ...] = attrs.field(converter=_values)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.levels) != len(self.values):
+            remedy = f"there are {len(self.levels)} levels; give one value for each"
+            checks.reject("values", self.values, remedy)
+
+    @lazily
+    def envelope(self) -> tuple[float, float]:
+        """The lowest and the highest volatility at any price."""
+        return min(low for low, _ in self.values), max(high for _, high in self.values)
+
+    @lazily
+    def is_flat(self) -> bool:
+        """Whether the range is the same at every price."""
+        return len(set(self.values)) == 1
+
+    @lazily
+    def is_known(self) -> bool:
+        """Whether the two ends are equal at every price."""
+        return all(low == high for low, high in self.values)
+
+    def at(self, price: ArrayLike) -> tuple[Any, Any]:
+        """Return the low end and the high end at a price, or at each of an array of prices."""
+        prices = checks.floats("price", price)
+        if not (prices >= 0).all():
+            checks.reject("price", price, "give prices of 0 or more")
+        low, high = self._at_logs(np.log(np.maximum(prices, self.levels[0])))
+        return (low, high) if prices.ndim else (float(low), float(high))
+
+    def place_of(self, vol: Any) -> Any:
+        """Return where a control's volatility lies in the `envelope`, from 0 to 1."""
+        low, high = self.envelope
+        return (vol - low) / (high - low)
+
+    def on_nodes(self, prices: Array, spacing: float) -> Array:
+        """Return the two ends, as rows, for nodes that are `spacing` apart in log price.
+
+        A second difference is the mean of the curvature under a hat function, and the curvature
+        goes as one over the variance. So each node takes the harmonic mean of the variance under
+        its hat. The error is then the same wherever the skew's corners fall among the nodes.
+        """
+        nodes = np.log(prices[0]) + spacing * np.arange(-1.0, len(prices) + 1)
+        corners = self._log_levels[(self._log_levels > nodes[0]) & (self._log_levels < nodes[-1])]
+        cuts = np.sort(np.concatenate([nodes, corners]))
+        lengths = np.diff(cuts)[:, None]
+        points, shares = cuts[:-1, None] + lengths * _POINTS, lengths * _SHARES / spacing
+        cells = np.searchsorted(nodes[:-1], cuts[:-1], side="right") - 1
+        along = (points - nodes[cells, None]) / spacing
+        ends = []
+        for vols in self._at_logs(points):
+            inverse = shares / np.maximum(vols, _NO_VOLATILITY) ** 2
+            from_below = np.bincount(cells, (inverse * along).sum(axis=1))[:-1]
+            from_above = np.bincount(cells, (inverse * (1 - along)).sum(axis=1))[1:]
+            ends.append((from_below + from_above) ** -0.5)
+        return np.clip(ends, *self.envelope)
+
+    @lazily
+    def _log_levels(self) -> Array:
+        return np.log(self.levels)
+
+    @lazily
+    def _ends(self) -> Array:
+        return np.array(self.values).T.copy()
+
+    def _at_logs(self, log_prices: Array) -> list[Array]:
+        return [np.interp(log_prices, self._log_levels, end) for end in self._ends]
