@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from mpcci import checks, plots
+from mpcci.assets import pairs, range_names
 from mpcci.cli import price, study
 from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
 from mpcci.extras import require
@@ -24,7 +25,7 @@ _FLAGS = {
     **dict.fromkeys(("results", "workers", "scheduler"), _OF_A_STUDY),
 }
 _ENDINGS = (".png", ".svg", ".pdf")
-_PANEL_INCHES = (5.2, 4.0)
+_PANEL_INCHES, _PANELS_A_ROW = (5.2, 4.0), 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="PATH", help=", ".join(_ENDINGS))
     add_overwrite(parser)
     price.add_question(parser)
-    parser.add_argument("--time", type=float, help="of a two-asset exercise region, in years")
+    parser.add_argument(
+        "--time", type=float, help="of an exercise region on several assets, in years"
+    )
     add_running(parser, study.DEFAULT_RESULTS)
 
 
@@ -73,6 +76,16 @@ def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]
         for case in cases:
             closed_form(case.option, case.model, case.bound)  # refuse before the solve
     solutions = [case.solve(wants_progress()) for case in cases]
-    if options.kind == "control" and cases[0].model.assets == 2:
-        return [[(each, {"field": f}) for f in ("vol_x", "vol_y", "corr")] for each in solutions]
-    return [[(each, {} if options.time is None else {"time": options.time}) for each in solutions]]
+    assets = cases[0].model.assets
+    timed = {} if options.time is None else {"time": options.time}
+    if options.kind == "control":
+        views: list[dict[str, Any]] = [{"field": name} for name in range_names(assets)]
+    elif len(planes := pairs(assets)) > 1:
+        views = [timed | {"assets": plane} for plane in planes]
+    else:
+        views = [timed]
+    if len(views) == 1:
+        return [[(solution, views[0]) for solution in solutions]]
+    # Each bound fills whole rows, with its three planes or its three or six ranges.
+    panels = [(solution, view) for solution in solutions for view in views]
+    return [panels[k : k + _PANELS_A_ROW] for k in range(0, len(panels), _PANELS_A_ROW)]

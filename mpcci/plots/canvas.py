@@ -47,15 +47,15 @@ def match_scales(ax: Any, subject: object, bound: str, is_map: bool) -> None:
         if theirs != subject or their_bound == bound:
             continue
         pair = (ax, other)
-        across = _overlap([each.get_xlim() for each in pair])
-        up = (_overlap if is_map else _union)([each.get_ylim() for each in pair])
-        for each in pair:
-            each.set(xlim=across, ylim=up)
-        colours = [c for each in pair for c in each.collections[:1] if c.colorbar is not None]
+        across = _overlap([panel.get_xlim() for panel in pair])
+        up = (_overlap if is_map else _union)([panel.get_ylim() for panel in pair])
+        for panel in pair:
+            panel.set(xlim=across, ylim=up)
+        colours = [c for panel in pair for c in panel.collections[:1] if c.colorbar is not None]
         if len(colours) == 2:
-            limits = _union([each.get_clim() for each in colours])
-            for each in colours:
-                each.set_clim(limits)
+            limits = _union([mesh.get_clim() for mesh in colours])
+            for mesh in colours:
+                mesh.set_clim(limits)
 
 
 def _overlap(spans: list[tuple[float, float]]) -> tuple[float, float]:

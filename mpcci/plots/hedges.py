@@ -7,6 +7,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import NAMES
 from mpcci.contracts.option import Option
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.hedge import StaticHedge
@@ -18,10 +19,11 @@ from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Cash
 from mpcci.plots.canvas import BOUND_COLOURS, NEUTRAL, axes_for, legend
 from mpcci.plots.levels import mark_on_a_line
+from mpcci.plots.slices import Slice
 from mpcci.problem import Problem, Spot
 
-# A payoff is drawn a deviation either way, and a little past the strikes that are traded and the
-# levels that are within so many deviations.
+# A payoff is drawn a standard deviation either way, and a little past the strikes that are traded
+# and the levels that are within so many standard deviations.
 _LEAST_DEVIATION, _PAST, _FURTHEST, _POINTS = 0.05, 1.06, 4.0, 1201
 _ENDED = -1
 # A picture needs no more digits of a volatility that takes a search.
@@ -44,10 +46,10 @@ def smile(
     spots = Problem.of(Option(Cash(), 0), model, spot).spot
     asset = checks.count("asset", asset, least=0, most=model.assets - 1)
     level = spots[asset]
-    own = Quotes(quotes).select(asset="xy"[asset])
+    own = Quotes(quotes).select(asset=NAMES[asset])
     own = Quotes(q for q in own.select(type="put") + own.select(type="call") if q.option.maturity)
     if not own:
-        raise InputError(f"quotes: none is a call or a put on {'xy'[asset]}; give some that are.")
+        raise InputError(f"quotes: none is a call or a put on {NAMES[asset]}; give some that are.")
     market = level, model.rate, model.dividends[asset]
     ax = axes_for(ax, xlabel="strike", ylabel="implied volatility", title="Quotes and the range")
     ranges = [_term_range(model.marginal(asset), time) for time in own.maturities]
@@ -86,21 +88,19 @@ def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
     any other stays at its spot, and nobody exercises early.
     """
     whole = checks.instance("hedge", hedge, StaticHedge, "the result of static_hedge").unhedged
-    asset = checks.count("asset", asset, least=0, most=len(whole.spot) - 1)
-    problem = Problem.of(whole.option, whole.model, whole.spot)
-    spot, along = (
-        whole.spot[asset],
-        _span(problem, _strikes((t.quote for t in hedge.trades), asset), asset),
+    line, problem = (
+        Slice.along(whole.spot, asset),
+        Problem.of(whole.option, whole.model, whole.spot),
     )
-    prices = _on_a_line(problem, along, asset)
+    (asset,) = line.shown
+    along = _span(problem, _strikes((trade.quote for trade in hedge.trades), asset), asset)
+    prices = line.prices(along)
     paid = _paid_at(problem, prices)
     traded = sum(
         (t.quantity * evaluate(t.quote.option.payoff, prices) for t in hedge.trades), 0 * paid
     )
 
-    is_seller, label = hedge.bound == "upper", "price"
-    if len(prices) == 2:
-        label = f"price of {'xy'[asset]}, with {'yx'[asset]} at {whole.spot[1 - asset]:g}"
+    is_seller, label = hedge.bound == "upper", line.labels[0] if len(prices) > 1 else "price"
     title = f"The {'seller' if is_seller else 'buyer'}'s hedge"
     ax = axes_for(ax, xlabel=label, ylabel="paid, if the price goes there and stays", title=title)
     ax.axhline(0, color=NEUTRAL, linewidth=1)
@@ -109,14 +109,10 @@ def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
     left, how = (paid - traded, "less") if is_seller else (paid + traded, "plus")
     style = {"color": BOUND_COLOURS[hedge.bound], "linewidth": 2, "zorder": 1.9}
     ax.plot(along, left, label=f"left: contract {how} hedge", **style)
-    ax.axvline(spot, color="grey", linestyle=":", linewidth=1, label="spot")
-    mark_on_a_line(ax, whole, along, asset)
+    ax.axvline(*line.centre, color="grey", linestyle=":", linewidth=1, label="spot")
+    mark_on_a_line(ax, whole, line, along)
     legend(ax)
     return ax
-
-
-def _on_a_line(problem: Problem, along: Array, asset: int) -> list[Array]:
-    return [along if k == asset else np.full(len(along), p) for k, p in enumerate(problem.spot)]
 
 
 def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
@@ -124,8 +120,10 @@ def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
     spot, deviation = problem.spot[asset], max(problem.deviation[asset], _LEAST_DEVIATION)
     wide = spot * np.exp(np.linspace(-_FURTHEST, _FURTHEST, _POINTS) * deviation)
     marks = [strike for strike in strikes if strike > 0]
-    for region in (each.region for each in problem.conditions if each.region):
-        marks += wide[1:][np.diff(region.contains(_on_a_line(problem, wide, asset)))].tolist()
+    for region in (condition.region for condition in problem.conditions if condition.region):
+        marks += wide[1:][
+            np.diff(region.contains(Slice(problem.spot, (asset,)).prices(wide)))
+        ].tolist()
     ends = [*spot * np.exp([-deviation, deviation]), *np.outer(marks, (1 / _PAST, _PAST)).ravel()]
     return np.linspace(min(ends), max(ends), _POINTS)
 
@@ -149,7 +147,7 @@ def _paid_at(problem: Problem, prices: Sequence[Array]) -> Array:
     for date in problem.dates:
         seen = prices if date.time or not problem.maturity else today
         due = [*((c, seen) for c in date.conditions), *((c, prices) for c in date.watched)]
-        for condition, at in (each for each in due if each[0].is_certain):
+        for condition, at in ((c, at) for c, at in due if c.is_certain):
             acts = (states == condition.state) & condition.acts(at, total, total)
             total += acts * evaluate(condition.pays, at) if condition.pays else 0.0
             states[acts] = _ENDED if condition.to is None else condition.to

@@ -12,6 +12,7 @@ from mpcci.contracts.contract import Contract, checked_conditions, is_book
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL, Above, Region
 from mpcci.contracts.times import Until
+from mpcci.plots.slices import Slice
 from mpcci.results.solution import Solution
 
 _STYLES = {
@@ -36,26 +37,26 @@ def positions(contract: Contract, size: float = 1.0) -> Iterator[tuple[float, Co
 
 
 def mark_on_a_line(
-    ax: Any, solution: Solution, along: Array, asset: int = 0, price_runs_up: bool = False
+    ax: Any, solution: Solution, line: Slice, along: Array, price_runs_up: bool = False
 ) -> None:
-    """Mark each level where one asset's price crosses it, any other held at its spot."""
+    """Mark each level where one asset's price crosses it."""
     draw = ax.axhline if price_runs_up else ax.axvline
-    prices = [np.full(_ON_A_LINE, spot) for spot in solution.spot]
-    prices[asset] = np.linspace(along[0], along[-1], _ON_A_LINE)
+    points = np.linspace(along[0], along[-1], _ON_A_LINE)
+    prices = line.prices(points)
     levels, seen = _levels(solution), set()
     for name, region in levels:
         for k in np.flatnonzero(np.diff(region.contains(prices))):
-            draw(prices[asset][k : k + 2].mean(), label=name, **_style(name))
+            draw(points[k : k + 2].mean(), label=name, **_style(name))
             seen.add(name)
     _name_unseen(ax, levels, seen)
 
 
-def mark_on_a_map(ax: Any, solution: Solution, axes: Sequence[Array]) -> None:
+def mark_on_a_map(ax: Any, solution: Solution, plane: Slice, axes: Sequence[Array]) -> None:
     """Mark each level as a curve in the two prices, on white so that it shows on any colour."""
     x, y = (np.linspace(axis[0], axis[-1], _ON_A_MAP) for axis in axes)
     levels, seen = _levels(solution), set()
     for name, region in levels:
-        margin = region.margin(np.meshgrid(x, y)) + ON_THE_LEVEL
+        margin = region.margin(plane.prices(x, y)).T + ON_THE_LEVEL
         if margin.min() < 0 < margin.max():
             edge = ax.contour(x, y, margin, [0], colors="white", linewidths=2.6)
             for piece in edge.allsegs[0]:
@@ -79,10 +80,10 @@ def _levels(solution: Solution) -> list[tuple[str, Region]]:
     """Return each region once, named. Without its contract, a solution knows only today's."""
     named: list[tuple[Contract | None, StepCondition]]
     if solution.option is None:
-        named = [(None, each) for each in solution.surface.conditions]
+        named = [(None, condition) for condition in solution.surface.conditions]
     else:
         legs = (leg for quantity, leg in positions(solution.option) if quantity)
-        named = [(leg, each) for leg in legs for each in checked_conditions(leg)]
+        named = [(leg, condition) for leg in legs for condition in checked_conditions(leg)]
     found = {}
     for leg, condition in named:
         if (region := condition.region) is not None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.assets import pairs
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.results.branches import follow
@@ -25,7 +26,7 @@ def decided_control(solution: Solution, field: str) -> Array:
     out or exercised, all controls tie.
     """
     surface, control = solution.surface, solution.control
-    tried = np.array([getattr(each, field) for each in control.controls])
+    tried = np.array([getattr(point, field) for point in control.controls])
     prices, after = np.ix_(*surface.axes), {}
     for state, values in zip(surface.states or (-1,), surface.stack, strict=True):
         chosen = tried[control.by_state.get(state, control.index)]
@@ -68,7 +69,7 @@ def _cash_gamma(surface: Surface, values: Array) -> Array:
         inner = 2 * np.diff(slopes) / (axis[2:] - axis[:-2])
         padded = np.concatenate([inner[..., :1], inner, inner[..., -1:]], axis=-1)
         gamma[k, k] = np.moveaxis(padded, -1, k) * prices[k] ** 2
-    if len(axes) == 2:
-        cross = np.gradient(np.gradient(values, axes[0], axis=0), axes[1], axis=1)
-        gamma[0, 1] = gamma[1, 0] = cross * prices[0] * prices[1]
+    for i, j in pairs(len(axes)):
+        cross = np.gradient(np.gradient(values, axes[i], axis=i), axes[j], axis=j)
+        gamma[i, j] = gamma[j, i] = cross * prices[i] * prices[j]
     return gamma
