@@ -67,6 +67,8 @@ class Bumped:
         """Whether the price can change over a tiny bump in a way that no fixed grid would show."""
         model, step = self.request.problem.model, self.steps[bump]
         values, is_smooth = bump.values(model), self.scheme.is_smooth
+        if bump.is_stuck(model, step):
+            return True
         if not is_smooth and not self.constant:
             return True  # the best control may keep a kink, which any bump moves off the nodes
         is_on_a_line = self.is_exact and not is_smooth  # which a bump would move off the nodes
@@ -81,7 +83,7 @@ class Bumped:
             return False  # the best control is not on this end
         if not bump.fits(model, step) or is_on_a_line:
             return True
-        if bump.name == "corr":
+        if bump.is_correlation:
             return max(map(abs, values)) > _UNSEEN_CORRELATION and not self.is_exact
         if bump.end == LOW and not self.constant:
             return min(values) < _UNSEEN_VOLATILITY * max(Bump(bump.name, HIGH).values(model))
@@ -102,7 +104,7 @@ class Bumped:
         assert self.constant
         starts = [start for start, _ in self.wide.pieces]
         return [
-            clipped(self.constant[bisect.bisect_right(starts, start) - 1], flat)
+            clipped(self.constant[bisect.bisect_right(starts, start) - 1].values, flat)
             for start, flat in problem.pieces
         ]
 
@@ -113,7 +115,7 @@ class Bumped:
             whole = attrs.evolve(self.wide, model=model)
             controls, starts = self._followed(whole), [date.time for date in own.dates[:-1]]
             if len(self.wide.pieces) == 1:
-                model = attrs.evolve(model, **attrs.asdict(controls[0]))
+                model = model.with_ranges(controls[0].values)
             else:
                 model = under_controls(whole, controls, starts).model
         return attrs.evolve(own, model=model)

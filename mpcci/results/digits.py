@@ -7,7 +7,7 @@ _GRID_DECIMALS, _MOST_DIGITS = 8, 14
 
 def supported(value: float, error: float | None) -> str:
     """Return the value down to the error's first digit, or to 8 decimals if there is no error."""
-    size = math.floor(math.log10(abs(value))) if value else 0
+    size = math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
     if error is None:
         return f"{value:.{_GRID_DECIMALS}f}" if -3 <= size < 9 else f"{value:.{_GRID_DECIMALS}e}"
     if error == 0:

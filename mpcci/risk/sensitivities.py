@@ -60,7 +60,8 @@ def sensitivities(
     Where the price has a corner, the derivative is that of widening the range, or raising the
     rate or the yield. An end at a volatility of 0 or a correlation of ±1 can only move inwards.
     With a range at or near such an end, figures come from whole prices a step apart, which takes
-    far longer and is less accurate.
+    far longer and is less accurate. A correlation of three assets that has no room to move alone,
+    and still make a matrix with the other two, gets NaN.
 
     Parameters
     ----------
@@ -86,9 +87,8 @@ def sensitivities(
     with reporting(progress, f"{bound} sensitivities") as report:
         found = _to_a_tolerance(request, bound, report)
     figures, errors = np.array(list(found.values())).T
-    missed = [
-        b for b, met in zip(found, errors <= allowed_errors(figures, tol), strict=True) if not met
-    ]
+    is_met = errors <= allowed_errors(np.nan_to_num(figures), tol)
+    missed = [bump for bump, met in zip(found, is_met, strict=True) if not met]
     if missed:
         listed = ", ".join(f"{b} ({found[b][0]:.4g} ± {found[b][1]:.2g})" for b in missed)
         warn_accuracy(
@@ -127,8 +127,8 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
     plan = pricer.plan(problem)
     widths, regimes = plan.half_width.tolist(), [s.decomposition.regime for s in plan.segments]
     # A kink that nothing smooths sits on the nodes, and a tiny bump would only smear it.
-    is_smooth = diffuses_everywhere(np.concatenate([each.covariances for each in regimes]))
-    if not is_smooth and any(each.controls[1:] for each in regimes):
+    is_smooth = diffuses_everywhere(np.concatenate([regime.covariances for regime in regimes]))
+    if not is_smooth and any(regime.controls[1:] for regime in regimes):
         warn_accuracy(
             "Some control leaves a kink unsmoothed, as at a volatility of 0 or a correlation of "
             "±1, so derivatives on a fixed grid can be far off. Leave out the pricer."
@@ -158,7 +158,10 @@ def _from_whole_prices(
     solve, model, tiny, found = functools.cache(solve), problem.model, tiny_steps(problem), {}
     for bump in bumps:
         step = _WHOLE_STEP * tiny[bump]
-        step = math.copysign(_CORRELATION_STEP, step) if bump.name == "corr" else step
+        step = math.copysign(_CORRELATION_STEP, step) if bump.is_correlation else step
+        if bump.is_stuck(model, 2 * step):
+            found[bump] = math.nan, math.inf
+            continue
         step *= 1 if bump.fits(model, 2 * step) else -1
         slopes, noise = [], 0.0
         for size in (step, -step if bump.end is None else 2 * step):
