@@ -31,8 +31,8 @@ class Mesh:
     halo : tuple of int
         Nodes on each side of the interior.
     directions : tuple of tuple of int
-        The lattice steps that span the diffusion: the axes, unless every control is confined to
-        one line or has no volatility. Smoothing a payoff any other way would never be undone.
+        The lattice steps that span the diffusion: the axes, unless under every control two assets
+        move as one or an asset is still. Smoothing a payoff any other way would never be undone.
     """
 
     centre: tuple[float, ...]
@@ -65,7 +65,7 @@ class Mesh:
     @lazily
     def strides(self) -> tuple[int, ...]:
         """How far one cell along each axis is in a flattened array of values."""
-        return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(self.assets))
+        return strides_of(self.shape)
 
     @property
     def first_interior(self) -> int:
@@ -135,17 +135,26 @@ class Mesh:
         )
 
 
+def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return how far a step along each axis is, in a flattened array of this shape."""
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
 def diffusion_directions(
     covariances: Array, spacing: tuple[float, ...]
 ) -> tuple[tuple[int, ...], ...]:
     """Return `Mesh.directions` for a stack of covariances in log price."""
     if len(spacing) == 1:
         return ((1,),) if covariances.any() else ()
-    total = covariances.sum(axis=0) / np.outer(spacing, spacing)
-    axes = np.eye(len(total), dtype=int)
-    directions = tuple(tuple(axes[k].tolist()) for k in range(len(total)) if total[k, k] > 0)
-    if len(directions) == 2:
-        cross = total[0, 1]
-        if all(math.isclose(total[k, k], abs(cross), rel_tol=1e-12) for k in (0, 1)):
-            return ((1, 1 if cross > 0 else -1),)
-    return directions
+    total = (covariances.sum(axis=0) / np.outer(spacing, spacing)).tolist()
+    directions: list[tuple[int, ...]] = []
+    for axis, row in enumerate(total):
+        if row[axis] > 0 and not any(direction[axis] for direction in directions):
+            # Assets that always move by the same number of cells share a direction.
+            direction = []
+            for other, cross in enumerate(row):
+                variances = row[axis], total[other][other]
+                is_tied = all(math.isclose(own, abs(cross), rel_tol=1e-12) for own in variances)
+                direction.append(is_tied * (1 if cross > 0 else -1))
+            directions.append(tuple(direction))
+    return tuple(directions)

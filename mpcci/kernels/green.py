@@ -8,6 +8,9 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.kernels.kernel import Kernel, Transition, Weights
 
+# An asset is determined by the others if they leave this share of its variance, which is rounding.
+_DETERMINED = 2e-15
+
 
 @attrs.frozen
 class GreenKernel(Kernel):
@@ -24,19 +27,19 @@ class GreenKernel(Kernel):
 
     def weights(self, transition: Transition) -> Weights:
         mean, covariance = transition.mean, transition.covariance
-        reach = transition.gaussian_reach()
-        lead = int(np.argmax(covariance.diagonal()))
-        moves = np.arange(-reach[lead], reach[lead] + 1.0) - mean[lead]
-        variance = covariance[lead, lead]
-        values = _sample(moves, variance)
-        if len(mean) == 2:
-            # The other asset is Gaussian too, given the move of the leading one.
-            other, corr = 1 - lead, transition.control.corr or 0.0
-            slope = covariance[0, 1] / variance if variance else 0.0
-            across = np.arange(-reach[other], reach[other] + 1.0) - mean[other]
-            remaining = covariance[other, other] * (1 - corr) * (1 + corr)
-            values = values[:, None] * _sample(across - slope * moves[:, None], remaining)
-            values = values.T if lead else values
+        moves = np.ix_(*(np.arange(-cells, cells + 1.0) for cells in transition.gaussian_reach()))
+        distances = [move - centre for move, centre in zip(moves, mean, strict=True)]
+        # Each asset is Gaussian, given the moves of those that spread over more cells.
+        remaining, values = covariance, np.ones(())
+        for lead in np.argsort(-covariance.diagonal(), kind="stable"):
+            variance = remaining[lead, lead]
+            variance = variance if variance > _DETERMINED * covariance[lead, lead] else 0.0
+            own = distances[lead]
+            values = values * _sample(own, variance)
+            if variance:
+                slopes = remaining[lead] / variance
+                distances = [far - slope * own for far, slope in zip(distances, slopes, strict=True)]
+                remaining = remaining - np.outer(slopes, remaining[lead])
         return Weights(values, target=(mean, covariance))
 
 

@@ -1,5 +1,6 @@
 """What a kernel is given, and what it returns."""
 
+import itertools
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
@@ -33,7 +34,7 @@ class Transition:
     Attributes
     ----------
     control : Control
-        The volatilities and correlation over the step.
+        The volatilities and correlations over the step.
     duration : float
         Length of the step in years.
     model : UncertainVolatility
@@ -106,15 +107,14 @@ class Weights:
     def moments(self) -> Moments:
         """Return the mean and covariance, in cells, of the weights scaled to sum to 1."""
         moves = [np.arange(-reach, reach + 1.0) for reach in self.reach]
-        mass = self.values.sum()
-        axes = range(self.values.ndim)
-        marginals = [self.values.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+        mass, axes = self.values.sum(), list(range(self.values.ndim))
+        marginals = [np.einsum(self.values, axes, [axis]) for axis in axes]
         mean = np.array([marginals[axis] @ moves[axis] for axis in axes]) / mass
         moves = [moves[axis] - mean[axis] for axis in axes]
         covariance = np.diag([marginals[axis] @ moves[axis] ** 2 for axis in axes])
-        if self.values.ndim == 2:
-            cross = np.einsum("ij,j->i", self.values, moves[1]) @ moves[0]
-            covariance[0, 1] = covariance[1, 0] = cross
+        for row, column in itertools.combinations(axes, 2):
+            cross = np.einsum(self.values, axes, moves[column], [column], [row]) @ moves[row]
+            covariance[row, column] = covariance[column, row] = cross
         return Moments(mean, covariance / mass)
 
     def padded(self, reach: tuple[int, ...]) -> Array:

@@ -10,7 +10,8 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.kernel import Kernel, Moments, Stencils, Transition, Weights
-from mpcci.kernels.stencils import directions_for, with_drift
+from mpcci.kernels.selling import directions_for, second_moments
+from mpcci.kernels.stencils import with_drift
 
 # Less than this chance of staying put lets odd and even nodes drift apart.
 LEAST_STAY = 0.05
@@ -29,11 +30,12 @@ def _longest(value: int | None) -> int | None:
 
 @attrs.frozen
 class LatticeKernel(Kernel):
-    """Non-negative weights on at most seven nodes that match mass, drift and covariance.
+    """Non-negative weights on a few nodes that match mass, drift and covariance.
 
-    It takes any volatilities, any correlation and any grid. Its error is second order in the
+    It takes any volatilities, any correlations and any grid. Its error is second order in the
     spacing, and it is at its cheapest, with `StencilStepper`, when a step spreads over less than
-    a cell. A longer step is composed of several short ones under the same control.
+    a cell: it then uses 3, 7 or 13 nodes for one, two or three assets. A longer step is composed
+    of several short ones under the same control.
 
     No non-negative weights are exact when the drift outweighs the variance, or when the line of
     diffusion at a correlation near ±1 misses the nearby nodes. The kernel then adds the least
@@ -80,7 +82,7 @@ class LatticeKernel(Kernel):
 
     def _stencils(self, mesh: Mesh, moves: Moments) -> Stencils:
         # One asset has a closed form, which spares a small solve most of its set-up.
-        return self._on_a_line(mesh, moves) if mesh.assets == 1 else self._on_a_plane(mesh, moves)
+        return self._on_a_line(mesh, moves) if mesh.assets == 1 else self._by_selling(mesh, moves)
 
     def _on_a_line(self, mesh: Mesh, moves: Moments) -> Stencils:
         (cell,), drift, variance = mesh.spacing, moves.mean, moves.covariance[:, 0]
@@ -97,16 +99,20 @@ class LatticeKernel(Kernel):
         chances = np.concatenate([up, total - up], axis=1)
         return Stencils(_UP_AND_DOWN.repeat(len(up), axis=0), chances, moves.covariance)
 
-    def _on_a_plane(self, mesh: Mesh, moves: Moments) -> Stencils:
+    def _by_selling(self, mesh: Mesh, moves: Moments) -> Stencils:
         # By default the cap grows in cells, but shrinks in log price, under refinement.
         longest = self.longest or max(2, math.isqrt(min(mesh.intervals) // 2))
         cell, (mean, covariance) = np.array(mesh.spacing), moves
         variance = covariance.diagonal(axis1=1, axis2=2)
         growth = (mean + variance * cell / 2) * cell
+        # A drift that outweighs its variance is upwinded, which adds far more than its square.
+        # Matching that square as well would give three assets many long moves for nothing.
+        is_matched = variance >= np.abs(mean) if mesh.assets > 2 else True
         for _ in range(_MOST_CORRECTIONS):
-            squared = mean[:, :, None] * mean[:, None, :]
+            carried = mean * is_matched
+            squared = carried[:, :, None] * carried[:, None, :]
             directions, totals = directions_for(covariance + squared, longest)
-            aim = (totals[:, :, None] * directions).mT @ directions - squared
+            aim = second_moments(directions, totals) - squared
             found = Stencils(*with_drift(directions, totals, mean), aim)
             if not self.martingale or found.chances.sum(axis=1).max() > 2:
                 break

@@ -1,7 +1,7 @@
-"""Small non-negative stencils with a given mean and second moment, by Selling's decomposition.
+"""Giving a stencil its mean, by moving chance between the two moves along each direction.
 
-Everything is in cells, and every function takes a whole batch of controls along its first axis.
-A *direction* is a lattice vector, and its *total* is the chance of one move along it, either way.
+A direction's *drift* is the chance of a move along it less that of the opposite move. Up to the
+direction's total it adds no variance. Units and batches are as in `selling`.
 """
 
 import functools
@@ -10,40 +10,14 @@ import itertools
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
+from mpcci.kernels.selling import ROUNDING, directions_for
 
-_ROUNDING = 1e-13
+__all__ = ["directions_for", "with_drift"]
 
-
-def directions_for(second: Array, longest: int) -> tuple[Indices, Array]:
-    """Write each second moment as totals on u, v and -(u + v), none longer than `longest`.
-
-    The walk down the Stern-Brocot tree narrows u and v around the main line of diffusion until
-    all three totals are non-negative. If the moves get too long first, each asset keeps its
-    variance, with the strongest correlation that the last two directions can carry.
-    """
-    xx, xy, yy = second[:, 0, 0], second[:, 0, 1], second[:, 1, 1]
-    u, v = np.zeros((2, len(second), 2), dtype=np.int64)
-    u[:, 0], v[:, 1] = 1, np.where(xy >= 0, 1, -1)
-    uu, uv, vv = xx, np.abs(xy), yy  # the second moment in the basis u, v
-    capped = np.zeros(len(second), dtype=bool)
-    while (going := (uv - np.minimum(uu, vv) > _ROUNDING * (uu + vv)) & ~capped).any():
-        middle, keeps_u = u + v, uu > vv
-        moves_v, moves_u = going & keeps_u, going & ~keeps_u
-        rest = uu - 2 * uv + vv
-        uv = uv - moves_v * vv - moves_u * uu
-        uu, vv = np.where(moves_v, rest, uu), np.where(moves_u, rest, vv)
-        u, v = np.where(moves_u[:, None], middle, u), np.where(moves_v[:, None], middle, v)
-        capped |= going & (np.abs(u + v).max(axis=1) > longest)
-    directions = np.stack([u, v, -u - v], axis=1)
-    totals = np.column_stack([uu - uv, vv - uv, uv])
-    if capped.any():
-        a, b = u[capped], v[capped]
-        determinant = (a[:, 0] * b[:, 1]) ** 2 - (a[:, 1] * b[:, 0]) ** 2
-        on_a = (xx[capped] * b[:, 1] ** 2 - yy[capped] * b[:, 0] ** 2) / determinant
-        on_b = (yy[capped] * a[:, 0] ** 2 - xx[capped] * a[:, 1] ** 2) / determinant
-        directions[capped] = np.stack([a, -b, b - a], axis=1)
-        totals[capped] = np.column_stack([on_a, on_b, 0 * on_a])
-    return directions, np.maximum(totals, 0)
+# Tilted drifts fit if they miss the mean by less than this share of it.
+_FITS = 1e-9
+# Controls in one batch of linear programmes, which take about 100 kB each for three assets.
+_BATCH = 256
 
 
 def with_drift(directions: Indices, totals: Array, mean: Array) -> tuple[Indices, Array]:
@@ -51,68 +25,93 @@ def with_drift(directions: Indices, totals: Array, mean: Array) -> tuple[Indices
 
     A mean that does not fit adds the least variance.
     """
-    drifts, fits = _free_drifts(directions, totals, mean)
+    count, assets = mean.shape
+    drifts, fits = (_tilted_in_a_plane if assets == 2 else _tilted)(directions, totals, mean)
     if not fits.all():
-        axes = np.broadcast_to(np.eye(2, dtype=np.int64), (len(mean), 2, 2))
+        axes = np.broadcast_to(np.eye(assets, dtype=np.int64), (count, assets, assets))
         directions = np.concatenate([directions, axes], axis=1)
-        totals, drifts = (np.hstack([part, np.zeros((len(mean), 2))]) for part in (totals, drifts))
-        drifts[~fits] = _cheapest_drifts(directions[~fits], totals[~fits], mean[~fits])
+        totals, drifts = (np.hstack([part, np.zeros(mean.shape)]) for part in (totals, drifts))
+        for rows in np.array_split(np.flatnonzero(~fits), (~fits).sum() // _BATCH + 1):
+            drifts[rows] = _cheapest_drifts(directions[rows], totals[rows], mean[rows])
     totals = np.maximum(totals, np.abs(drifts))
     chances = np.hstack([totals + drifts, totals - drifts]) / 2
-    chances[chances <= _ROUNDING * totals.sum(axis=1, keepdims=True)] = 0.0
+    chances[chances <= ROUNDING * totals.sum(axis=1, keepdims=True)] = 0.0
     return np.concatenate([directions, -directions], axis=1), chances
 
 
-def _area(u: Array | Indices, v: Array | Indices) -> Array:
-    return np.asarray(u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0], dtype=float)
+def _tilted(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mask]:
+    """Split each mean over the directions, and say whether it fits.
 
-
-def _free_drifts(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mask]:
-    """Split each mean over three directions that sum to zero, and say whether it fits.
-
-    A direction carries a drift up to its own total for free. Adding one amount to all three
-    drifts leaves the mean alone, so there is one number to choose.
+    Each drift is its total times the direction's product with one vector, the tilt. That is
+    smooth in the control and the cell. A drift that would pass its total stops there, and the
+    other directions are tilted again.
     """
-    u, v = directions[:, 0], directions[:, 1]
-    drifts = np.column_stack([_area(mean, v), _area(u, mean), np.zeros(len(mean))])
-    drifts /= _area(u, v)[:, None]
+    drifts, free = np.zeros(totals.shape), totals.copy()
+    ridge = (1e-15 * totals.sum(axis=1) + 1e-100)[:, None, None] * np.eye(mean.shape[1])
+    missing, allowed = mean, _FITS * np.abs(mean).max(axis=1, keepdims=True)
+    for _ in range(totals.shape[1]):
+        pulls = free[:, :, None] * directions
+        tilt = np.linalg.solve(pulls.mT @ directions + ridge, missing[:, :, None])
+        drifts = np.clip(drifts + (pulls @ tilt)[:, :, 0], -totals, totals)
+        missing = mean - (drifts[:, None] @ directions)[:, 0]
+        if (fits := (np.abs(missing) <= allowed).all(axis=1)).all():
+            break
+        free[(np.abs(drifts) == totals) | fits[:, None]] = 0.0
+    return drifts, fits
+
+
+def _tilted_in_a_plane(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mask]:
+    """The same in closed form, for three directions that sum to zero.
+
+    Adding one amount to all three drifts leaves the mean alone, so there is one number to choose.
+    """
+    drifts = np.zeros(totals.shape)
+    drifts[:, :2] = _in_basis(directions[:, :2], mean)[0]
     lowest, highest = (-totals - drifts).max(axis=1), (totals - drifts).min(axis=1)
-    # Drift in proportion to each direction's total is smooth in the control and the cell.
     pulls = totals[:, [2, 0, 1]] * totals[:, [1, 2, 0]]
     balanced = -(pulls * drifts).sum(axis=1) / (pulls.sum(axis=1) + 1e-300)
     return drifts + np.minimum(np.maximum(balanced, lowest), highest)[:, None], lowest <= highest
 
 
+def _in_basis(rows: Indices, vectors: Array) -> tuple[Array, Mask]:
+    """Return each vector's coordinates by Cramer's rule, and whether its rows are a basis."""
+    if rows.shape[-1] == 2:
+        cofactors = rows[..., ::-1, ::-1] * ((1, -1), (-1, 1))
+    else:
+        cofactors = np.cross(rows[..., (1, 2, 0), :], rows[..., (2, 0, 1), :])
+    volume = (rows[..., :1, :] * cofactors[..., :1, :]).sum(axis=-1)
+    scaled = (vectors[..., None, :] * cofactors).sum(axis=-1)
+    return scaled / np.where(volume, volume, 1), volume[..., 0] != 0
+
+
 def _cheapest_drifts(directions: Indices, totals: Array, mean: Array) -> Array:
     """Split each mean that does not fit so that it adds the least variance.
 
-    That is a linear programme. At its optimum all directions but two carry exactly their total.
+    That is a linear programme. At a vertex one direction for each asset is free, and the others
+    carry exactly their totals. The last directions are the axes, with no total.
     """
-    first, second, signs = _vertices()
+    assets = mean.shape[1]
+    free, signs = _vertices(totals.shape[1], assets)
     drifts = signs * totals[:, None]
-    rest = mean[:, None] - drifts @ directions
-    u, v, vertex = directions[:, first], directions[:, second], np.arange(len(signs))
-    area = _area(u, v)
-    is_basis = area != 0
-    area[~is_basis] = 1.0
-    drifts[:, vertex, first], drifts[:, vertex, second] = (
-        _area(rest, v) / area,
-        _area(u, rest) / area,
-    )
+    found, is_basis = _in_basis(directions[:, free], mean[:, None] - drifts @ directions)
+    drifts[:, np.arange(len(free))[:, None], free] = found
     lengths = np.square(directions).sum(axis=2)
     added = (np.maximum(np.abs(drifts) - totals[:, None], 0) * lengths[:, None]).sum(axis=2)
-    return drifts[np.arange(len(mean)), np.where(is_basis, added, np.inf).argmin(axis=1)]
+    added[~is_basis] = np.inf
+    if assets == 2:
+        return drifts[np.arange(len(mean)), added.argmin(axis=1)]
+    # In space many vertices tie, and their mean does not depend on the order of the assets.
+    is_best = added <= (added.min(axis=1) + _FITS * np.abs(mean).max(axis=1))[:, None]
+    return (is_best[:, None] @ drifts)[:, 0] / is_best.sum(axis=1, keepdims=True)
 
 
 @functools.cache
-def _vertices() -> tuple[Indices, Indices, Array]:
-    """Return the two free directions of each vertex, and the signs of the drifts on the rest."""
-    found = [
-        (*pair, signs)
-        for pair in itertools.combinations(range(5), 2)
-        for signs in itertools.product(
-            *((0.0,) if k in pair or k > 2 else (-1, 1) for k in range(5))
-        )
-    ]
-    first, second, signs = zip(*found, strict=True)
-    return np.array(first), np.array(second), np.array(signs)
+def _vertices(directions: int, assets: int) -> tuple[Indices, Array]:
+    """Return the free directions of each vertex, and the signs of the drifts on the rest."""
+    found = []
+    for free in itertools.combinations(range(directions), assets):
+        is_fixed = (k not in free and k < directions - assets for k in range(directions))
+        choices = itertools.product(*((-1.0, 1.0) if fixed else (0.0,) for fixed in is_fixed))
+        found += [(free, signs) for signs in choices]
+    bases, signs = zip(*found, strict=True)
+    return np.array(bases), np.array(signs)

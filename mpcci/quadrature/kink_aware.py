@@ -12,6 +12,7 @@ from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.payoff import Payoff
 from mpcci.quadrature.exercise_gain import ExerciseGain
+from mpcci.quadrature.extremes import average_of_extreme
 from mpcci.quadrature.line_average import average_on_a_line
 from mpcci.quadrature.projection import Window, project
 from mpcci.quadrature.rule import Quadrature
@@ -43,7 +44,7 @@ class KinkAlignedSimpson(Quadrature):
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
         # Integrating along the curved edge of an exercise region would cost more than the steps.
-        has_edge = isinstance(payoff, ExerciseGain) and len(mesh.directions) == 2
+        has_edge = isinstance(payoff, ExerciseGain) and len(mesh.directions) > 1
         if has_edge and (rounded := cast(ExerciseGain, payoff).rounded_off()) is not None:
             return rounded
         return project(payoff, mesh, time, [_CUBIC] * len(mesh.directions))
@@ -52,10 +53,10 @@ class KinkAlignedSimpson(Quadrature):
 def _along(value: Sequence[int] | None) -> tuple[int, ...] | None:
     if value is None:
         return None
-    if not checks.is_sequence(value) or len(value) not in (1, 2):
+    if not checks.is_sequence(value) or len(value) not in (1, 2, 3):
         checks.reject("along", value, "give a step in cells for each asset, such as (1, 1)")
-    cells = tuple(checks.count("along", each, least=-3, most=3) for each in value)
-    return cells if cells >= (0,) * len(cells) else tuple(-each for each in cells)
+    cells = tuple(checks.count("along", step, least=-3, most=3) for step in value)
+    return cells if cells >= (0,) * len(cells) else tuple(-step for step in cells)
 
 
 @attrs.frozen
@@ -82,12 +83,16 @@ class CellAverage(Quadrature):
         if (along := getattr(self, "along", None)) is not None:
             checks.per_axis("along", along, mesh.assets)
             mesh = attrs.evolve(mesh, directions=(along,) if any(along) else ())
-        windows = []
+        # In space two points err far less than a useful cell does, and cost a third of three.
+        points, windows = 3 if mesh.assets < 3 else 2, []
         for direction in mesh.directions:
             widths = [cells * h for cells, h in zip(direction, mesh.spacing, strict=True) if cells]
             width = sum(widths) / len(widths)
             start = -math.log(math.expm1(width) / width) / width if abs(width) > 1e-5 else -0.5
-            windows.append(Window(start, nodes=(0,), shares=np.ones((1, 1)), gauss_points=3))
+            windows.append(Window(start, nodes=(0,), shares=np.ones((1, 1)), gauss_points=points))
         if mesh.assets == 1 and windows:
             return average_on_a_line(payoff, mesh, time, windows[0])
-        return project(payoff, mesh, time, windows)
+        starts = [window.start for window in windows]
+        return project(
+            payoff, mesh, time, windows, lambda term: average_of_extreme(term, mesh, time, starts)
+        )

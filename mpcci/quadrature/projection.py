@@ -7,20 +7,22 @@ nodes whose window meets a kink need that; the others keep the payoff's own valu
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.grids.mesh import Mesh
+from mpcci.grids.mesh import Mesh, strides_of
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
-from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.payoff import Cash, Payoff
 from mpcci.payoffs.roughness import is_rough, noise_level
 from mpcci.quadrature import breaks
 from mpcci.quadrature.breaks import Breaks, Segments
 
 _MARGIN = 4
+# Cells that are split at once. In space each has hundreds of points, which should stay in cache.
+_BATCH = {1: 2**16, 2: 2**12, 3: 2**9}
 
 
 class Window(NamedTuple):
@@ -43,16 +45,27 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
     return (points + 1) / 2, weights / 2
 
 
-def project(payoff: Payoff, mesh: Mesh, time: float, windows: list[Window]) -> Array:
-    """Return the node values, given a window for each of the mesh's directions."""
-    values = evaluate(payoff, mesh.prices(time)).copy()
-    if mesh.directions:
-        cells = _Cells(mesh, time, windows)
-        # Term by term, so that the cost of a book grows with its kinks and not with their square.
-        for weight, term in payoff.linear_terms():
-            if weight:
-                nodes, change = cells.corrections(term)
-                values[nodes] += weight * change
+def project(
+    payoff: Payoff,
+    mesh: Mesh,
+    time: float,
+    windows: list[Window],
+    shortcut: Callable[[Payoff], Array | None] = lambda term: None,
+) -> Array:
+    """Return the node values, given a window for each of the mesh's directions.
+
+    `shortcut` may give the values of a term of the payoff by other means.
+    """
+    values = np.zeros(mesh.shape)
+    # Term by term, so that the cost of a book grows with its kinks and not with their square.
+    for weight, term in payoff.linear_terms():
+        if (known := shortcut(term)) is not None:
+            values += weight * known
+            continue
+        values += weight * evaluate(term, mesh.prices(time))
+        if weight and windows and type(term) is not Cash:
+            nodes, change = _Cells(mesh, time, windows).corrections(term)
+            values[nodes] += weight * change
     return values
 
 
@@ -64,7 +77,7 @@ class _Cells:
         self.directions = np.array(mesh.directions)
         self.shape = tuple(size + 2 * _MARGIN for size in mesh.shape)
         self.corner = np.array([window.start for window in windows]) @ self.directions - _MARGIN
-        self.strides = self.directions @ (self.shape[-1], 1)[-mesh.assets :]
+        self.strides = self.directions @ strides_of(self.shape)
         self.neighbours = np.array(list(itertools.product(*(w.nodes for w in windows))))
         self.neighbours = self.neighbours @ self.strides
         self.points, self.weights = gauss_rule(windows[0].gauss_points)
@@ -87,7 +100,8 @@ class _Cells:
         shares = np.empty((len(self.neighbours), len(cells)))
         shares[:, ~is_cut] = self._whole(payoff, cells[~is_cut])
         origins = np.array(np.unravel_index(cells[is_cut], self.shape)) + self.corner[:, None]
-        shares[:, is_cut] = self._split(payoff, origins, 0, declared)
+        batches = np.array_split(origins, origins.shape[1] // _BATCH[len(self.windows)] + 1, axis=1)
+        shares[:, is_cut] = np.hstack([self._split(payoff, part, 0, declared) for part in batches])
         integrals = shares[
             np.arange(len(self.neighbours)), lookup[nodes[:, None] - self.neighbours]
         ]
@@ -108,11 +122,10 @@ class _Cells:
 
     def _crossed(self, payoff: Payoff) -> Mask:
         """Flag the cells at whose corners a declared kink's function differs in sign."""
-        corners = np.array(list(itertools.product((0, 1), repeat=len(self.strides))))[1:]
         crossed = np.zeros(math.prod(self.shape), dtype=bool)
         for kink in declared_kinks(payoff, self._lattice()) or ():
             above = (kink > 0).ravel()
-            for far in (corners @ self.strides).tolist():
+            for far in _corners(self.strides)[1:].tolist():
                 crossed[:-far] |= above[:-far] != above[far:]
         return crossed
 
@@ -124,7 +137,7 @@ class _Cells:
             values = [evaluate(payoff, self._lattice(t * direction)) for t in fractions]
             edges = is_rough(values, noise_level(values[2], self._lattice())).ravel()
             flagged |= edges
-            for across in np.delete(self.strides, level):
+            for across in _corners(np.delete(self.strides, level))[1:]:
                 flagged[:-across] |= edges[across:]
         return flagged
 
@@ -147,13 +160,12 @@ class _Cells:
         """Return the shares of the integral from each origin along the directions from `level` on.
 
         The inner integral is smooth in the outer variable, except where a break crosses one of
-        its two ends. So the outer one is split there.
+        its corners. So the outer one is split there.
         """
         if level == len(self.directions):
             return evaluate(payoff, self._prices(origins))[None]
         count, direction = origins.shape[1], self.directions[level]
-        inner = self.directions[level + 1 :]
-        edges = np.hstack([origins, *(origins + end[:, None] for end in inner)])
+        edges = np.hstack([origins + end[:, None] for end in _corners(self.directions[level + 1 :])])
         find = breaks.declared_breaks if declared else breaks.search_breaks
         found = find(payoff, self._segments(edges, direction), edges.shape[1])
         owner, start, width = pieces(Breaks(found.segment % count, found.fraction), count)
@@ -169,6 +181,11 @@ class _Cells:
         return lambda segment, fraction: self._prices(
             [at[segment] + by * fraction for at, by in zip(origins, direction, strict=True)]
         )
+
+
+def _corners(sides: Indices) -> Indices:
+    """Return the sum of each subset of the sides, the empty one first."""
+    return np.array(list(itertools.product((0, 1), repeat=len(sides))), dtype=int) @ sides
 
 
 def pieces(found: Breaks, count: int) -> tuple[Indices, Array, Array]:
