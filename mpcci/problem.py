@@ -11,6 +11,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import NAMES
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, assets_in, checked_conditions, is_book
 from mpcci.contracts.flows import Flow, flows_of
@@ -49,7 +50,9 @@ class Problem:
         checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
         prices = checks.as_tuple(spot) if checks.is_sequence(spot) else (spot,)
         if len(prices) != model.assets:
-            remedy = "give one number" if model.assets == 1 else "give a pair (x, y)"
+            remedy = (
+                f"give {('one number', 'a pair (x, y)', 'a triple (x, y, z)')[model.assets - 1]}"
+            )
             checks.reject("spot", spot, f"the model has {model.assets} asset(s); {remedy}")
         if model.assets not in assets_in(option):
             _refuse_assets(option, model.assets)
@@ -160,7 +163,8 @@ def _refuse_assets(contract: Contract, assets: int) -> None:
             remedy = (
                 "leave out on=, or write __call__(self, x), or give the model vol_y and corr"
                 if assets == 1
-                else "give it on=Maximum(), Asset(0) or the like, or write __call__(self, x, y)"
+                else "give it on=Maximum(), Asset(0) or the like, with a weight for each asset if "
+                f"it has any, or write __call__(self, {', '.join(NAMES[:assets])})"
             )
             checks.reject("payoff", payoff, f"{fault}; {remedy}")
     remedy = "leave out on=" if assets == 1 else "give each barrier, level and payoff an on="

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.boundary.condition import BoundaryCondition, BoundaryRule, Exterior
 from mpcci.timeline import Step
@@ -15,13 +16,19 @@ class AsymptoticHJB(BoundaryCondition):
     The small price is frozen at the first node below the interior, not at 0, so a payoff need
     not be defined there. Nodes further out hold their own discounted payoff plus the time value
     of that solve. Where both prices are small, and on the far sides, where no limit holds for
-    every payoff, the value is the discounted payoff. With one asset it is `DiscountedPayoff`.
+    every payoff, the value is the discounted payoff.
 
-    It adds two one-asset solves. Pick it when the interior must be narrow.
+    It is for two assets, and adds two one-asset solves. Pick it when the interior must be narrow.
+    With one asset there is no other price, so it gives what `DiscountedPayoff` does, more slowly.
+    It refuses three.
     """
 
     def prepare(self, exterior: Exterior) -> BoundaryRule:
         mesh, sides = exterior.mesh, []
+        if mesh.assets > 2:
+            checks.reject(
+                "boundary", self, "it serves two assets, not three; use DiscountedPayoff()"
+            )
         for small, free in [(0, 1), (1, 0)] if mesh.assets == 2 else []:
             edge = mesh.halo[small] - 1
             nodes = np.flatnonzero(exterior.nodes[small] <= edge)

@@ -8,6 +8,7 @@ from typing import TypeGuard, cast
 import attrs
 
 from mpcci import checks
+from mpcci.assets import COUNTS
 from mpcci.contracts.conditions import ALIVE, State, StepCondition, checked_state
 from mpcci.contracts.times import is_list, last_of
 from mpcci.errors import InputError
@@ -119,7 +120,7 @@ def assets_in(contract: Contract) -> set[int]:
     features = {
         id(f): f for condition in checked_conditions(contract) for f in condition.features()
     }
-    return {1, 2}.intersection(*map(assets_of, features.values()))
+    return set(COUNTS).intersection(*map(assets_of, features.values()))
 
 
 def own_legs(contract: Contract) -> Sequence[tuple[float, Contract]]:
@@ -144,7 +145,7 @@ def _legs(value: Iterable[tuple[float, Contract]]) -> tuple[tuple[float, Contrac
         return value
     if not (listed := checks.as_tuple(value) if is_list(value) else ()):
         checks.reject("legs", value, "the book is empty; give a list of (quantity, option) pairs")
-    legs, assets = [], {1, 2}
+    legs, assets = [], set(COUNTS)
     for index, leg in enumerate(listed):
         name = f"legs[{index}]"
         if not checks.is_sequence(leg) or len(leg) != 2:

@@ -8,6 +8,7 @@ import numpy as np
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.nodes import Nodes
+from mpcci.grids.lagrange import lagrange_weights, read_along
 
 # A price that a dividend wipes out stays just positive, since a payoff need not be finite at 0.
 _LEAST_SHARE = 1e-12
@@ -26,10 +27,7 @@ def drop_weights(axis: Array, amount: float) -> tuple[Indices, Array]:
     """Return four nodes for each price, and their weights in its value after the drop."""
     (after,) = dropped([axis], [amount])
     nodes = np.clip(np.searchsorted(axis, after) - 2, 0, len(axis) - 4)[:, None] + np.arange(4)
-    places, weights = axis[nodes], np.ones(nodes.shape)
-    for k in range(4):
-        for other in {0, 1, 2, 3} - {k}:
-            weights[:, k] *= (after - places[:, other]) / (places[:, k] - places[:, other])
+    weights = lagrange_weights(axis, nodes, after)[:, 0]
     below, far = after < axis[0], max(int(_CHORD * len(axis)), 1)
     share = (after[below] - axis[0]) / (axis[far] - axis[0])
     nodes[below] = (0, far, 0, 0)
@@ -50,7 +48,5 @@ class DividendDrop(StepCondition):
         for axis, amount in enumerate(self.amounts):
             if amount:
                 sources, weights = drop_weights(nodes.prices[axis].ravel(), amount)
-                lines = np.moveaxis(following, axis, -1)
-                read = sum(lines[..., sources[:, k]] * weights[:, k] for k in range(4))
-                following = np.moveaxis(np.asarray(read), -1, axis)
+                following = read_along(following, axis, sources, weights)
         return following

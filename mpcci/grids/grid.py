@@ -39,24 +39,24 @@ def _fraction(name: str, value: Any) -> float:
     return float(value)
 
 
-def _intervals(value: int | Sequence[int] | Array) -> int | tuple[int, int]:
-    return checks.one_or_pair("intervals", value, _even)
+def _intervals(value: int | Sequence[int] | Array) -> int | tuple[int, ...]:
+    return checks.one_or_each("intervals", value, _even)
 
 
-def _half_width(value: PerAxis | None) -> float | tuple[float, float] | None:
-    return None if value is None else checks.one_or_pair("half_width", value, checks.positive)
+def _half_width(value: PerAxis | None) -> float | tuple[float, ...] | None:
+    return None if value is None else checks.one_or_each("half_width", value, checks.positive)
 
 
-def _truncation(value: PerAxis) -> float | tuple[float, float]:
-    return checks.one_or_pair("truncation", value, _probability)
+def _truncation(value: PerAxis) -> float | tuple[float, ...]:
+    return checks.one_or_each("truncation", value, _probability)
 
 
-def _drift(value: PerAxis) -> float | tuple[float, float]:
-    return checks.one_or_pair("drift", value, checks.finite)
+def _drift(value: PerAxis) -> float | tuple[float, ...]:
+    return checks.one_or_each("drift", value, checks.finite)
 
 
-def _offset(value: PerAxis) -> float | tuple[float, float]:
-    return checks.one_or_pair("offset", value, _fraction)
+def _offset(value: PerAxis) -> float | tuple[float, ...]:
+    return checks.one_or_each("offset", value, _fraction)
 
 
 def _taper(value: bool) -> bool:
@@ -67,35 +67,33 @@ def _taper(value: bool) -> bool:
 class Grid:
     """Evenly spaced nodes in log price around the spot.
 
-    Each number may also be a pair, with one for each asset.
+    Each number may also be a tuple, with one for each asset.
 
     Parameters
     ----------
-    intervals : int or pair
+    intervals : int or tuple
         Intervals across the interior, the paper's N. Even, and at least 8.
-    half_width : float or pair, optional
+    half_width : float or tuple, optional
         How far the interior reaches from the spot, in log price. Without it each axis is sized
         from `truncation`, the maturity, the drift and that asset's highest volatility.
-    truncation : float or pair, default 1e-10
+    truncation : float or tuple, default 1e-10
         The chance of ending outside an interior that sizes itself.
-    drift : float or pair, default 0
+    drift : float or tuple, default 0
         Speed of the nodes in log price a year. At rate minus dividend they follow the forward.
-    offset : float or pair, default 0
+    offset : float or tuple, default 0
         Shift of the nodes in cells, to put one on a kink. The price is then interpolated.
     taper : bool, default False
         Narrow the interior on the way to today, dropping the nodes that can no longer reach the
         trusted part of today's surface. For two assets that saves about a third of the work.
     """
 
-    intervals: int | tuple[int, int] = attrs.field(converter=_intervals)
-    half_width: float | tuple[float, float] | None = attrs.field(
-        default=None, converter=_half_width
-    )
-    truncation: float | tuple[float, float] = attrs.field(
+    intervals: int | tuple[int, ...] = attrs.field(converter=_intervals)
+    half_width: float | tuple[float, ...] | None = attrs.field(default=None, converter=_half_width)
+    truncation: float | tuple[float, ...] = attrs.field(
         default=1e-10, kw_only=True, converter=_truncation
     )
-    drift: float | tuple[float, float] = attrs.field(default=0.0, kw_only=True, converter=_drift)
-    offset: float | tuple[float, float] = attrs.field(default=0.0, kw_only=True, converter=_offset)
+    drift: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True, converter=_drift)
+    offset: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True, converter=_offset)
     taper: bool = attrs.field(default=False, kw_only=True, converter=_taper)
 
     def refined(self, factor: float) -> "Grid":
@@ -125,7 +123,7 @@ class Grid:
             tails = checks.per_axis("truncation", self.truncation, assets)
             deviations = -np.array([NormalDist().inv_cdf(tail / (2 * assets)) for tail in tails])
             needed = travel(excursion(np.array(drift)), variance, deviations).tolist()
-            half_width = tuple(each or STILL_HALF_WIDTH for each in needed)
+            half_width = tuple(width or STILL_HALF_WIDTH for width in needed)
         else:
             half_width = checks.per_axis("half_width", self.half_width, assets)
         for price, width, speed in zip(spot, half_width, drift, strict=True):

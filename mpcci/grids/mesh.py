@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array, Indices, Mask
 from mpcci.lazily import lazily
 
 
@@ -138,6 +138,17 @@ class Mesh:
 def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
     """Return how far a step along each axis is, in a flattened array of this shape."""
     return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def widened(marked: Mask, cells: int) -> Mask:
+    """Mark every node within so many cells, along each axis, of one that is marked."""
+    marked = marked.copy()
+    for axis in range(marked.ndim):
+        lines = marked.swapaxes(0, axis)
+        for _ in range(cells):
+            lines[1:] |= lines[:-1].copy(order="K")
+            lines[:-1] |= lines[1:].copy(order="K")
+    return marked
 
 
 def diffusion_directions(

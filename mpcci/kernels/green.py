@@ -38,7 +38,9 @@ class GreenKernel(Kernel):
             values = values * _sample(own, variance)
             if variance:
                 slopes = remaining[lead] / variance
-                distances = [far - slope * own for far, slope in zip(distances, slopes, strict=True)]
+                distances = [
+                    far - slope * own for far, slope in zip(distances, slopes, strict=True)
+                ]
                 remaining = remaining - np.outer(slopes, remaining[lead])
         return Weights(values, target=(mean, covariance))
 

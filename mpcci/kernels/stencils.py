@@ -47,7 +47,8 @@ def _tilted(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mas
     other directions are tilted again.
     """
     drifts, free = np.zeros(totals.shape), totals.copy()
-    ridge = (1e-15 * totals.sum(axis=1) + 1e-100)[:, None, None] * np.eye(mean.shape[1])
+    spread = (totals * np.square(directions).sum(axis=2)).sum(axis=1)
+    ridge = (1e-14 * spread + 1e-100)[:, None, None] * np.eye(mean.shape[1])  # for a singular one
     missing, allowed = mean, _FITS * np.abs(mean).max(axis=1, keepdims=True)
     for _ in range(totals.shape[1]):
         pulls = free[:, :, None] * directions

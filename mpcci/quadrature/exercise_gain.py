@@ -1,12 +1,13 @@
 """What a right of exercise adds on one date, as a payoff that a quadrature can integrate."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.grids.mesh import Mesh
+from mpcci.grids.mesh import Mesh, widened
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.payoffs.roughness import noise_level, rough_nodes
@@ -14,8 +15,13 @@ from mpcci.payoffs.roughness import noise_level, rough_nodes
 # A gain this small, beside the values at the spot, is rounding and has no edge worth finding.
 _NOISE = 1e-11
 # The corner is rounded over about this many cells, the least that sums integrate, and this many
-# nodes across the edge hold the whole of that profile.
-_ROUNDING_CELLS, _EDGE_CELLS = 0.45, 7
+# nodes on either side of the edge hold the whole of that profile.
+_ROUNDING_CELLS, _EDGE_CELLS = 0.45, 3
+# A cell holds a break if its average is off its node's value by this share of the change across it.
+# The edge of the region runs along a break if this share of the cells beside it hold one.
+_BREAK, _MOST_BROKEN = 0.01, 0.15
+# A slope counts as at least this share of the steepest, or a difference across it would be noise.
+_LEAST_SLOPE = 1e-3
 
 
 class ExerciseGain(Payoff):
@@ -43,7 +49,6 @@ class ExerciseGain(Payoff):
         It can if the edge of the exercise region is the gain's only kink. Rounding that corner
         off over about a cell, with a profile that adds no area, lets plain sums integrate it.
         """
-        from scipy import ndimage
         from scipy.special import ndtr
 
         mesh, holder = self.mesh, self.holder
@@ -54,14 +59,38 @@ class ExerciseGain(Payoff):
         kinked = rough_nodes(paid, noise_level(paid, mesh.prices(self.time)) + self.noise)
         if (taken & kinked[mesh.interior]).any():
             return None
-        spread = ndimage.maximum_filter
-        near = spread(taken, _EDGE_CELLS) & spread(~taken, _EDGE_CELLS)
+        near = widened(taken, _EDGE_CELLS) & widened(~taken, _EDGE_CELLS)
         slopes = (np.gradient(inside, axis=axis)[near] for axis in range(mesh.assets))
         width = _ROUNDING_CELLS * np.sqrt(sum(slope**2 for slope in slopes)) + 1e-300
         t = np.clip(inside[near] / width, -40, 40)
         half_density = np.exp(-(t**2) / 2) / math.sqrt(8 * math.pi)
         gain[mesh.interior][near] = inside[near] * ndtr(t) + width * half_density
         return holder * gain
+
+    def averaged(self, paid: Array) -> Array | None:
+        """Return cell averages without a search, given those of the payoff, or else None.
+
+        In a cell at the edge of the exercise region the advantage is taken to be linear. That
+        fails if the edge runs along a kink or a jump of the payoff, rather than across it.
+        """
+        advantage = self.holder * (paid - self.continuation)
+        gain = np.maximum(advantage, 0)
+        is_near = widened(advantage > self.noise, 1) & widened(advantage < -self.noise, 1)
+        near = np.flatnonzero(is_near[self.mesh.interior])
+        places = np.unravel_index(near, self.mesh.interior_shape)
+        near = np.dot(self.mesh.strides, places) + self.mesh.first_interior
+        nodes = np.unravel_index(near, self.mesh.shape)
+        prices = [axis[at] for axis, at in zip(self.mesh.axes(self.time), nodes, strict=True)]
+        flat = advantage.ravel()
+        slopes = np.abs([flat[near + far] - flat[near - far] for far in self.mesh.strides]) / 2
+        steepness = slopes.sum(axis=0)
+        if len(near):
+            is_broken = np.abs(paid[nodes] - evaluate(self.payoff, prices)) > _BREAK * steepness
+            if is_broken.mean() > _MOST_BROKEN:
+                return None
+        is_cut = np.abs(flat[near]) < steepness / 2
+        gain.ravel()[near[is_cut]] = _mean_positive_part(flat[near[is_cut]], slopes[:, is_cut])
+        return self.holder * gain
 
     def _advantage(self, prices: tuple[Array, ...]) -> Array:
         return self.holder * (evaluate(self.payoff, prices) - self._continuation(prices))
@@ -82,3 +111,16 @@ class ExerciseGain(Payoff):
         from scipy import ndimage
 
         return ndimage.spline_filter(self.continuation, order=3, mode="mirror")
+
+
+def _mean_positive_part(middle: Array, slopes: Array) -> Array:
+    """Return the mean of max(f, 0) over cells in which f is linear, with a row of slopes an axis.
+
+    Each axis integrates the ramp once more, so the mean is a difference over the cell's corners.
+    """
+    scale, power = slopes.max(axis=0), len(slopes) + 1
+    slopes = np.maximum(slopes / scale, _LEAST_SLOPE)
+    corners = np.array(list(itertools.product((1, -1), repeat=len(slopes))))
+    ramps = np.maximum(middle / scale + corners @ slopes / 2, 0) ** power
+    mean = corners.prod(axis=1) @ ramps / (math.factorial(power) * slopes.prod(axis=0))
+    return scale * np.maximum(mean, 0)

@@ -59,6 +59,10 @@ def _along(value: Sequence[int] | None) -> tuple[int, ...] | None:
     return cells if cells >= (0,) * len(cells) else tuple(-step for step in cells)
 
 
+def _linear_exercise(value: bool) -> bool:
+    return checks.flag("linear_exercise", value)
+
+
 @attrs.frozen
 class CellAverage(Quadrature):
     """The payoff's average over each cell that a kink or jump crosses, and its value elsewhere.
@@ -74,15 +78,25 @@ class CellAverage(Quadrature):
         Average only along this step between nodes, such as ``(1, 1)``, or not at all if it is
         zero. Give the direction of a kink that lies on nodes and that some control never
         diffuses across, since the true value keeps such a kink.
+    linear_exercise : bool, default False
+        Where the edge of a dated right's exercise region crosses a cell, take the gain from
+        exercise to be linear in that cell. That has the same order, and for two assets it is ten
+        times as fast as finding the edge. Three assets always do so.
     """
 
     along: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=_along)
+    linear_exercise: bool = attrs.field(default=False, kw_only=True, converter=_linear_exercise)
 
     def sample(self, payoff: Payoff, mesh: Mesh, time: float) -> Array:
-        # A subclass written before there was a direction may not have set one.
+        # A subclass written before there were options may not have set them.
         if (along := getattr(self, "along", None)) is not None:
             checks.per_axis("along", along, mesh.assets)
             mesh = attrs.evolve(mesh, directions=(along,) if any(along) else ())
+        is_linear = getattr(self, "linear_exercise", False) or mesh.assets > 2
+        if is_linear and isinstance(payoff, ExerciseGain) and len(mesh.directions) == mesh.assets:
+            gain = payoff.averaged(CellAverage().sample(payoff.payoff, mesh, time))
+            if gain is not None:
+                return gain
         # In space two points err far less than a useful cell does, and cost a third of three.
         points, windows = 3 if mesh.assets < 3 else 2, []
         for direction in mesh.directions:

@@ -165,7 +165,9 @@ class _Cells:
         if level == len(self.directions):
             return evaluate(payoff, self._prices(origins))[None]
         count, direction = origins.shape[1], self.directions[level]
-        edges = np.hstack([origins + end[:, None] for end in _corners(self.directions[level + 1 :])])
+        edges = np.hstack(
+            [origins + end[:, None] for end in _corners(self.directions[level + 1 :])]
+        )
         find = breaks.declared_breaks if declared else breaks.search_breaks
         found = find(payoff, self._segments(edges, direction), edges.shape[1])
         owner, start, width = pieces(Breaks(found.segment % count, found.fraction), count)

@@ -1,10 +1,8 @@
-"""Local polynomial interpolation on nodes that are evenly spaced in log price.
+"""Local polynomial interpolation, for any number of assets, on nodes evenly spaced in log price.
 
-The polynomials are in the price itself, so a linear payoff and its Greeks come out exactly.
+Points are given as one flat array of prices for each asset.
 """
 
-import functools
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.grids.lagrange import lagrange_weights, read_along
 from mpcci.payoffs.roughness import is_rough
 
+# A point is read from this many nodes along each axis, of which so many lie before its cell.
 NODES, BEHIND = 6, 2
-_POWERS, _ITSELF = np.arange(NODES), np.eye(NODES, dtype=bool)
 
 
 class Jet(NamedTuple):
@@ -24,6 +23,13 @@ class Jet(NamedTuple):
     value: Array
     delta: Array
     gamma: Array
+
+    @classmethod
+    def of(cls, derivatives: Array) -> "Jet":
+        """Pick the jet from a table with an axis for each asset's order, after the points'."""
+        first = 3 ** np.arange(derivatives.ndim - 1)[::-1]
+        flat = derivatives.reshape(-1, 3 * first[0])
+        return cls(flat[:, 0], flat[:, first], flat[:, first[:, None] + first])
 
 
 def spacing_of(axis: Array) -> float:
@@ -35,102 +41,102 @@ def position(axis: Array, prices: Array) -> Array:
     return np.log(prices / axis[0]) / spacing_of(axis)
 
 
-@functools.lru_cache(maxsize=64)
-def _basis(spacing: float) -> Array:
-    """Return the Lagrange polynomials and their two derivatives: (order, power, node)."""
-    nodes = np.expm1((_POWERS - BEHIND) * spacing) / spacing
-    basis = np.zeros((3, NODES, NODES))
-    basis[0] = np.linalg.inv(nodes[:, None] ** _POWERS)
-    for order in (1, 2):
-        basis[order, :-1] = _POWERS[1:, None] * basis[order - 1, 1:]
-    return basis
-
-
-def _nodes(axis: Array, prices: Array) -> Indices:
-    """Return the six nodes around each price."""
+def nodes_around(
+    axis: Array, prices: Array, low: Indices | int = 0, high: Indices | None = None
+) -> Indices:
+    """Return the nodes around each price, from `low` to `high`. If too few, the last repeats."""
+    last = np.asarray(len(axis) - 1 if high is None else high)
     first = (position(axis, prices) + (1e-6 - BEHIND)).astype(int)
-    return np.minimum(np.maximum(first, 0), len(axis) - NODES)[:, None] + _POWERS
+    first = np.maximum(np.minimum(first, last - (NODES - 1)), low)
+    return np.minimum(first[..., None] + np.arange(NODES), last[..., None])
 
 
-def _stencils(axis: Array, prices: Array) -> tuple[Indices, Array]:
-    """Return each price's nodes, and their weights for each derivative: (order, point, node)."""
-    nodes, spacing = _nodes(axis, prices), spacing_of(axis)
-    base = axis[nodes[:, BEHIND]]
-    weights = ((prices / base - 1) / spacing)[:, None] ** _POWERS @ _basis(spacing)
-    weights /= (base * spacing)[:, None] ** _POWERS[:3, None, None]
-    return nodes, weights
+def blocks_around(axes: Sequence[Array], prices: Sequence[Array]) -> list[Indices]:
+    """Return each point's nodes, as `weighted_sums` takes them."""
+    around = enumerate(map(nodes_around, axes, prices))
+    return [nodes[:, *(None,) * k] for k, nodes in around]
 
 
-def _lagrange(axis: Array, prices: Array) -> tuple[Indices, Array]:
-    """Return each price's nodes, and their weights for the value alone."""
-    nodes = _nodes(axis, prices)
-    places = axis[nodes] / prices[:, None] - 1
-    gaps = places[:, None, :] - places[:, :, None] + _ITSELF
-    return nodes, (np.where(_ITSELF, 1.0, places[:, None, :]) / gaps).prod(axis=2)
+def gather(values: Array, nodes: Sequence[Indices]) -> Array:
+    """Return each point's block of values, with an axis for each asset."""
+    return values[tuple(own[..., *(None,) * (values.ndim + 1 - own.ndim)] for own in nodes)]
+
+
+def weighted_sums(values: Array, nodes: Sequence[Indices], weights: Sequence[Array]) -> Array:
+    """Return sums over each point's block, with an axis for each asset's rows of weights.
+
+    The nodes along axis k have k axes between the point's and their own, so that they may differ
+    with the nodes along the axes before. Their weights have one more, for the rows.
+    """
+    sums = gather(values, nodes)[..., None]
+    for own in reversed(weights):
+        sums = own @ sums
+        sums = sums.reshape(*sums.shape[:-2], sums.shape[-2] * sums.shape[-1])
+    return sums.reshape(len(sums), *(own.shape[-2] for own in weights))
+
+
+def read(
+    axes: Sequence[Array],
+    values: Array,
+    prices: Sequence[Array],
+    nodes: Sequence[Indices],
+    derivatives: int,
+) -> Array:
+    """Return the table of derivatives of the polynomial through each point's nodes."""
+    weights = [
+        lagrange_weights(axis, own, price[:, *(None,) * k], derivatives)
+        for k, (axis, price, own) in enumerate(zip(axes, prices, nodes, strict=True))
+    ]
+    return weighted_sums(values, nodes, weights)
 
 
 def values_at(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
-    """Return the values at points given as one flat array for each asset."""
-    nodes, weights = _lagrange(axes[0], prices[0])
-    if len(axes) == 1:
-        return (weights * values[nodes]).sum(axis=1)
-    columns, across = _lagrange(axes[1], prices[1])
-    return (weights[:, None] @ values[nodes[:, :, None], columns[:, None]] @ across[..., None])[
-        :, 0, 0
-    ]
-
-
-def linear(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
-    """Return the values at flat points from the corners of their cells alone."""
-    sides = []
-    for axis, price in zip(axes, prices, strict=True):
-        place = np.clip(position(axis, price), 0, len(axis) - 1)
-        first = np.minimum(place.astype(int), len(axis) - 2)
-        sides.append(((first, first + 1 - place), (first + 1, place - first)))
-    corners = (zip(*corner, strict=True) for corner in itertools.product(*sides))
-    return np.sum([values[nodes] * np.prod(shares, axis=0) for nodes, shares in corners], axis=0)
+    """Return the values at the points."""
+    return read(axes, values, prices, blocks_around(axes, prices), 0).ravel()
 
 
 def interpolate(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Jet:
-    """Return the jet at points given as one flat array for each asset."""
-    value, (nodes, weights) = values_at(axes, values, prices), _stencils(axes[0], prices[0])
-    if len(axes) == 1:
-        _, delta, gamma = np.einsum("opn,pn->op", weights, values[nodes])
-        return Jet(value, delta[:, None], gamma[:, None, None])
-    columns, across = _stencils(axes[1], prices[1])
-    block = values[nodes[:, :, None], columns[:, None, :]]
-    d = weights.transpose(1, 0, 2) @ block @ across.transpose(1, 2, 0)
-    return Jet(value, d[:, [1, 0], [0, 1]], d[:, [[2, 1], [1, 0]], [[0, 1], [1, 2]]])
+    """Return the jet at the points."""
+    return Jet.of(read(axes, values, prices, blocks_around(axes, prices), 2))
+
+
+def linear(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
+    """Return the values at the points from the corners of their cells alone."""
+    nodes, weights = [], []
+    for k, (axis, price) in enumerate(zip(axes, prices, strict=True)):
+        place = np.clip(position(axis, price), 0, len(axis) - 1)[:, *(None,) * (k + 1)]
+        nodes.append(np.minimum(place.astype(int), len(axis) - 2) + np.arange(2))
+        weights.append(1 - np.abs(nodes[-1] - place)[..., None, :])
+    return weighted_sums(values, nodes, weights).ravel()
 
 
 def resample(axes: Sequence[Array], values: Array, onto: Sequence[Array]) -> Array:
     """Return the values on other axes. Past the ends, the end values hold."""
     for k, (axis, target) in enumerate(zip(axes, onto, strict=True)):
-        nodes, weights = _lagrange(axis, np.minimum(np.maximum(target, axis[0]), axis[-1]))
-        if len(axes) == 1:
-            return (weights * values[nodes]).sum(axis=1)
-        lines = np.ascontiguousarray(values if k == 0 else values.T)
-        moved = np.einsum("pn,pnc->pc", weights, lines[nodes])
-        values = moved if k == 0 else moved.T
+        values = resample_along(k, axis, values, np.minimum(np.maximum(target, axis[0]), axis[-1]))
     return values
+
+
+def resample_along(along: int, axis: Array, values: Array, prices: Array) -> Array:
+    """Return the values with one axis moved to these prices."""
+    nodes = nodes_around(axis, prices)
+    return read_along(values, along, nodes, lagrange_weights(axis, nodes, prices)[:, 0])
 
 
 def roughness(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
     """Return the kink that each point's stencil straddles, as a share of the steepest slope."""
-    nodes = [_nodes(axis, price) for axis, price in zip(axes, prices, strict=True)]
-    block = values[nodes[0]] if len(axes) == 1 else values[nodes[0][:, :, None], nodes[1][:, None]]
+    nodes = blocks_around(axes, prices)
+    block = gather(values, nodes)
     middle = tuple(slice(size // 8, size - size // 8) for size in values.shape)
     worst, steepest = np.zeros(len(block)), 0.0
     for k, axis in enumerate(axes):
         cells = np.diff(axis) / axis[len(axis) // 2]
         lines = np.moveaxis(block, k + 1, -1).reshape(len(block), NODES ** (len(axes) - 1), NODES)
-        slopes = np.diff(lines) / cells[nodes[k][:, None, :-1]]
-        each = np.moveaxis(lines, -1, 0)
-        straddles = is_rough(each[:-1], 0.0) | is_rough(each[1:], 0.0)
+        slopes = np.diff(lines) / cells[nodes[k].reshape(-1, 1, NODES)[..., :-1]]
+        samples = np.moveaxis(lines, -1, 0)
+        straddles = is_rough(samples[:-1], 0.0) | is_rough(samples[1:], 0.0)
         worst = np.maximum(worst, (np.abs(np.diff(slopes, 3)).max(axis=2) * straddles).max(axis=1))
-        overall = np.abs(
-            np.diff(np.moveaxis(values[middle], k, -1))
-            / cells[middle[k].start : middle[k].stop - 1]
-        ).max()
+        inner = cells[middle[k].start : middle[k].stop - 1]
+        overall = np.abs(np.diff(np.moveaxis(values[middle], k, -1)) / inner).max()
         steepest = max(steepest, overall, 1e-8 * np.abs(block).max(initial=0) / cells.min())
     return worst / (steepest or 1.0)

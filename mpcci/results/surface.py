@@ -20,7 +20,7 @@ from mpcci.results.interpolation import Jet, linear, position, roughness, spacin
 from mpcci.results.payoff_jet import payoff_jet
 from mpcci.results.points import read_points
 from mpcci.results.quote import Quote
-from mpcci.results.walls import interpolate_beside, is_beside
+from mpcci.results.walls import interpolate_beside, is_beside, values_beside
 
 # A switch of control, or the edge of exercise, looks like a slight kink and does little harm.
 _ROUGH, _ROUGH_IF_DEGENERATE = 0.1, 1e-4
@@ -78,10 +78,10 @@ class Surface:
         return self._at_nodes[1] if self.region is None else self.region
 
     def at(self, *spot: Any) -> Quote:
-        """Return the price and Greeks at other spots: ``at(x)`` or ``at(x, y)``, arrays too.
+        """Return the price and Greeks at other spots: ``at(x)``, ``at(x, y)`` or ``at(x, y, z)``.
 
-        A spot outside the interior is an `InputError`. One so near its edge that the boundary
-        disturbs the value, or beside a kink that the grid does not resolve, gets a warning.
+        Each may be an array. A spot outside the interior is an `InputError`. One so near its edge
+        that the boundary disturbs the value, or beside an unresolved kink, gets a warning.
         """
         prices, shape = read_points(spot, self.axes)
         for price, (low, high) in zip(prices, self.trusted, strict=True):
@@ -100,9 +100,9 @@ class Surface:
     def prices_at(self, prices: list[Array]) -> Array:
         """Return the value at points given as a flat array for each asset, with no checks."""
         after = [
-            values_at(self.axes, values, prices)
-            if self.walls is None
-            else interpolate_beside(self.axes, values, self.walls[row], prices).value
+            values_beside(
+                self.axes, values, None if self.walls is None else self.walls[row], prices
+            )
             for row, values in enumerate(self.stack)
         ]
         if not self.conditions and self.limits == (-math.inf, math.inf):
@@ -127,8 +127,8 @@ class Surface:
                 "volatility smooths they do not exist; near one, use a smaller tol or a finer grid."
             )
         assets = len(prices)
-        each = (2,) if assets == 2 else ()
-        shapes = (shape, shape + each, shape + 2 * each, shape)
+        by_asset = (assets,) if assets > 1 else ()
+        shapes = (shape, shape + by_asset, shape + 2 * by_asset, shape)
         parts = (
             columns[:, 0],
             columns[:, 1 : 1 + assets],
@@ -179,7 +179,7 @@ class Surface:
         if self.theta is None:
             theta = self.equation.theta(points, jet)
         else:
-            theta = interpolate_beside(self.axes, self.theta[row], walls, prices).value
+            theta = values_beside(self.axes, self.theta[row], walls, prices)
         if self.edge_theta is not None:
             measured = linear(self.axes, self.edge_theta[row], prices)
             if self.theta is None:
@@ -190,7 +190,7 @@ class Surface:
 
     def _surrounded(self, prices: list[Array]) -> Mask | None:
         """Return whether every node around each point is in the exercise region."""
-        if all(each.is_certain for each in self.conditions):
+        if all(condition.is_certain for condition in self.conditions):
             return None
         sides = []
         for axis, price in zip(self.axes, prices, strict=True):

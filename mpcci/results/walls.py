@@ -1,4 +1,8 @@
-"""Reading values beside a wall: a barrier or a lasting kink, which no polynomial should cross."""
+"""Reading values beside a wall: a barrier or a lasting kink, which no polynomial should cross.
+
+Near one, a point is read from the *stretch* of free nodes through its *home*, the nearest free
+node. A short stretch gets a lower degree.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -6,91 +10,140 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.results.interpolation import BEHIND, NODES, Jet, interpolate, position
+from mpcci.grids.lagrange import lagrange_weights
+from mpcci.results.interpolation import (
+    NODES,
+    Jet,
+    blocks_around,
+    gather,
+    nodes_around,
+    position,
+    read,
+    resample,
+    resample_along,
+)
 
-_POWERS = np.arange(NODES)
+# Points that are read at once. Beside a wall in space, each takes about 100 kB.
+_BATCH = 1024
+# The nodes that may be a point's home, counted from its nearest along each axis.
+_NEIGHBOURS = (0, 1, -1)
+# How a resampled node came by its value.
+_INTERPOLATED, _EXTRAPOLATED, _IN_A_WALL = 0, 1, 2
 
 
 def interpolate_beside(
     axes: Sequence[Array], values: Array, walls: Mask | None, prices: Sequence[Array]
 ) -> Jet:
     """Return the jet at flat points. Near a wall it comes from the point's own side alone."""
-    jet = interpolate(axes, values, prices)
-    if walls is None or not len(near := np.flatnonzero(is_beside(axes, walls, prices))):
-        return jet
-    home = _nearest_free(axes, walls, [price[near] for price in prices])
-    near, home = near[~walls[home]], tuple(at[~walls[home]] for at in home)
-    rows, weights = _one_sided(axes[0], walls, 0, home, prices[0][near])
-    if len(axes) == 1:
-        value, delta, gamma = (weights * values[rows]).sum(axis=-1)
-        found = Jet(value, delta[:, None], gamma[:, None, None])
-    else:
-        # Each row has its own free stretch, since the wall may be oblique.
-        starts = (rows.ravel(), home[1].repeat(NODES))
-        columns, across = _one_sided(axes[1], walls, 1, starts, prices[1][near].repeat(NODES))
-        along = (across * values[starts[0][:, None], columns]).sum(axis=-1).reshape(3, -1, NODES)
-        d = np.einsum("apn,bpn->pab", weights, along)
-        found = Jet(d[:, 0, 0], d[:, [1, 0], [0, 1]], d[:, [[2, 1], [1, 0]], [[0, 1], [1, 2]]])
-    for whole, part in zip(jet, found, strict=True):
-        whole[near] = part
-    return jet
+    return Jet.of(_read_beside(axes, values, walls, prices, 2))
+
+
+def values_beside(
+    axes: Sequence[Array], values: Array, walls: Mask | None, prices: Sequence[Array]
+) -> Array:
+    """Return the values alone."""
+    return _read_beside(axes, values, walls, prices, 0).ravel()
 
 
 def is_beside(axes: Sequence[Array], walls: Mask, prices: Sequence[Array]) -> Mask:
-    """Whether the usual nodes along each axis would take in a wall, and a free node too."""
-    counts = np.zeros(np.add(walls.shape, 1), dtype=np.int32)
-    counts[(slice(1, None),) * walls.ndim] = walls
-    ends = []
+    """Whether a point's usual nodes take in a wall, and a free node too."""
+    block = gather(walls, blocks_around(axes, prices)).reshape(-1, NODES**walls.ndim)  # type: ignore[arg-type]
+    return np.asarray(block.any(axis=1) & ~block.all(axis=1))
+
+
+def _read_beside(
+    axes: Sequence[Array],
+    values: Array,
+    walls: Mask | None,
+    prices: Sequence[Array],
+    derivatives: int,
+) -> Array:
+    if len(prices[0]) > _BATCH:
+        starts = range(0, len(prices[0]), _BATCH)
+        batches = ([price[start : start + _BATCH] for price in prices] for start in starts)
+        return np.vstack([_read_beside(axes, values, walls, own, derivatives) for own in batches])
+    found = read(axes, values, prices, blocks_around(axes, prices), derivatives)
+    if walls is None or not len(near := np.flatnonzero(is_beside(axes, walls, prices))):
+        return found
+    home = _nearest_free(axes, walls, [price[near] for price in prices])
+    near, home = near[~walls[home]], tuple(at[~walls[home]] for at in home)
+    prices, nodes = [price[near] for price in prices], list[Indices]()
     for k, (axis, price) in enumerate(zip(axes, prices, strict=True)):
-        counts = counts.cumsum(axis=k)
-        first = np.minimum(np.maximum(_first(axis, price), 0), len(axis) - NODES)
-        ends.append(((first + NODES, 1), (first, -1)))
-    corners = (zip(*corner, strict=True) for corner in itertools.product(*ends))
-    inside = sum(counts[places] * np.prod(signs) for places, signs in corners)
-    return np.asarray((inside > 0) & (inside < NODES**walls.ndim))
+        # Each line has its own stretch, since the wall may be oblique.
+        nodes.append(nodes_around(axis, price[:, *(None,) * k], *_stretch(walls, k, home)))
+        home = tuple(nodes[k] if j == k else at[..., None] for j, at in enumerate(home))
+    found[near] = read(axes, values, prices, nodes, derivatives)
+    return found
 
 
-def _first(axis: Array, prices: Array) -> Indices:
-    return np.floor(position(axis, prices) + 1e-6).astype(np.intp) - BEHIND
+def resample_beside(
+    axes: Sequence[Array], values: Array, walls: Mask | None, onto: Sequence[Array]
+) -> Array:
+    """Return the values on other axes, within these, each read from its own side of the walls.
+
+    The axes are moved one at a time. A value that had to be extrapolated is then used only for
+    points with no better one beside them.
+    """
+    if walls is None or not walls.any():
+        return resample(axes, values, onto)
+    kinds = walls * np.int8(_IN_A_WALL)
+    for k, (axis, prices) in enumerate(zip(axes, onto, strict=True)):
+        values, kinds = _resample_lines(axis, values.swapaxes(0, k), kinds.swapaxes(0, k), prices)
+        values, kinds = values.swapaxes(0, k), kinds.swapaxes(0, k)
+    return values
+
+
+def _resample_lines(
+    axis: Array, values: Array, kinds: Indices, prices: Array
+) -> tuple[Array, Indices]:
+    """Move the first axis of the values, and of their kinds, to these prices."""
+    shape, place = (len(prices), *values.shape[1:]), position(axis, prices)
+    values, kinds = values.reshape(len(axis), -1), kinds.reshape(len(axis), -1)
+    moved, around = resample_along(0, axis, values, prices), kinds[nodes_around(axis, prices).T]
+    found = around.min(axis=0)
+    point, line = np.nonzero(found < around.max(axis=0))
+    # The candidates for home, nearest first.
+    homes = np.clip(np.rint(place).astype(int)[:, None] + _NEIGHBOURS, 0, len(axis) - 1)
+    homes = np.take_along_axis(homes, np.abs(homes - place[:, None]).argsort(stable=True), axis=1)
+    home = homes[point, kinds[homes[point], line[:, None]].argmin(axis=1)]
+    found[point, line] = kinds[home, line]
+    point, line, home = (part[kinds[home, line] < _IN_A_WALL] for part in (point, line, home))
+    low, high = _stretch(kinds, 0, (home, line))
+    nodes = nodes_around(axis, prices[point], low, high)
+    # Most lines share their nodes with many others.
+    keys = (point * len(axis) + nodes[:, 0]) * len(axis) + nodes[:, -1]
+    _, first, shared = np.unique(keys, return_index=True, return_inverse=True)
+    weights = lagrange_weights(axis, nodes[first], prices[point[first]])[shared, 0]
+    moved[point, line] = np.einsum("pn,pn->p", weights, values[nodes, line[:, None]])
+    is_outside = (place[point] < low - 1e-6) | (place[point] > high + 1e-6)
+    found[point[is_outside], line[is_outside]] = _EXTRAPOLATED
+    return moved.reshape(shape), found.reshape(shape)
 
 
 def _nearest_free(
     axes: Sequence[Array], walls: Mask, prices: Sequence[Array]
 ) -> tuple[Indices, ...]:
     """Return the nearest free node within a cell or so of each point, or else a wall's node."""
-    shifts = np.array(list(itertools.product((0, 1, -1), repeat=len(axes)))).T
+    shifts = np.array(list(itertools.product(_NEIGHBOURS, repeat=len(axes)))).T
     nodes, distance = [], 0.0
     for axis, price, shift in zip(axes, prices, shifts, strict=True):
         place = position(axis, price)[:, None]
         nodes.append(np.clip(np.rint(place).astype(np.intp) + shift, 0, len(axis) - 1))
         distance = distance + (nodes[-1] - place) ** 2
     best = np.where(walls[tuple(nodes)], np.inf, distance).argmin(axis=1)
-    return tuple(each[np.arange(len(best)), best] for each in nodes)
+    return tuple(own[np.arange(len(best)), best] for own in nodes)
 
 
-def _one_sided(
-    axis: Array, walls: Mask, along: int, home: tuple[Indices, ...], prices: Array
-) -> tuple[Indices, Array]:
-    """Return nodes in the free stretch through each home, and weights: (derivative, point, node).
+def _stretch(walls: Mask | Indices, along: int, home: tuple[Indices, ...]) -> list[Indices]:
+    """Return the first and last node, within reach, of the free stretch through each home.
 
-    A short stretch gets a lower degree.
+    A node is free if it is no more of a wall than the home is.
     """
-    reach = np.arange(1, NODES + 1)
-    room = []
-    for way in (-1, 1):
-        line = home[along][:, None] + way * reach
-        at = [
-            np.clip(line, 0, len(axis) - 1) if k == along else own[:, None]
-            for k, own in enumerate(home)
-        ]
-        is_free = ~walls[tuple(at)] & (line >= 0) & (line < len(axis))
-        room.append(is_free.cumprod(axis=1).sum(axis=1))
-    low, high = home[along] - room[0], home[along] + room[1]
-    first = np.maximum(np.minimum(_first(axis, prices), high - NODES + 1), low)
-    is_used = first[:, None] + _POWERS <= high[:, None]
-    nodes = np.minimum(first[:, None] + _POWERS, high[:, None])
-    cell = prices * (axis[1] / axis[0] - 1)
-    powers = ((axis[nodes] - prices[:, None]) / cell[:, None])[..., None] ** _POWERS
-    powers = np.where(is_used[:, :, None] & is_used[:, None, :], powers, np.eye(NODES))
-    weights = np.linalg.inv(powers)[:, :3] * is_used[:, None, :]
-    return nodes, weights.swapaxes(0, 1) * np.array([cell**0, 1 / cell, 2 / cell**2])[..., None]
+    own, ends = walls[home], []
+    for way, limit in ((-1, 0), (1, walls.shape[along] - 1)):
+        end = np.broadcast_to(home[along], own.shape)
+        for _ in range(NODES):
+            further = end + way * (end != limit)
+            end = np.where(walls[*home[:along], further, *home[along + 1 :]] <= own, further, end)
+        ends.append(end)
+    return ends

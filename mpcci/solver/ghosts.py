@@ -49,7 +49,7 @@ def ghosts_beyond(
         np.moveaxis(crosses, axis, 0)[-1 if way > 0 else 0] = False
         if not len(last := np.flatnonzero(crosses)):
             continue
-        stride = way * (mesh.shape[-1] if axis < mesh.assets - 1 else 1)
+        stride = way * mesh.strides[axis]
         places = np.nonzero(crosses)
         ends = margin.ravel()[last], margin.ravel()[last + stride]
         gap = _crossing(regions[which], mesh, time, places, axis, way, *ends)

@@ -47,7 +47,10 @@ class Halo:
 
     def _prepare(self, segment: Segment, state: int) -> BoundaryRule:
         def solve_along(axis: int, other_price: float) -> Iterator[tuple[Array, Array]]:
-            if any(each.mesh is not self.plan.mesh for each in self.plan.segments):
+            if (assets := segment.mesh.assets) != 2:
+                remedy = f"solve_along serves two assets, not {assets}; use DiscountedPayoff()"
+                checks.reject("boundary", self.boundary, remedy)
+            if any(other.mesh is not self.plan.mesh for other in self.plan.segments):
                 remedy = (
                     "this boundary condition needs the same nodes at every step; use taper=False"
                 )

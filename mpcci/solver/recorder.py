@@ -14,7 +14,8 @@ from mpcci.solver.surfaces import surface_of
 from mpcci.timeline import Steps
 
 # The most times at which the exercise region is kept, so that memory does not grow with steps.
-_MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, {1: 64, 2: 16}
+# An American's regions are divided by the square of the number of assets, as each is so large.
+_MOST_DATED_REGIONS, _MOST_AMERICAN_REGIONS = 64, 64
 # Up to this many values wait before their regions are worked out, which most solves never need.
 _WAITING_VALUES = 2e6
 # A solve reports its progress about this many times, since each report is a pause.
@@ -50,7 +51,7 @@ class Recorder:
         dated = sorted({t for each in rights if isinstance(each.times, tuple) for t in each.times})
         self.has_rights = bool(rights)
         self.first_chance = 0.0 if self.is_american else min(dated, default=0.0)
-        self.region_stride = math.ceil(plan.steps / _MOST_AMERICAN_REGIONS[plan.problem.assets])
+        self.region_stride = math.ceil(plan.steps * plan.problem.assets**2 / _MOST_AMERICAN_REGIONS)
         self.date_stride = math.ceil(len(dated) / _MOST_DATED_REGIONS) or 1
 
     def pauses(self, segment: Segment) -> Iterator[Steps]:

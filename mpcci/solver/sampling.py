@@ -13,8 +13,9 @@ from mpcci.contracts.timetable import Conditions
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
 
-# Consecutive Fibonacci numbers, whose lattice covers the square evenly.
-_POINTS, _STRIDE = 2584, 1597
+# Consecutive Fibonacci numbers, whose lattice covers the square evenly, and the third stride that
+# covers the cube best by Zaremba's index.
+_POINTS, _STRIDES = 2584, (1, 1597, 671)
 _LEAST_DEVIATION = 0.01
 # One point in so many is followed through every date, which is enough for a median.
 _PATH_STRIDE = 21
@@ -25,8 +26,8 @@ def _normal_points(assets: int) -> Array:
     """Return fixed standard normal points, mirrored in the last coordinate."""
     index = np.arange(_POINTS)
     quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / _POINTS) for k in range(_POINTS)])
-    points = quantiles[np.stack([index, index * _STRIDE % _POINTS])][:assets]
-    return np.hstack([points, points * np.array([[1.0], [-1.0]])[-assets:]])
+    points = quantiles[np.outer(_STRIDES[:assets], index) % _POINTS]
+    return np.hstack([points, np.vstack([points[:-1], -points[-1]])])
 
 
 def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> Array:
@@ -36,10 +37,11 @@ def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> 
     call, so a difference of two means is far more accurate than either.
     """
     # A Cholesky factor that survives a covariance without full rank.
-    root = np.diag(np.sqrt(np.maximum(covariance.diagonal(), 0)))
-    if problem.assets == 2 and root[0, 0] > 0:
-        root[1, 0] = covariance[0, 1] / root[0, 0]
-        root[1, 1] = math.sqrt(max(covariance[1, 1] - root[1, 0] ** 2, 0))
+    root, remaining = np.zeros(covariance.shape), covariance
+    for axis in range(problem.assets):
+        if (variance := remaining[axis, axis]) > 1e-15 * abs(covariance[axis, axis]):
+            root[axis:, axis] = remaining[axis:, axis] / math.sqrt(variance)
+            remaining = remaining - np.outer(root[:, axis], root[:, axis])
     shocks = root @ _normal_points(problem.assets)
     growth = drift - covariance.diagonal() / 2
     total = np.zeros(shocks.shape[1])

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from mpcci.arrays import Array, Mask
+from mpcci.arrays import Array
+from mpcci.grids.mesh import widened
 from mpcci.kernels.decomposition import Discounted, decompose
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.surface import Surface
@@ -22,7 +23,7 @@ def with_theta(
     """Return today's surface with whatever theta must be measured. `later` is a step ahead."""
     if plan.segments and not plan.segments[-1].decomposition.is_diffusion:
         surface = attrs.evolve(surface, theta=_of_kernel(surface, plan, quadrature, stepper, later))
-    if plan.steps > 1 and any(each.region is None for each in plan.problem.dates[0].watched):
+    if plan.steps > 1 and any(right.region is None for right in plan.problem.dates[0].watched):
         surface = attrs.evolve(surface, edge_theta=_beside_exercise(surface, plan, later))
     return surface
 
@@ -47,29 +48,19 @@ def _beside_exercise(surface: Surface, plan: Plan, later: Array) -> Array | None
     Gamma jumps at the region's edge, and the equation would magnify its error there.
     """
     watched = plan.problem.dates[0].watched
-    each = [attrs.evolve(surface, state=state, conditions=watched) for state in surface.states]
-    exercised = np.array([own.exercised for own in each])
+    by_state = [attrs.evolve(surface, state=state, conditions=watched) for state in surface.states]
+    exercised = np.array([own.exercised for own in by_state])
     if not exercised.any():
         return None
-    now = np.array([own.values for own in each])
+    now = np.array([own.values for own in by_state])
     theta = _rate(now, later, plan.today.duration, plan, surface.equation.sign)
     if len(plan.problem.dates) == 2 and len(watched) == 1:
         holder = watched[0].holder
         theta = holder * np.minimum(holder * theta, 0)  # less time to choose is never worth more
-    if len(each) == 1:
+    if len(by_state) == 1:
         theta[exercised] = 0.0
-    near = _widened(exercised, _EDGE_CELLS)
+    near = np.array([widened(region, _EDGE_CELLS) for region in exercised])
     return np.where(near if surface.walls is None else near & ~surface.walls, theta, np.nan)
-
-
-def _widened(masks: Mask, cells: int) -> Mask:
-    for axis in range(1, masks.ndim):
-        lines = np.moveaxis(masks, axis, 0).copy()
-        for _ in range(cells):
-            lines[1:] |= lines[:-1].copy()
-            lines[:-1] |= lines[1:].copy()
-        masks = np.moveaxis(lines, 0, axis)
-    return masks
 
 
 def _rate(now: Array, soon: Array, wait: float, plan: Plan, sign: float) -> Array:

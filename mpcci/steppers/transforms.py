@@ -68,15 +68,15 @@ class RealTransforms(Transforms):
         # The least product of twos, threes and fives. Loading scipy for it would double start-up.
         powers = range(needed.bit_length())
         odd = (3**i * 5**j for i in powers for j in powers if 3**i * 5**j < 2 * needed)
-        return min(each << (-(-needed // each) - 1).bit_length() for each in odd)
+        return min(part << (-(-needed // part) - 1).bit_length() for part in odd)
 
     def best(
         self, block: Array, batches: Iterable[int], shape: tuple[int, ...], tie: float | None
     ) -> Best:
         transformed = np.fft.rfft(block)
         *rows, columns = shape
-        if rows:
-            np.fft.fft(transformed, axis=0, out=transformed)
+        for axis in range(len(rows)):
+            np.fft.fft(transformed, axis=axis, out=transformed)
         # Whole rows, surplus columns and all, keep every pass over memory contiguous.
         integral, best = np.full((2, *rows, self.size[-1]), -np.inf)
         chosen = None if tie is None else np.zeros(best.shape, dtype=np.int32)
@@ -85,8 +85,9 @@ class RealTransforms(Transforms):
             spectrum = self.spectrum(index)
             product = scratch[: spectrum.size].reshape(spectrum.shape)
             np.multiply(transformed[..., : spectrum.shape[-1]], spectrum, out=product)
-            if rows:
-                product = np.fft.ifft(product, axis=0, norm="forward", out=product)[: rows[0]]
+            for axis, kept in enumerate(rows):
+                np.fft.ifft(product, axis=axis, norm="forward", out=product)
+                product = product[*(slice(None),) * axis, :kept]
             np.fft.irfft(product, self.size[-1], norm="forward", out=integral)
             keep_best(best, chosen, integral, index, tie or 0.0)
         return best[..., :columns], None if chosen is None else chosen[..., :columns]
@@ -98,6 +99,6 @@ class RealTransforms(Transforms):
         band = np.flatnonzero(strength >= _NEGLIGIBLE * strength[0])[-1] + 1
         # numpy's inverse is slower on a cut spectrum, so only a deep cut pays.
         spectrum = whole[..., :band] if band < len(strength) / 2 else whole
-        if spectrum.ndim == 2:
-            spectrum = np.fft.fft(spectrum, self.size[0], axis=0, norm="forward")
+        for axis, side in enumerate(self.size[:-1]):
+            spectrum = np.fft.fft(spectrum, side, axis=axis, norm="forward")
         return np.conj(spectrum, order="C")  # a step is a correlation, not a convolution
