@@ -9,8 +9,9 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh, widened
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
-from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.payoff import Cash, Payoff, is_built_in
 from mpcci.payoffs.roughness import noise_level, rough_nodes
+from mpcci.payoffs.shapes import Digital, LevelPayoff
 
 # A gain this small, beside the values at the spot, is rounding and has no edge worth finding.
 _NOISE = 1e-11
@@ -71,7 +72,7 @@ class ExerciseGain(Payoff):
         """Return cell averages without a search, given those of the payoff, or else None.
 
         In a cell at the edge of the exercise region the advantage is taken to be linear. That
-        fails if the edge runs along a kink or a jump of the payoff, rather than across it.
+        fails if the edge runs along a jump of the payoff, rather than across it.
         """
         advantage = self.holder * (paid - self.continuation)
         gain = np.maximum(advantage, 0)
@@ -79,14 +80,12 @@ class ExerciseGain(Payoff):
         near = np.flatnonzero(is_near[self.mesh.interior])
         places = np.unravel_index(near, self.mesh.interior_shape)
         near = np.dot(self.mesh.strides, places) + self.mesh.first_interior
-        nodes = np.unravel_index(near, self.mesh.shape)
-        prices = [axis[at] for axis, at in zip(self.mesh.axes(self.time), nodes, strict=True)]
         flat = advantage.ravel()
         slopes = np.abs([flat[near + far] - flat[near - far] for far in self.mesh.strides]) / 2
         steepness = slopes.sum(axis=0)
-        if len(near):
-            is_broken = np.abs(paid[nodes] - evaluate(self.payoff, prices)) > _BREAK * steepness
-            if is_broken.mean() > _MOST_BROKEN:
+        if len(near) and _may_jump(self.payoff):
+            moved = (paid - evaluate(self.payoff, self.mesh.prices(self.time))).ravel()[near]
+            if (np.abs(moved) > _BREAK * steepness).mean() > _MOST_BROKEN:
                 return None
         is_cut = np.abs(flat[near]) < steepness / 2
         gain.ravel()[near[is_cut]] = _mean_positive_part(flat[near[is_cut]], slopes[:, is_cut])
@@ -111,6 +110,12 @@ class ExerciseGain(Payoff):
         from scipy import ndimage
 
         return ndimage.spline_filter(self.continuation, order=3, mode="mirror")
+
+
+def _may_jump(payoff: Payoff) -> bool:
+    terms = [term for _, term in payoff.linear_terms() if type(term) is not Cash]
+    is_shape = (isinstance(term, LevelPayoff) and is_built_in(term) for term in terms)
+    return not all(is_shape) or any(isinstance(term, Digital) for term in terms)
 
 
 def _mean_positive_part(middle: Array, slopes: Array) -> Array:

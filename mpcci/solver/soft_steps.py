@@ -40,7 +40,7 @@ class Span(NamedTuple):
     @classmethod
     def of(cls, kernels: Discounted, rules: SegmentRules) -> "Span":
         mesh = rules.mesh
-        table = tabulate([taps_of(kernels, k, mesh.shape[-1]) for k in range(len(kernels))])
+        table = tabulate([taps_of(kernels, k, mesh.strides) for k in range(len(kernels))])
         return cls(
             (table.starts, table.offsets, table.weights),
             (rules.links, rules.amounts.ravel(), rules.runs, rules.ghosts, rules.mirrors),

@@ -70,7 +70,7 @@ class StencilStepper(Stepper):
     def _march(self, kernels: Sequence[Array], rules: SegmentRules) -> March:
         mesh, taps, weights = rules.mesh, [], 0
         for index in range(len(kernels)):
-            taps.append(taps_of(kernels, index, mesh.shape[-1]))
+            taps.append(taps_of(kernels, index, mesh.strides))
             _refuse_wide(weights := weights + len(taps[-1]), mesh)
         # A subclass written before there was a choice of precision may not have set it.
         is_mixed = getattr(self, "mixed_precision", False)
@@ -123,9 +123,10 @@ def _engine(taps: list[Taps], rules: SegmentRules, is_mixed: bool, threads: int)
 
 def _halo_runs(mesh: Mesh) -> Indices:
     """Return the flat nodes before the interior, between its rows, and after it."""
-    size, first = math.prod(mesh.shape), mesh.first_interior
-    rows, width = range(first, size - first, mesh.shape[-1]), mesh.interior_shape[-1]
-    ends = [end for start in rows for end in (start, start + width)]
+    size, rows = math.prod(mesh.shape), [mesh.first_interior]
+    for count, stride in zip(mesh.interior_shape[:-1], mesh.strides, strict=False):
+        rows = [row + k * stride for row in rows for k in range(count)]
+    ends = [end for start in rows for end in (start, start + mesh.interior_shape[-1])]
     return np.array([0, *ends, size], dtype=np.int64).reshape(-1, 2)
 
 

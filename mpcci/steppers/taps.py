@@ -1,4 +1,4 @@
-"""Kernels as offsets into a flattened array, so that one loop serves one asset or two."""
+"""Kernels as offsets into a flattened array, so that one loop serves any number of assets."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -33,18 +33,18 @@ class Table(NamedTuple):
     masses: Array
 
 
-def taps_of(kernels: Sequence[Array], index: int, row_length: int) -> Taps:
-    """Return one kernel's taps, on rows of this length."""
+def taps_of(kernels: Sequence[Array], index: int, strides: tuple[int, ...]) -> Taps:
+    """Return one kernel's taps, on a mesh with these strides."""
     if isinstance(kernels, Discounted) and (compact := kernels.compact(index)):
         taps: Taps = {}
         for move, weight in compact:
-            offset = move[0] if len(move) == 1 else move[0] * row_length + move[1]
+            offset = sum(map(int.__mul__, move, strides))
             taps[offset] = taps.get(offset, 0.0) + weight
         return taps
     kernel = kernels[index]
     places = np.nonzero(kernel)
     moves = [place - size // 2 for place, size in zip(places, kernel.shape, strict=True)]
-    offsets = moves[0] if kernel.ndim == 1 else moves[0] * row_length + moves[1]
+    offsets = np.dot(strides, moves)
     return dict(zip(offsets.tolist(), kernel[places].tolist(), strict=True))
 
 
