@@ -107,13 +107,17 @@ class Weights:
     def moments(self) -> Moments:
         """Return the mean and covariance, in cells, of the weights scaled to sum to 1."""
         moves = [np.arange(-reach, reach + 1.0) for reach in self.reach]
-        mass, axes = self.values.sum(), list(range(self.values.ndim))
-        marginals = [np.einsum(self.values, axes, [axis]) for axis in axes]
-        mean = np.array([marginals[axis] @ moves[axis] for axis in axes]) / mass
+        mass, axes = self.values.sum(), range(self.values.ndim)
+
+        def marginal(*kept: int) -> Array:
+            return self.values.sum(axis=tuple(axis for axis in axes if axis not in kept))
+
+        singles = [marginal(axis) for axis in axes]
+        mean = np.array([singles[axis] @ moves[axis] for axis in axes]) / mass
         moves = [moves[axis] - mean[axis] for axis in axes]
-        covariance = np.diag([marginals[axis] @ moves[axis] ** 2 for axis in axes])
+        covariance = np.diag([singles[axis] @ moves[axis] ** 2 for axis in axes])
         for row, column in itertools.combinations(axes, 2):
-            cross = np.einsum(self.values, axes, moves[column], [column], [row]) @ moves[row]
+            cross = np.einsum("ij,j->i", marginal(row, column), moves[column]) @ moves[row]
             covariance[row, column] = covariance[column, row] = cross
         return Moments(mean, covariance / mass)
 

@@ -189,6 +189,11 @@ def underlyings_of(payoff: Payoff) -> list[Underlying | None]:
     return found
 
 
+def break_levels(payoff: LevelPayoff) -> list[float]:
+    """Return the positive levels of its underlying at which a shape kinks or jumps."""
+    return [level for level in payoff._levels() if level > 0]
+
+
 def break_prices(payoff: Payoff) -> list[float] | None:
     """Return, in order, where a built-in payoff on one asset kinks or jumps. None for any other."""
     found: set[float] = set()
@@ -199,5 +204,5 @@ def break_prices(payoff: Payoff) -> list[float] | None:
             return None
         if term.on not in (None, ONLY_ASSET):
             return None
-        found.update(level for level in term._levels() if level > 0)
+        found.update(break_levels(term))
     return sorted(found)

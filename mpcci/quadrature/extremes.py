@@ -13,7 +13,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.payoff import Payoff, is_built_in
-from mpcci.payoffs.shapes import LevelPayoff
+from mpcci.payoffs.shapes import LevelPayoff, break_levels
 from mpcci.payoffs.underlyings import Asset, Maximum, Minimum
 from mpcci.quadrature.projection import gauss_rule
 
@@ -43,11 +43,12 @@ def average_of_extreme(
     for axis in np.flatnonzero(weights).tolist():
         prices = mesh.price_along(axis, np.arange(mesh.shape[axis] + 1) + starts[axis], time)
         edges.append(way * np.log(weights[axis] / unit * prices)[::way])
-    breaks = [way * math.log(level / unit) for level in payoff._levels() if level > 0]
+    breaks = [way * math.log(level / unit) for level in break_levels(payoff)]
     cuts = np.unique(np.concatenate([*edges, breaks]))
     points, shares = gauss_rule(_GAUSS_POINTS)
     lengths = np.diff(cuts)
-    paid = payoff._pay(unit * np.exp(way * (cuts[:-1] + lengths * points[:, None])))
+    levels, lead = unit * np.exp(way * (cuts[:-1] + lengths * points[:, None])), weights.argmax()
+    paid = payoff(*(levels / own if k == lead else np.array(away) for k, own in enumerate(weights)))
     means = _mean_of_least(edges, cuts, points, paid * lengths * shares[:, None])
     means = np.clip(means, paid.min(), paid.max())  # against rounding
     shape = [size if weight else 1 for size, weight in zip(mesh.shape, weights, strict=True)]

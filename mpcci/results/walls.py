@@ -86,7 +86,7 @@ def resample_beside(
     """
     if walls is None or not walls.any():
         return resample(axes, values, onto)
-    kinds = walls * np.int8(_IN_A_WALL)
+    kinds: Indices = walls * np.int8(_IN_A_WALL)
     for k, (axis, prices) in enumerate(zip(axes, onto, strict=True)):
         values, kinds = _resample_lines(axis, values.swapaxes(0, k), kinds.swapaxes(0, k), prices)
         values, kinds = values.swapaxes(0, k), kinds.swapaxes(0, k)
