@@ -1,10 +1,12 @@
 """What the machine offers: cores and memory."""
 
 import contextlib
+import ctypes
 import functools
 import itertools
 import math
 import os
+import sys
 from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 
@@ -14,6 +16,7 @@ from mpcci.errors import InputError
 
 # Linux keeps the limits of a container or a batch job in control groups, of version 1 or 2.
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_SIZES = Path("/proc/self/statm")
 _ASSUMED_MEMORY = 64e9  # where the system does not say
 _sharers: ContextVar[int | None] = ContextVar("sharers", default=None)
 
@@ -45,6 +48,8 @@ def sharing_cores(sharers: int) -> contextlib.AbstractContextManager[int]:
 def total_memory() -> float:
     """Return the bytes of memory of the machine, or of the container if that has less."""
     limit = math.inf
+    with contextlib.suppress(KeyError, OSError):
+        limit = _windows_memory()
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     for group, name in itertools.product(_groups("memory"), ("max", "limit_in_bytes")):
@@ -53,13 +58,46 @@ def total_memory() -> float:
     return limit if limit < 2**60 else _ASSUMED_MEMORY
 
 
+def usable_memory() -> float:
+    """Return the bytes that this process may take, given its own limits as well."""
+    return min(total_memory(), _left_under_ulimit())
+
+
+def memory_for_a_solve(wanted: float) -> float:
+    """Return the bytes that one solve may hold when the library chooses its grid."""
+    return min(wanted, usable_memory() / 2)
+
+
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Refuse work that would need more bytes than there are."""
-    if needed > 2**27 and needed > (total := total_memory()):
+    if needed > 2**27 and needed > (usable := usable_memory()):
+        limit = "this machine has" if usable == total_memory() else "this process's ulimit leaves"
         raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{total / 1e9:,.1f} GB; {remedy}."
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {limit} "
+            f"{usable / 1e9:,.1f} GB; {remedy}."
         )
+
+
+def _windows_memory() -> float:
+    # MEMORYSTATUSEX is eight words of 64 bits. The first holds its length, the second the total.
+    status = (ctypes.c_uint64 * 8)(64)
+    is_filled = vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status)
+    return status[1] if is_filled else math.inf
+
+
+def _left_under_ulimit() -> float:
+    """Return what ``ulimit -v`` and ``ulimit -d`` allow beyond what is already taken."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    left = math.inf
+    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with contextlib.suppress(OSError):
+                limit -= int(_SIZES.read_text().split()[field]) * resource.getpagesize()
+            left = min(left, max(limit, 1))
+    return left
 
 
 @functools.cache

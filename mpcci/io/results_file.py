@@ -21,6 +21,8 @@ FORMAT = 1
 _MARK = "study results"
 _HEADER = json.dumps({"mpcci": _MARK, "format": FORMAT}).encode() + b"\n"
 _LONGEST_HEADER = 1000
+# On Windows nobody else can read a locked byte, so the lock is on one far past any data.
+_LOCKED_BYTE = 2**31 - 2
 
 
 class ResultsFile:
@@ -155,8 +157,11 @@ def _lock(file: BinaryIO, path: Path) -> None:
         if sys.platform == "win32":
             import msvcrt
 
-            file.seek(0)
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            os.lseek(file.fileno(), _LOCKED_BYTE, os.SEEK_SET)
+            try:
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            finally:
+                os.lseek(file.fileno(), 0, os.SEEK_END)  # where the buffered file believes it is
         else:
             import fcntl
 

@@ -10,10 +10,12 @@ import subprocess
 import sys
 import time
 
+import attrs
 import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import mpcci as mp
+from mpcci.experiments.shipping import packed, run_packed
 from mpcci.machine import sharing_cores, thread_count
 from mpcci.validation import black_scholes
 from tests.cases import KNOWN, ROOT, strikes
@@ -278,3 +280,18 @@ def test_workers_share_the_cores(monkeypatch):
     with sharing_cores(4):
         assert (thread_count(), thread_count(1), thread_count(8)) == (2, 1, 2)
     assert thread_count() == 8
+
+
+@attrs.frozen
+class Scaled(mp.Payoff):
+    strike: float = attrs.field(converter=float, validator=attrs.validators.gt(0))
+    size: float = 2.0
+
+    def __call__(self, x):
+        return self.size * (x - self.strike).clip(0)
+
+
+def test_a_users_attrs_class_can_be_sent_to_a_worker():
+    case = mp.Case(mp.Option(Scaled(100), 1), KNOWN, 100, tol=1e-4)
+    found = run_packed(packed(case), 1)["price"]
+    assert found == pytest.approx(2 * black_scholes(KNOWN, 100, 100, 1), abs=1e-4)

@@ -1,7 +1,9 @@
 import json
+import os
 import signal
 import subprocess
 import sys
+import types
 
 import attrs
 import numpy as np
@@ -178,3 +180,16 @@ def test_a_note_priced_to_a_tolerance_can_be_stored(tmp_path):
     model = mp.UncertainVolatility(0.03, (0.2, 0.3), dividend_x=0.01)
     mp.Study(note, model, 100, tol=0.02).run(tmp_path / "note.jsonl")
     assert mp.read_results(tmp_path / "note.jsonl")[0]["outcome"]["converged"] is True
+
+
+def test_on_windows_the_lock_leaves_the_data_readable(tmp_path, monkeypatch):
+    places, path = [], tmp_path / "results.jsonl"
+    study = strikes([90, 100])
+
+    def lock(descriptor, mode, count):
+        places.append(os.lseek(descriptor, 0, os.SEEK_CUR))
+
+    monkeypatch.setitem(sys.modules, "msvcrt", types.SimpleNamespace(locking=lock, LK_NBLCK=2))
+    monkeypatch.setattr("mpcci.io.results_file.sys", types.SimpleNamespace(platform="win32"))
+    assert study.run(path)["price"] == pytest.approx(study.run(path)["price"], abs=0)
+    assert len(mp.read_results(path)) == 2 and min(places) > 10**9 > path.stat().st_size

@@ -53,7 +53,8 @@ def test_an_index_that_points_at_other_types_is_not_believed(start, tmp_path):
     assert start()(1.25) == 2.5
 
 
-def test_a_folder_that_cannot_be_written_stops_nothing(start, tmp_path):
+def test_a_folder_that_cannot_be_written_stops_nothing(start, tmp_path, caplog):
+    cache._say_not_kept.cache_clear()
     loop = start()
     shutil.rmtree(tmp_path / "cache")
     (tmp_path / "cache").touch()  # a file in its place stops even the superuser
@@ -62,6 +63,17 @@ def test_a_folder_that_cannot_be_written_stops_nothing(start, tmp_path):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         assert start()(3) == 6
+    assert caplog.text.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_read_only_install_says_so_once(start, monkeypatch, caplog):
+    def refuse(locator):
+        raise PermissionError
+
+    cache._say_not_kept.cache_clear()
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    assert start()(3) == start()(3) == 6
+    assert caplog.text.count("NUMBA_CACHE_DIR") == 1
 
 
 def test_another_version_is_ignored_and_in_time_removed(start, tmp_path, monkeypatch):

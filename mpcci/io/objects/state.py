@@ -4,6 +4,7 @@ import types
 import uuid
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mpcci.io.objects import code
@@ -34,7 +35,8 @@ def state_of(value: Any) -> Any:
 
 def beyond_fields(value: Any) -> dict[str, Any]:
     """Return what a plain subclass adds to a slotted attrs class, whose pickling leaves it out."""
-    if not code.is_from_attrs(getattr(type(value), "__getstate__", None)):
+    is_from_attrs = code.is_from_attrs(getattr(type(value), "__getstate__", None))
+    if not is_from_attrs or not attrs.has(type(value)):  # attrs' own Attribute is no attrs class
         return {}
     slots = [
         name
@@ -60,7 +62,7 @@ def _is_numpys_own(value: Any) -> bool:
     import scipy.special
 
     named = (getattr(library, _name(value), None) for library in (np, scipy.special))
-    return any(value is each for each in (*named, vars(np.random.mtrand).get("_rand")))
+    return any(value is own for own in (*named, vars(np.random.mtrand).get("_rand")))
 
 
 def _name(value: Any) -> str:

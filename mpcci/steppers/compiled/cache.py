@@ -7,6 +7,7 @@ and raises if it cannot read or write.
 import contextlib
 import functools
 import hashlib
+import logging
 import pickle
 import re
 import time
@@ -38,12 +39,22 @@ def source_stamp() -> str:
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Give a compiled function a guarded cache, or none if that cannot be done."""
-    with contextlib.suppress(Exception):
+    try:
         from numba.core.caching import FunctionCache
 
         function = dispatcher.py_func
         function.__qualname__ += f"_{source_stamp()}"  # which names the files
         dispatcher._cache = _Guarded(FunctionCache(function))
+    except Exception:  # numba reads only a folder that it could also write
+        _say_not_kept()
+
+
+@functools.cache
+def _say_not_kept() -> None:
+    logging.getLogger("mpcci").warning(
+        "mpcci: numba has nowhere to keep the compiled loops, so every process compiles them "
+        "again, which takes seconds. Set NUMBA_CACHE_DIR to a folder that can be written."
+    )
 
 
 def remove_stale(folder: Path) -> None:
@@ -90,8 +101,11 @@ class _Guarded:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
+        try:
             self.cache.save_overload(signature, result)
+        except Exception:
+            _say_not_kept()
+        with contextlib.suppress(Exception):
             remove_stale(Path(self.cache.cache_path))
 
     def __getattr__(self, name: str) -> Any:
