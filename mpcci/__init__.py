@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from mpcci.pricer import Pricer
     from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
     from mpcci.quadrature.rule import Quadrature, Trapezoid
+    from mpcci.quadrature.shaped_jumps import ShapedJumps
     from mpcci.results.maps import ControlMap, ExerciseRegion
     from mpcci.results.quote import Quote
     from mpcci.results.risk import Sensitivities
@@ -140,6 +141,7 @@ __all__ = [
     "ResolutionError",
     "SegmentRules",
     "Sensitivities",
+    "ShapedJumps",
     "Solution",
     "SpotLadder",
     "Spread",

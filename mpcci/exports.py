@@ -54,6 +54,7 @@ _NAMES = {
     "pricer": "Pricer",
     "quadrature.kink_aware": "CellAverage KinkAlignedSimpson",
     "quadrature.rule": "Quadrature Trapezoid",
+    "quadrature.shaped_jumps": "ShapedJumps",
     "results.maps": "ControlMap ExerciseRegion",
     "results.quote": "Quote",
     "results.risk": "Sensitivities",

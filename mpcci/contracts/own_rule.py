@@ -1,5 +1,6 @@
 """A user's step condition, made to work in any position, beside dividends and between nodes."""
 
+import functools
 from collections.abc import Sequence
 from typing import Self
 
@@ -15,7 +16,7 @@ from mpcci.payoffs.evaluation import View
 
 # Points in a cell that the rule's edge crosses: a Fibonacci lattice, which is even in any
 # direction. It places the edge to a thousandth of a cell.
-_POINTS, _STRIDE = 987, 610
+_POINTS, _STRIDES = 987, (1, 610, 229)
 _CELLS_A_BATCH = 256
 
 
@@ -46,11 +47,15 @@ class OwnRule(StepCondition):
         logs = np.broadcast_arrays(*map(np.log, nodes.prices))
         fields = np.array([*logs, nodes.sign * staying, nodes.sign * leaving])
         acts = self._acts_on(fields)
+        if nodes.shapes_jumps:
+            gain = np.broadcast_to(leaving - staying, acts.shape)
+            between = functools.partial(self._acts_between, fields)
+            return staying + nodes.shaped_share(acts, between, gain) * gain
         values = np.where(acts, leaving, staying)
         # Reading the edge off the nodes would misplace it by up to half a cell, so average there.
         edge = _beside_a_change(acts)
         slopes = np.array([np.gradient(fields, axis=1 + k)[:, edge] for k in range(acts.ndim)])
-        offsets = (np.outer((1, _STRIDE)[: acts.ndim], range(_POINTS)) % _POINTS + 0.5) / _POINTS
+        offsets = (np.outer(_STRIDES[: acts.ndim], range(_POINTS)) % _POINTS + 0.5) / _POINTS
         centres, means = fields[:, edge], np.zeros(np.count_nonzero(edge))
         for first in range(0, len(means), _CELLS_A_BATCH):
             cells = slice(first, first + _CELLS_A_BATCH)
@@ -74,6 +79,12 @@ class OwnRule(StepCondition):
     def _acts_on(self, fields: Array) -> Mask:
         """`fields` stacks each log price, and then the values of staying and of leaving."""
         return self.acts(list(np.exp(fields[:-2])), fields[-2], fields[-1])
+
+    def _acts_between(self, fields: Array, positions: Sequence[Array]) -> Mask:
+        from scipy.ndimage import map_coordinates
+
+        places = np.broadcast_arrays(*positions)
+        return self._acts_on(np.array([map_coordinates(own, places, order=1) for own in fields]))
 
 
 def adapted(condition: StepCondition) -> StepCondition:

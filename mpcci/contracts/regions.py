@@ -1,17 +1,17 @@
-"""Where a step condition acts: on one side of a level."""
+"""Where a step condition acts: on one side of a level, or in two such regions joined."""
 
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
-from mpcci.payoffs.evaluation import SeenThrough, View, evaluate
+from mpcci.payoffs.evaluation import SeenThrough, View, declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.payoffs.shapes import Digital
 from mpcci.payoffs.underlyings import ONLY_ASSET, Asset, Underlying, optional_underlying
@@ -20,8 +20,20 @@ from mpcci.payoffs.underlyings import ONLY_ASSET, Asset, Underlying, optional_un
 ON_THE_LEVEL = 1e-11
 
 
+class Threshold(NamedTuple):
+    """A level of an underlying, which reads the prices through each of `views` in turn."""
+
+    on: Underlying
+    level: float
+    views: tuple[View, ...] = ()
+
+
+Exceeds = Callable[[Threshold], Mask]
+"""Says, of some places, whether the underlying is strictly above a threshold there."""
+
+
 class Region(ABC):
-    """A closed set of prices."""
+    """A closed set of prices. ``a & b`` is where both hold, and ``a | b`` where either does."""
 
     @abstractmethod
     def margin(self, prices: Sequence[Array]) -> Array:
@@ -31,6 +43,10 @@ class Region(ABC):
     @abstractmethod
     def indicator(self) -> Payoff:
         """The payoff that is 1 inside and 0 outside, for a quadrature to average."""
+
+    @abstractmethod
+    def holds(self, exceeds: Exceeds) -> Mask:
+        """Whether each place is inside, knowing only its side of each threshold."""
 
     def contains(self, prices: Sequence[Array]) -> Mask:
         """Whether each point is inside, or on the edge."""
@@ -44,6 +60,16 @@ class Region(ABC):
         """Return the region in other prices, which `view` turns into its own."""
         return _Viewed(self, view)
 
+    def __and__(self, other: "Region") -> "Region":
+        return _Joined(self, _checked_region("&", other), needs_both=True)
+
+    def __or__(self, other: "Region") -> "Region":
+        return _Joined(self, _checked_region("|", other), needs_both=False)
+
+
+def _checked_region(operator: str, value: Region) -> Region:
+    return checks.instance(f"the right side of {operator}", value, Region, "Above(120)")
+
 
 def _level(value: float) -> float:
     return checks.finite("level", value)
@@ -56,14 +82,22 @@ class _Side(Region):
     _side: ClassVar[float]
 
     def margin(self, prices: Sequence[Array]) -> Array:
-        levels = evaluate(_Level(self.on or ONLY_ASSET), prices)
+        levels = levels_of(self.on or ONLY_ASSET, prices)
         return self._side * (levels - self.level) / (abs(self.level) or sum(prices, np.zeros(())))
+
+    @property
+    def _strike(self) -> float:
+        """The level moved by a hair, so that a price which cannot leave it counts as inside."""
+        return self.level - self._side * 1e-13 * (abs(self.level) or 1e-200)
 
     @functools.cached_property
     def indicator(self) -> Payoff:
-        # Moved by a hair, so that a price which cannot leave the level counts as reaching it.
-        above = Digital(self.level - self._side * 1e-13 * (abs(self.level) or 1e-200), self.on)
+        above = Digital(self._strike, self.on)
         return above if self._side > 0 else 1 - above
+
+    def holds(self, exceeds: Exceeds) -> Mask:
+        above = exceeds(Threshold(self.on or ONLY_ASSET, self._strike))
+        return above if self._side > 0 else ~above
 
     def interval(self) -> tuple[object, float, float]:
         on = self.on or Asset(0)
@@ -99,6 +133,11 @@ class Below(_Side):
     _side: ClassVar[float] = -1.0
 
 
+def levels_of(on: Underlying, prices: Sequence[Array]) -> Array:
+    """Return an underlying's level at prices that broadcast together."""
+    return evaluate(_Level(on), prices)
+
+
 class _Level(Payoff):
     """An underlying as a payoff, so that a user's is checked as one."""
 
@@ -120,3 +159,44 @@ class _Viewed(Region):
     @functools.cached_property
     def indicator(self) -> Payoff:
         return SeenThrough(self.region.indicator, self.view)
+
+    def holds(self, exceeds: Exceeds) -> Mask:
+        return self.region.holds(lambda own: exceeds(own._replace(views=(self.view, *own.views))))
+
+
+@attrs.frozen(slots=False, repr=False)
+class _Joined(Region):
+    first: Region
+    second: Region
+    needs_both: bool
+
+    def margin(self, prices: Sequence[Array]) -> Array:
+        join = np.minimum if self.needs_both else np.maximum
+        return join(self.first.margin(prices), self.second.margin(prices))
+
+    @functools.cached_property
+    def indicator(self) -> Payoff:
+        return _JoinedIndicator(self.first.indicator + self.second.indicator, 1 + self.needs_both)
+
+    def holds(self, exceeds: Exceeds) -> Mask:
+        first, second = self.first.holds(exceeds), self.second.holds(exceeds)
+        return first & second if self.needs_both else first | second
+
+    def __repr__(self) -> str:
+        return f"({self.first!r} {'&' if self.needs_both else '|'} {self.second!r})"
+
+
+class _JoinedIndicator(Payoff):
+    """1 where `payoff`, a sum of indicators, counts at least `needed` of them."""
+
+    def __init__(self, payoff: Payoff, needed: int) -> None:
+        self.payoff, self.needed = payoff, needed
+
+    def __call__(self, *prices: Array) -> Array:
+        return np.greater_equal(evaluate(self.payoff, prices), self.needed).astype(float)
+
+    def kinks(self, *prices: Array) -> list[Array] | None:
+        return declared_kinks(self.payoff, prices)
+
+    def accepts_assets(self, assets: int) -> bool:
+        return self.payoff.accepts_assets(assets)

@@ -2,5 +2,6 @@
 
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.quadrature.shaped_jumps import ShapedJumps
 
-__all__ = ["CellAverage", "KinkAlignedSimpson", "Quadrature", "Trapezoid"]
+__all__ = ["CellAverage", "KinkAlignedSimpson", "Quadrature", "ShapedJumps", "Trapezoid"]

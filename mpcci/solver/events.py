@@ -1,28 +1,20 @@
 """A timetable's step conditions, applied on a mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
-from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import State
-from mpcci.contracts.regions import Region
+from mpcci.contracts.sides import Conditions, sides_of
 from mpcci.contracts.times import SAME_DATE, Until
-from mpcci.contracts.timetable import Date
-from mpcci.errors import InputError
-from mpcci.grids.mesh import Mesh
-from mpcci.payoffs.payoff import Cash, Payoff
-from mpcci.quadrature.exercise_gain import ExerciseGain
-from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
+from mpcci.contracts.walk import walk_back
 from mpcci.quadrature.rule import Quadrature
+from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.watching import lay_rules
 from mpcci.steppers.rules import SegmentRules
-
-# A plan keeps the samples of its payoffs up to this many values, and always this many samples.
-_KEPT_VALUES, _KEPT_SAMPLES = 4e6, 8
 
 
 class Events:
@@ -40,16 +32,24 @@ class Events:
         date = segment.next_date
         if stack is not None and not date.conditions and not date.dividends:
             return stack[[date.states.index(state) for state in segment.date.states] or [0]]
-        values: dict[State, Array] = dict(
-            zip(date.states, () if stack is None else stack, strict=False)
-        )
-        nodes, nothing = _Nodes(self, segment.mesh, date), np.zeros(segment.mesh.shape)
-        # Time runs backward, so the date's last condition comes first.
-        for condition in reversed(date.on_nodes()):
-            following = values.get(condition.to, nothing)
-            staying = values.get(condition.state, following)
-            values[condition.state] = condition.apply(staying, following, nodes)
-        return np.array([values.get(state, nothing) for state in segment.date.states] or [nothing])
+        nodes, nothing = self.nodes(segment), np.zeros(segment.mesh.shape)
+
+        def back(conditions: Conditions, after: Mapping[State, Array]) -> dict[State, Array]:
+            return walk_back(conditions, after, nothing, lambda c, *own: c.apply(*own, nodes))
+
+        def stacked(values: Mapping[State, Array]) -> Array:
+            return np.array([values.get(state, nothing) for state in segment.date.states or (-1,)])
+
+        after = dict(zip(date.states, () if stack is None else stack, strict=False))
+        sides = sides_of(conditions := date.on_nodes())
+        if (zones := nodes.zones(sides)) is None:
+            return stacked(back(conditions, after))
+        after = back(sides.rest, after)
+        return zones.blend(stacked(back(sides.given(own), after)) for own in zones.outcomes)[0]
+
+    def nodes(self, segment: Segment) -> MeshNodes:
+        """Return the nodes at a segment's end."""
+        return MeshNodes(segment, self.quadrature, self.sign, self.plan.samples)
 
     def rules(self, segment: Segment, time: float) -> SegmentRules:
         """Return a segment's barriers and rights, on its nodes as they lie at `time`."""
@@ -82,54 +82,3 @@ class Events:
             ends = (each.times.time for each in watched if isinstance(each.times, Until))
             if time == segment.next_date.time and min(ends) <= time + SAME_DATE:
                 rules.ease(stack)  # a payoff seldom meets the barrier's value
-
-
-class _Nodes:
-    """A mesh on one date, as a step condition sees it. `contracts.nodes.Nodes` is its contract."""
-
-    def __init__(self, events: Events, mesh: Mesh, date: Date) -> None:
-        self.quadrature, self.sign = events.quadrature, events.sign
-        self.samples = events.plan.samples
-        self.mesh, self.time = mesh, date.time
-        self.is_ours = checks.is_ours(type(self.quadrature))
-
-    @property
-    def prices(self) -> Sequence[Array]:
-        return self.mesh.prices(self.time)
-
-    def amounts(self, payoff: Payoff | None) -> Array | float:
-        if payoff is None:
-            return 0.0
-        terms = payoff.linear_terms()
-        if self.is_ours and all(type(term) is Cash for _, term in terms):
-            return self.sign * sum(weight for weight, _ in terms)
-        return self.sign * self._kept(self.quadrature, payoff)
-
-    def share(self, region: Region) -> Array:
-        # Reading a jump off the nodes would be first order, so any other rule averages it.
-        is_aware = isinstance(self.quadrature, CellAverage | KinkAlignedSimpson)
-        return self._kept(self.quadrature if is_aware else CellAverage(), region.indicator)
-
-    def gain(self, payoff: Payoff | None, given_up: Array, holder: int) -> Array:
-        paid = self.sign * (Cash() * 0 if payoff is None else payoff)
-        gain = ExerciseGain(paid, holder * self.sign, given_up, self.mesh, self.time)
-        return self._sample(self.quadrature, gain)
-
-    def _kept(self, quadrature: Quadrature, payoff: Payoff) -> Array:
-        is_timeless = self.is_ours and not any(self.mesh.drift)
-        key = (id(payoff), self.mesh, None if is_timeless else self.time)
-        if key not in self.samples:
-            amounts = self._sample(quadrature, payoff)
-            if len(self.samples) > max(_KEPT_SAMPLES, _KEPT_VALUES / amounts.size):
-                self.samples.clear()
-            self.samples[key] = payoff, amounts  # holding the payoff keeps its id its own
-        return self.samples[key][1]
-
-    def _sample(self, quadrature: Quadrature, payoff: Payoff) -> Array:
-        amounts = np.asarray(quadrature.sample(payoff, self.mesh, self.time))
-        if amounts.shape != self.mesh.shape or not np.isfinite(amounts).all():
-            raise InputError(
-                f"quadrature={type(quadrature).__name__} returned the shape "
-                f"{amounts.shape}, or NaN; return finite values of shape {self.mesh.shape}."
-            )
-        return amounts

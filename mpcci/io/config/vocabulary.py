@@ -46,6 +46,7 @@ from mpcci.pricer import Pricer
 from mpcci.problem import BOUNDS
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
+from mpcci.quadrature.shaped_jumps import ShapedJumps
 from mpcci.steppers.circulant import CirculantStepper
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stencil import StencilStepper
@@ -66,7 +67,7 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "control": (Control, (Control,)),
     "controls": (ControlSet, (EdgeControls, BoxControls, FixedControls)),
     "kernel": (Kernel, (GreenKernel, LatticeKernel)),
-    "quadrature": (Quadrature, (Trapezoid, KinkAlignedSimpson, CellAverage)),
+    "quadrature": (Quadrature, (Trapezoid, KinkAlignedSimpson, CellAverage, ShapedJumps)),
     "boundary": (BoundaryCondition, (DiscountedPayoff, AsymptoticHJB)),
     "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
 }
