@@ -10,10 +10,6 @@ from mpcci.arrays import Array
 
 # A cell may differ from the one asked for by this share. More could put two levels out of order.
 _LEEWAY = 0.09
-# The price of that share, in cells by which the anchors may be missed instead.
-_COST_OF_LEEWAY = 0.2
-# Spacings are tried that put up to this many more rows, or fewer, between two anchors.
-_FURTHEST = 20
 # Lattice steps that a kink may be laid along.
 _STEPS = ((1, 1), (1, 2), (2, 1), (1, 3), (3, 1))
 # Each cell of length in that step is worth this much distortion of the cell's shape, in logarithms.
@@ -94,14 +90,12 @@ class Alignment:
 
     def fitted(self, cell: float) -> tuple[float, Array]:
         """Return the best cell near this one, and the nodes' offset from the spot in cells."""
-        candidates = self._candidates(cell) if self.pairs else []
-        if len(candidates) > 1 and len(self.anchors) > 2:
-            cell = min(
-                candidates,
-                key=lambda c: self._missed(c) + _COST_OF_LEEWAY * abs(math.log(c / cell)),
-            )
-        elif candidates:
-            cell = candidates[0]
+        if self.pairs:
+            first, second = self.pairs[0]
+            rows = abs(first.place - second.place) / self._row(first, cell)
+            part = (first.phase - second.phase) % 1
+            count = round(rows - part) + part
+            cell *= rows / count if count > 0 and abs(rows / count - 1) < _LEEWAY else 1
         offset = self._offset(cell)
         return cell, offset - np.floor(offset + 0.5 + 1e-6)
 
@@ -110,18 +104,6 @@ class Alignment:
         if all(anchor.normal) and self.along:
             return cell * self.shape[0] / abs(self.along[1])
         return cell * self.shape[anchor.normal.index(1.0)]
-
-    def _candidates(self, cell: float) -> list[float]:
-        """Return the cells that line up the first pair, nearest first."""
-        first, second = self.pairs[0]
-        rows = abs(first.place - second.place) / self._row(first, cell)
-        part = (first.phase - second.phase) % 1
-        nearest = round(rows - part)
-        turns = sorted(range(-_FURTHEST, _FURTHEST + 1), key=abs)
-        counts = (nearest + turn + part for turn in turns)
-        return [
-            cell * rows / count for count in counts if count > 0 and abs(rows / count - 1) < _LEEWAY
-        ]
 
     def _offset(self, cell: float) -> Array:
         wanted = [a.place - a.phase * self._row(a, cell) for a in self.leaders]
@@ -136,14 +118,3 @@ class Alignment:
             axis = self.leaders[0].normal.index(1.0)
             offset[axis] = wanted[0] / sides[0][axis]
         return offset
-
-    def _missed(self, cell: float) -> float:
-        """Return by how many rows the firm anchors are missed, on a weighted average."""
-        firm = [
-            (a.weight, miss)
-            for a, miss in zip(self.anchors, self.misses(cell), strict=True)
-            if a.is_firm
-        ]
-        return sum(weight * miss for weight, miss in firm) / (
-            sum(weight for weight, _ in firm[2:]) or 1.0
-        )

@@ -15,12 +15,15 @@ from mpcci.automatic.steady import Steady
 from mpcci.automatic.survey import Line
 from mpcci.models.control import covariances_of
 from mpcci.quadrature.kink_aware import CellAverage
+from mpcci.quadrature.shaped_jumps import ShapedJumps
 
 # A kink lasts if some control has less than this share of the greatest variance across it.
 _LASTING_IF_STRAIGHT, _LASTING_IF_OBLIQUE = 0.01, 0.05
 # Beside another break of its strength, a lasting kink matters more, since diffusion never smooths
 # it. A barrier matters less, since ghost nodes keep it second order between nodes.
 _LASTING_WEIGHT, _BARRIER_WEIGHT = 10, 0.3
+# The lowest volatility over the highest, below which a jump needs more shifted grids.
+_WIDE_RANGE = 0.45
 _ON_A_NODE, _BETWEEN_NODES = 0.0, 0.5
 
 
@@ -63,24 +66,45 @@ class Anchoring:
     def quadrature(self, oblique_step: tuple[int, int] | None) -> CellAverage:
         """Return the average that keeps a lasting kink sharp. Oblique ones lie along the step."""
         lasting = next((line.normal for line in self.lines if self._lasts(line)), None)
-        if lasting is None or self.scheme.survey.has_jumps:
+        if self.scheme.survey.has_jumps:
+            return ShapedJumps()
+        if lasting is None:
             return CellAverage()
         if _is_oblique(lasting):
             return CellAverage(along=oblique_step)
         return CellAverage(along=[int(not each) for each in lasting])
 
+    def shifts(self) -> int:
+        """Return over how many grids, spread evenly across a cell, a level's price is averaged.
+
+        Where the control switches beside a jump, the error ripples with the jump's place in its
+        cell. That falls more slowly than the rest, and the more so the wider the range.
+        """
+        scheme = self.scheme
+        if (
+            scheme.is_constant
+            or not scheme.survey.has_jumps
+            or "quadrature" in scheme.request.parts
+        ):
+            return 1
+        if any(anchor.is_sharp for anchor in self.anchors()):
+            return 1
+        moving = scheme.deviation > 0
+        ratio = (scheme.vols.min(axis=0)[moving] / scheme.vols.max(axis=0)[moving]).min(initial=1)
+        return 2 if ratio > _WIDE_RANGE else 4
+
     def _anchor(self, line: Line) -> Anchor:
         scheme, lasts, is_jump = self.scheme, self._lasts(line), line.seen.is_jump
         reads_nodes = "quadrature" in scheme.request.parts
-        # Between two nodes a break needs no averaging, but a lasting one needs a node.
-        if line.is_barrier or lasts or scheme.is_american:
-            on_a_node = True
-        elif is_jump:  # it errs alike at either place, so it joins any barriers on the nodes
-            on_a_node = scheme.has_barriers and not reads_nodes
-        else:
-            on_a_node = reads_nodes or _is_oblique(line.normal)
-        # A barrier between nodes is still second order, which a jump out of place is not.
-        is_nonlinear = scheme.has_choice or not scheme.is_constant
+        # Between two nodes a kink needs no averaging. A jump is exact on a node, and a lasting
+        # break needs one.
+        on_a_node = line.is_barrier or lasts or is_jump or scheme.is_american
+        on_a_node |= reads_nodes or _is_oblique(line.normal)
+        is_shaped = isinstance(scheme.request.parts.get("quadrature", ShapedJumps()), ShapedJumps)
+        is_free = is_jump and not line.is_barrier and is_shaped and not scheme.is_american
+        if is_jump and not line.is_barrier:
+            lasts = not scheme.is_constant and self._hardly_diffuses(line.normal)
+            on_a_node = is_shaped or scheme.is_american
         lasts |= self._is_exercised_on(line)
         importance = _LASTING_WEIGHT if lasts else _BARRIER_WEIGHT if line.is_barrier else 1
         return Anchor(
@@ -88,8 +112,8 @@ class Anchoring:
             line.place,
             phase=_ON_A_NODE if on_a_node else _BETWEEN_NODES,
             weight=line.strength * importance,
-            is_firm=on_a_node or is_jump,
-            is_sharp=lasts or (is_jump and not line.is_barrier and is_nonlinear),
+            is_firm=(on_a_node or is_jump) and (lasts or not is_free or scheme.problem.assets == 1),
+            is_sharp=lasts,
         )
 
     def _lasts(self, line: Line) -> bool:

@@ -14,13 +14,7 @@ import numpy as np
 
 from mpcci.automatic import extrapolation
 from mpcci.automatic.controls import CONTROL_REFINEMENT
-from mpcci.automatic.ladder import Ladder
-
-# A jump half a cell out of place changes the first-order error by up to about this share.
-_ERRATIC_SHARE = 0.5
-
-Key = tuple[int, int]
-"""A level and a depth."""
+from mpcci.automatic.ladder import Key, Ladder
 
 
 class Estimate(NamedTuple):
@@ -67,7 +61,7 @@ class Series(ABC):
 
     def needs(self, depth: int) -> list[Key]:
         """Return the solves that extending a depth would read."""
-        return [(level, depth) for level in self.next_levels(depth)]
+        return [key for k in self.next_levels(depth) for key in self.ladder.shifted(k, depth)]
 
     def extend(self, depth: int) -> None:
         added = self.next_levels(depth)
@@ -81,28 +75,21 @@ class Series(ABC):
         """Return the weights that extrapolate a depth's solves to no spacing, and the error."""
         scheme, levels = self.scheme, self.levels[depth]
         cells = [scheme.cell(level) for level in levels]
-        biases = [self.ladder[k, depth].kernel_bias + scheme.unspread(k) for k in levels]
+        biases = [self.ladder[Key(k, depth)].kernel_bias + scheme.unspread(k) for k in levels]
         limit = extrapolation.limit(cells, results, scheme.convergence, biases)
-        weights = {(levels[place], depth): weight for place, weight in limit.weights.items()}
-        # A jump out of place changes each level's first-order error, which then does not cancel.
-        erratic = sum(
-            abs(weight) * scheme.misalignment(level).erratic
-            for (level, _), weight in weights.items()
-        )
-        if erratic and len(levels) > 2:
-            slope = max(
-                abs(row[0] - results[-1][0]) / (c - cells[-1])
-                for row, c in zip(results[-4:-2], cells[-4:-2], strict=True)
-            )
-            erratic *= _ERRATIC_SHARE * slope * cells[-1]
+        weights = {
+            key: weight / scheme.shifts
+            for place, weight in limit.weights.items()
+            for key in self.ladder.shifted(levels[place], depth)
+        }
         hidden = scheme.hidden_in_features(levels[-1]) + scheme.hidden_in_layers(levels[-1])
-        hidden += scheme.misalignment(levels[-1]).hidden + scheme.smeared(levels[-1])
-        return weights, math.hypot(limit.error, erratic) + hidden
+        hidden += scheme.misalignment(levels[-1]) + scheme.smeared(levels[-1])
+        return weights, limit.error + hidden
 
     def _finished(self, weights: dict[Key, float], errors: dict[int, float]) -> Estimate:
         ladder, used = self.ladder, {key: weight for key, weight in weights.items() if weight}
         price = float(sum(weight * ladder[key].prices[0] for key, weight in used.items()))
-        rounding = ladder[self.levels[self.main][-1], self.main].rounding
+        rounding = ladder[Key(self.levels[self.main][-1], self.main)].rounding
         return Estimate(price, used, errors, ladder.truncation + rounding)
 
 
@@ -126,27 +113,31 @@ class ByControls(Series):
         return [self.levels[depth][-1] + (self._STRIDE if depth else 1)]
 
     def needs(self, depth: int) -> list[Key]:
-        return [(k, each) for k in self.next_levels(depth) for each in {depth, max(depth - 1, 0)}]
+        if not depth:
+            return super().needs(depth)
+        return [Key(k, own) for k in self.next_levels(depth) for own in (depth, depth - 1)]
 
     def estimate(self) -> Estimate:
         ladder, levels = self.ladder, self.levels
         cells = [[self.scheme.cell(level) for level in own] for own in levels]
-        results, gains = [ladder[level, 0].prices for level in levels[0]], {}
+        results, gains = [ladder.mean(level, 0) for level in levels[0]], {}
         for depth, own in enumerate(levels[1:], start=1):
-            pairs = np.array([(ladder[k, depth].prices, ladder[k, depth - 1].prices) for k in own])
+            pairs = np.array(
+                [(ladder[Key(k, depth)].prices, ladder[Key(k, depth - 1)].prices) for k in own]
+            )
             gains[depth] = pairs[:, 0] - pairs[:, 1]
             lines = np.array([extrapolation.line(cells[depth], cell) for cell in cells[0]])
             results = (lines @ gains[depth] + results).tolist()
         found, error = self._limit(0, results)
         weights, errors = defaultdict(float, found), {0: error}
         # The gains were extrapolated with the prices, which takes their lines to this spacing.
-        cell = sum(weight * cells[0][level] for (level, _), weight in found.items())
+        cell = sum(weight * cells[0][key.level] for key, weight in found.items())
         for depth, gain in gains.items():
             errors[depth] = extrapolation.line_error(cells[depth], gain, cell)
             line = extrapolation.line(cells[depth], cell).tolist()
             for level, weight in zip(levels[depth], line, strict=True):
-                weights[level, depth] += weight
-                weights[level, depth - 1] -= weight
+                weights[Key(level, depth)] += weight
+                weights[Key(level, depth - 1)] -= weight
         if len(gains) > 1:
             before, last = (float(np.abs(gains[len(gains) - k][-1]).max()) for k in (1, 0))
             errors[len(levels)] = max(last, before / CONTROL_REFINEMENT**2) / CONTROL_REFINEMENT
@@ -194,7 +185,7 @@ class ByMoves(Series):
 
     def estimate(self) -> Estimate:
         last = self.main
-        results = [self.ladder[level, last].prices for level in self.levels[last]]
+        results = [self.ladder.mean(level, last) for level in self.levels[last]]
         found, error = self._limit(last, results)
         if not last:
             return self._finished(found, {0: math.inf})
@@ -209,8 +200,8 @@ class ByMoves(Series):
             remainder += self._FIRST_GAP_DOUBTED * max(abs(gap.size) - gap.noise, 0)
         weights = defaultdict(float, found)
         for level, weight in gap.weights.items():
-            weights[level, last] += self._ADDED * to_come * weight
-            weights[level, last - 1] -= self._ADDED * to_come * weight
+            weights[Key(level, last)] += self._ADDED * to_come * weight
+            weights[Key(level, last - 1)] -= self._ADDED * to_come * weight
         # The gap is known as well as the coarser of its two series allows. It is no reason to go
         # deeper until that has caught up, or while its own error could explain it.
         coarser = last - (self.levels[last - 1][-1] < self.levels[last][-1])
@@ -225,7 +216,10 @@ class ByMoves(Series):
         """Extrapolate what a depth adds to the one before, on the levels that both have."""
         ladder = self.ladder
         levels = [level for level in self.levels[depth] if level in self.levels[depth - 1]]
-        gaps = [np.subtract(ladder[k, depth].prices, ladder[k, depth - 1].prices) for k in levels]
+        gaps = [
+            np.subtract(ladder[Key(k, depth)].prices, ladder[Key(k, depth - 1)].prices)
+            for k in levels
+        ]
         cells = [self.scheme.cell(level) for level in levels]
         limit = extrapolation.limit(cells, np.array(gaps).tolist(), self.scheme.convergence)
         size = sum(weight * gaps[place][0] for place, weight in limit.weights.items())

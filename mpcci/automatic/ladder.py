@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from mpcci.arrays import Array
@@ -23,6 +24,14 @@ _WIDENING, _MOST_WIDENINGS, _TRUNCATION_SHARE = 1.15, 8, 0.2
 _NOISE = 10
 
 
+class Key(NamedTuple):
+    """Names a solve. Its nodes are moved by `shift` cells along every axis."""
+
+    level: int
+    depth: int = 0
+    shift: float = 0.0
+
+
 class Solve(NamedTuple):
     """A solve, its prices at the spot and nearby, and the errors that refinement cannot see."""
 
@@ -34,7 +43,7 @@ class Solve(NamedTuple):
     rounding: float
 
 
-class Ladder(dict[tuple[int, int], Solve]):
+class Ladder(dict[Key, Solve]):
     """Maps a level and a depth of controls to their solve, running it when first asked."""
 
     def __init__(self, scheme: Scheme, report: Report | None, spent: float = 0.0) -> None:
@@ -43,9 +52,16 @@ class Ladder(dict[tuple[int, int], Solve]):
         self.cost = functools.cache(scheme.cost)
         self.truncation = self._widen()
 
-    def __missing__(self, key: tuple[int, int]) -> Solve:
+    def __missing__(self, key: Key) -> Solve:
         self[key] = self._run(*key)
         return self[key]
+
+    def shifted(self, level: int, depth: int) -> list[Key]:
+        """Return the solves over which a level's price is averaged."""
+        return [Key(level, depth, k / self.scheme.shifts) for k in range(self.scheme.shifts)]
+
+    def mean(self, level: int, depth: int) -> list[float]:
+        return np.mean([self[key].prices for key in self.shifted(level, depth)], axis=0).tolist()
 
     def _widen(self) -> float:
         """Widen the domain until a wider one hardly changes the price, and return that change."""
@@ -55,16 +71,19 @@ class Ladder(dict[tuple[int, int], Solve]):
             if attempt:
                 self.scheme.reach *= _WIDENING
                 self.cost.cache_clear()
-            first = self[0, 0] = self._run(0, 0)
+            first = self[Key(0)] = self._run(0, 0)
             wider = self._run(0, 0, wider=True)
             change = _TRUNCATION_SAFETY * abs(wider.prices[0] - first.prices[0])
             if change <= max(_TRUNCATION_SHARE * self.scheme.request.tol, _NOISE * first.rounding):
                 break
         return change
 
-    def _run(self, level: int, depth: int, wider: bool = False) -> Solve:
+    def _run(self, level: int, depth: int, shift: float = 0.0, wider: bool = False) -> Solve:
         scheme, request = self.scheme, self.scheme.request
         pricer, cost = scheme.pricer(level, depth, wider), self.cost(level, depth).operations
+        if shift:
+            offset = (np.add(pricer.grid.offset, shift) + 0.5) % 1 - 0.5
+            pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, offset=offset))
         plan = self._plan(pricer)
         if request.parts and not self:
             guard.check_overshoot(plan, pricer.quadrature)
@@ -74,7 +93,7 @@ class Ladder(dict[tuple[int, int], Solve]):
         surface = recorder.today(is_bare=True)
         prices = surface.prices_at(self.points).tolist()
         size = abs(prices[0])
-        bias = 0.0 if wider else self._kernel_bias(plan, level, depth, size)
+        bias = 0.0 if wider or shift else self._kernel_bias(plan, level, depth, size)
         rounding = guard.rounding_error(plan, pricer.stepper) + scheme.rounding(level)
         rounding += 1e-15 * size * (20 + plan.steps / 4)  # rounding gathers with the steps
         return Solve(pricer, recorder, surface, prices, bias, rounding)

@@ -20,7 +20,7 @@ from mpcci.automatic.frame import may_move_freely, node_drift, unbiased_cell
 from mpcci.automatic.long_moves import LongMoves
 from mpcci.automatic.orders import lattice_convergence
 from mpcci.automatic.request import Request
-from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Misalignment, Scheme, refinement
+from mpcci.automatic.scheme import COARSEST_SPACING, WIDER, Scheme, refinement
 from mpcci.automatic.smearing import Smear
 from mpcci.automatic.steady import steady_control
 from mpcci.automatic.step_count import StepCount
@@ -82,6 +82,7 @@ class LatticeSteps(Scheme):
         self.alignment = Alignment(anchoring.anchors(), problem.assets, anchoring.slope)
         self.shape = self.alignment.shape
         self.quadrature = anchoring.quadrature(self.alignment.along)
+        self.shifts = anchoring.shifts()
         self.smears = [Smear.of(self, line) for line in anchoring.lasting()]
         # The sides of a cell of 1, in log price.
         self.sides = self.scale * self.shape
@@ -145,21 +146,12 @@ class LatticeSteps(Scheme):
     def _steps(self, level: int) -> int:
         return self._step_count.on(self.cell(level))
 
-    def misalignment(self, level: int) -> Misalignment:
-        anchors = self.alignment.anchors
-        if not (total := sum(each.weight for each in anchors if each.is_sharp)):
-            return Misalignment()
-        cell, coarser = self.cell(level), self.cell(max(level - 1, 0))
-        misses, before = self.alignment.misses(cell), self.alignment.misses(coarser)
-        erratic = hidden = 0.0
-        for anchor, miss, earlier in zip(anchors, misses, before, strict=True):
-            if not anchor.is_sharp:
-                continue
-            erratic += 2 * anchor.weight * miss / total
-            # Missed by the same distance twice, it is too near another anchor for a grid to tell.
-            if math.isclose(miss * cell, earlier * coarser):
-                hidden += _WORTH_OF_A_MISS * anchor.weight * miss * cell
-        return Misalignment(erratic, hidden)
+    def misalignment(self, level: int) -> float:
+        cell, anchors = self.cell(level), self.alignment.anchors
+        if not any(anchor.is_sharp for anchor in anchors):
+            return 0.0
+        misses = zip(anchors, self.alignment.misses(cell), strict=True)
+        return _WORTH_OF_A_MISS * cell * sum(a.weight * miss for a, miss in misses if a.is_sharp)
 
     def smeared(self, level: int) -> float:
         return sum((each.smeared(self.cell(level) * max(self.shape)) for each in self.smears), 0.0)

@@ -9,15 +9,13 @@ from mpcci.automatic.scheme import Scheme
 
 # By number of assets, the factor between the error that the levels show and the one reported.
 _SAFETY = {1: 2.5, 2: 2.0}
-# With a jump the limits settle slowly, which shows on the fine grids that one asset reaches.
-_SAFETY_AT_JUMPS = {1: 4.5, 2: 2.0}
 # Two assets may stop on cells that hardly see a switching surface, where levels agree by luck more
 # often. The margin grows past this many deviations, where another level is also cheap.
 _COARSE = {1: math.inf, 2: 0.035}
 # Near ±1 a first-order term of either sign is mixed in.
 _SAFETY_NEAR_ONE = 2.5
 # The multiple of the gap to a fit of more levels and terms that the error must cover.
-_SECOND_OPINION, _SECOND_OPINION_AT_JUMPS = 2.2, {1: 3.5, 2: 2.0}
+_SECOND_OPINION = 2.2
 # The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
 _SETTLED = 1.0
 # Half a cell from a node, such an edge errs by about this multiple of what extrapolation adds.
@@ -27,10 +25,6 @@ _DOUBTED_AT_AN_EDGE = 2.5
 def lattice_convergence(scheme: Scheme) -> Convergence:
     """Return the orders to extrapolate at, and the margins on the error."""
     assets, is_nonlinear = scheme.problem.assets, not scheme.is_constant or scheme.has_choice
-    # A jump under a varying control is first order, however small that term looks at first.
-    if scheme.survey.has_jumps and is_nonlinear:
-        how = Convergence(((1,), (1, 2)), _SAFETY_AT_JUMPS[assets], stride=2)
-        return how._replace(second_opinion=_SECOND_OPINION_AT_JUMPS[assets], coarse=_COARSE[assets])
     if scheme.lengthens_moves:  # a drift off the line of diffusion is first order too
         how = Convergence(((2,), (1, 2)), _SAFETY_NEAR_ONE, assets, ((1,),))
     else:

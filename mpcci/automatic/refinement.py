@@ -11,7 +11,7 @@ import numpy as np
 from mpcci.automatic.blending import blend
 from mpcci.automatic.estimate import ByControls, ByMoves, Estimate
 from mpcci.automatic.extrapolation import observed_order
-from mpcci.automatic.ladder import Ladder
+from mpcci.automatic.ladder import Key, Ladder
 from mpcci.results.interpolation import BEHIND
 from mpcci.results.solution import Refinement, Solution, at_the_spot
 
@@ -130,7 +130,7 @@ class Refiner:
 
     def _cost(self, depth: int) -> float:
         needed = (key for key in self.series.needs(depth) if key not in self.ladder)
-        return sum((self.ladder.cost(*key).operations for key in needed), 1.0)
+        return sum((self.ladder.cost(key.level, key.depth).operations for key in needed), 1.0)
 
     def _extend(self, depth: int) -> None:
         self.series.extend(depth)
@@ -142,14 +142,14 @@ class Refiner:
         return self.series.levels[self.series.main][-1], self.series.main
 
     def _refinement(self, level: int, depth: int) -> Refinement:
-        solve, found = self.ladder[level, depth], self.history[level, depth]
+        solve, found = self.ladder[Key(level, depth)], self.history[level, depth]
         recent = [each for each in self.series.levels[depth] if level - 2 <= each <= level]
-        prices = [self.ladder[each, depth].prices[0] for each in recent]
+        prices = [self.ladder.mean(each, depth)[0] for each in recent]
         return Refinement(
             intervals=solve.recorder.plan.mesh.intervals,
             steps=solve.pricer.steps,
             controls=len(solve.recorder.plan.today.controls),
-            price=prices[-1],
+            price=solve.prices[0],
             extrapolated=found.price,
             order=observed_order([self.scheme.cell(each) for each in recent], prices),
             error=found.error,
@@ -189,13 +189,13 @@ class Refiner:
     def _solution(self) -> Solution:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""
         ladder, found = self.ladder, self.estimate
-        finest, densest = ladder[self._finest()], ladder[max(ladder, key=lambda key: key[1])]
+        finest, densest = ladder[Key(*self._finest())], ladder[max(ladder, key=lambda key: key[1])]
         parts = [(weight, ladder[key].surface) for key, weight in found.weights.items()]
         controls = densest.recorder.plan.today.controls
         solution = blend(finest.pricer.solution(finest.recorder), parts, controls)
         price = float(solution.surface.prices_at(at_the_spot(solution.spot))[0])
         # Interpolating twice, onto the nodes and then the spot, shows where a surface is rough.
-        error = max(found.error, 2 * abs(price - found.price))
+        error = float(max(found.error, 2 * abs(price - found.price)))
         *earlier, last = (self._refinement(*key) for key in self.history)
         last = attrs.evolve(last, price=solution.price, extrapolated=price, error=error)
         return attrs.evolve(

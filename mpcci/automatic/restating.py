@@ -4,7 +4,7 @@ import attrs
 
 from mpcci.automatic.choosing import choose_scheme
 from mpcci.automatic.constant_control import constant_controls
-from mpcci.automatic.ladder import Ladder
+from mpcci.automatic.ladder import Key, Ladder
 from mpcci.automatic.refinement import Refiner
 from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Portfolio, own_legs
@@ -59,7 +59,7 @@ def at_least_european(solution: Solution, refiner: Refiner) -> Solution:
     if not holder or len(legs) != 1 or type(leg := legs[0][1]) is not Option or leg.barrier:
         return solution
     option = Portfolio([(legs[0][0], attrs.evolve(leg, exercise=European()))])
-    european, first = Problem.of(option, problem.model, problem.spot), ladder[0, 0]
+    european, first = Problem.of(option, problem.model, problem.spot), ladder[Key(0)]
     recorder = first.pricer.run(Recorder(first.pricer.plan(european), request.sign))
     plain = recorder.today(is_bare=True).prices_at(at_the_spot(problem.spot))[0]
     if holder * (first.prices[0] - plain) > _SURELY * max(request.tol, solution.error or 0):

@@ -19,7 +19,7 @@ from mpcci.automatic.frame import wants_a_rise
 from mpcci.automatic.lattice_steps import LatticeSteps
 from mpcci.automatic.request import Request
 from mpcci.automatic.ridges import Ridge
-from mpcci.automatic.scheme import Misalignment, Scheme
+from mpcci.automatic.scheme import Scheme
 from mpcci.grids.grid import Grid
 from mpcci.kernels.ridge import RidgeKernel
 from mpcci.lazily import lazily
@@ -28,7 +28,6 @@ from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
 from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
-from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.solver.cost import Cost, cost_of
 
 # The rows do not feel each other, so they serve only the surface and its Greeks. They reach this
@@ -72,7 +71,7 @@ class RidgeSteps(Scheme):
             safety=margin * how.safety, second_opinion=_OPINION_MARGIN * how.second_opinion
         )
         self.least_levels = self.line.least_levels + 1
-        self.nearby = self.line.nearby
+        self.nearby, self.shifts = self.line.nearby, self.line.shifts
         self.is_smooth, self.compared_along = self.line.is_smooth, [own]
         # Rows that follow their forward need no factor for its growth, but still ones stay lined
         # up with barriers and exercise.
@@ -130,7 +129,7 @@ class RidgeSteps(Scheme):
     def may_be_biased(self, level: int) -> bool:
         return bool(self.line.steering) or self.line.may_be_biased(level)
 
-    def misalignment(self, level: int) -> Misalignment:
+    def misalignment(self, level: int) -> float:
         return self.line.misalignment(level)
 
     def smeared(self, level: int) -> float:
@@ -167,7 +166,9 @@ class RidgeSteps(Scheme):
             drift=both(line.grid.drift - power * self.row_drift, self.row_drift),
             offset=both(line.grid.offset, 0.0),
         )
-        quadrature = CellAverage(along=both((line.quadrature.along or (1,))[0], 0))
+        quadrature = attrs.evolve(
+            line.quadrature, along=both((line.quadrature.along or (1,))[0], 0)
+        )
         kernel = RidgeKernel(*self.ridge)
         return Pricer(
             grid, line.steps, self._controls(depth), kernel, quadrature, stepper=line.stepper

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -40,15 +40,6 @@ WIDER = 1.5
 _STRONG = 0.9
 
 
-class Misalignment(NamedTuple):
-    """What jumps out of place do to a level."""
-
-    # The share of its error which is erratic, from 0 to 1.
-    erratic: float = 0.0
-    # The size of any error which it has in common with the level before.
-    hidden: float = 0.0
-
-
 class Scheme(ABC):
     """Chooses the components, and gives a `Pricer` for each level and each depth of controls.
 
@@ -60,6 +51,8 @@ class Scheme(ABC):
     least_levels: int
     # The sides of a cell, over `cell`.
     shape: tuple[float, ...] = (1.0, 1.0)
+    # The grids, spread evenly across a cell, over which a level's price is averaged.
+    shifts = 1
     # What a greater depth does, if anything.
     adds_controls = lengthens_moves = False
 
@@ -111,9 +104,9 @@ class Scheme(ABC):
     def _frame(self) -> Array:
         """Return the speed of the nodes. It is asked before `scale` and `survey` exist."""
 
-    def misalignment(self, level: int) -> Misalignment:
-        """Return what jumps out of place do to a level."""
-        return Misalignment()
+    def misalignment(self, level: int) -> float:
+        """Return the error from lasting breaks that a level's nodes miss."""
+        return 0.0
 
     def smeared(self, level: int) -> float:
         """Return the error from a drift that smears a lasting break, which levels hardly show."""

@@ -76,7 +76,7 @@ class Slopes:
         self.bumped, self.scheme, self.report = bumped, bumped.scheme, report
         self.request, self.wide, self.bumps = bumped.request, bumped.wide, bumped.bumps
         self.spent = Ladder(self.scheme, None).spent  # which widens the domain as the price needs
-        self.shifts = 1
+        self.shifts = self.scheme.shifts
         self.at = functools.cache(self._solve)
 
     def refine(self) -> tuple[Array, Array]:

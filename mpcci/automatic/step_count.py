@@ -41,6 +41,9 @@ class StepCount(NamedTuple):
         peclet = drift * first_cell / variance
         moving = MOVING / (1 + (peclet**2 if has_one_asset else peclet))
         moving = _LEAST_MOVING if scheme.has_barriers else max(moving, _LEAST_MOVING)
+        if scheme.survey.has_jumps:  # or odd and even nodes would take a jump differently
+            along_an_axis = (scheme.vols / np.where(scheme.scale > 0, sides, np.inf)).max() ** 2
+            moving = min(moving, _LEAST_MOVING * variance / max(along_an_axis * maturity, 1.0))
         room = math.sqrt(1 - moving) if has_one_asset else 1 - moving
         return cls(variance / moving, drift / (MOVING * room))
 

@@ -12,6 +12,7 @@ from mpcci.arrays import Array
 from mpcci.automatic.probe import Break, Probe, Section
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.dividends import dropped
+from mpcci.contracts.own_rule import OwnRule
 from mpcci.contracts.times import Until
 from mpcci.payoffs.evaluation import SeenThrough, evaluate
 from mpcci.payoffs.payoff import Payoff
@@ -67,6 +68,8 @@ class Survey:
     @property
     def has_jumps(self) -> bool:
         """Whether the value jumps on some date, as it does not at a barrier."""
+        if any(isinstance(condition, OwnRule) for condition in self.problem.conditions):
+            return True
         sections = [*self.payments, *(section for section, barrier in self.levels if not barrier)]
         return any(b.is_jump and b.nearness > _NEGLIGIBLE for s in sections for b in s.breaks)
 

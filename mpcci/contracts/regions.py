@@ -4,13 +4,14 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
+from mpcci.overrides import reset_shortcuts
 from mpcci.payoffs.evaluation import SeenThrough, View, declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.payoffs.shapes import Digital
@@ -35,18 +36,26 @@ Exceeds = Callable[[Threshold], Mask]
 class Region(ABC):
     """A closed set of prices. ``a & b`` is where both hold, and ``a | b`` where either does."""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        reset_shortcuts(cls, Region, "margin", ("indicator", "holds", "interval"))
+
     @abstractmethod
     def margin(self, prices: Sequence[Array]) -> Array:
         """Return how far inside each point is, as a share of the prices; negative outside."""
 
-    @property
-    @abstractmethod
+    @functools.cached_property
     def indicator(self) -> Payoff:
         """The payoff that is 1 inside and 0 outside, for a quadrature to average."""
+        return Digital(-ON_THE_LEVEL, self._as_underlying)
 
-    @abstractmethod
     def holds(self, exceeds: Exceeds) -> Mask:
         """Whether each place is inside, knowing only its side of each threshold."""
+        return exceeds(Threshold(self._as_underlying, -ON_THE_LEVEL))
+
+    @functools.cached_property
+    def _as_underlying(self) -> Underlying:
+        return _Margin(self)
 
     def contains(self, prices: Sequence[Array]) -> Mask:
         """Whether each point is inside, or on the edge."""
@@ -65,6 +74,17 @@ class Region(ABC):
 
     def __or__(self, other: "Region") -> "Region":
         return _Joined(self, _checked_region("|", other), needs_both=False)
+
+
+class _Margin(Underlying):
+    def __init__(self, region: Region) -> None:
+        self.region = region
+
+    def __call__(self, *prices: Array) -> Array:
+        return self.region.margin(prices)
+
+    def accepts_assets(self, assets: int) -> bool:
+        return True
 
 
 def _checked_region(operator: str, value: Region) -> Region:

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from mpcci.arrays import Mask
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.regions import Exceeds, Region, Threshold
+from mpcci.contracts.timetable import Conditions
 from mpcci.payoffs.evaluation import SeenThrough, View
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Digital
 from mpcci.payoffs.underlyings import ONLY_ASSET
-
-Conditions = tuple[StepCondition, ...]
 
 
 class Sides:

@@ -19,5 +19,7 @@ def walk_back(
     values = dict(after)
     for condition in reversed(conditions):
         following = values.get(condition.to, nothing)
-        values[condition.state] = apply(condition, values.get(condition.state, following), following)
+        values[condition.state] = apply(
+            condition, values.get(condition.state, following), following
+        )
     return values

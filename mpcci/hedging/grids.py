@@ -105,8 +105,8 @@ class Grids:
 
     @property
     def order(self) -> int:
-        """The order of convergence. A jump under a control that varies is first order."""
-        return 1 if self.scheme.survey.has_jumps or not self.scheme.is_smooth else 2
+        """The order of convergence. A break that some control keeps sharp is first order."""
+        return 2 if self.scheme.is_smooth else 1
 
     def _pricer(self, level: int, depth: int) -> Pricer:
         pricer = self.scheme.pricer(level, depth)

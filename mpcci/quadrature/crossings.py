@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,7 +115,7 @@ def _moving_axes(mesh: Mesh) -> list[int]:
     return [axis for axis in range(mesh.assets) if any(step[axis] for step in mesh.directions)]
 
 
-def _moved(places: Sequence[Indices], axis: int, cells: Array | Mask | int) -> tuple[Array, ...]:
+def _moved(places: Sequence[Indices], axis: int, cells: Array | Mask | int) -> tuple[Any, ...]:
     return tuple(place + cells if k == axis else place for k, place in enumerate(places))
 
 
@@ -140,15 +140,17 @@ def _mean_slopes(found: list[Crossings], mesh: Mesh) -> list[Array]:
 
 def _nearest(found: list[Crossings], slopes: list[Array]) -> Beside:
     """Return the two nodes around every crossing, each with the crossing that is nearest to it."""
-    nodes, distances, changes = [np.zeros(0, dtype=np.intp)], [np.zeros(0)], [np.zeros(0)]
+    nodes: list[Any] = [np.zeros(0, dtype=np.intp)]
+    distances: list[Array] = [np.zeros(0)]
+    changes: list[Array] = [np.zeros(0)]
     for axis, places, fraction, rise in found:
         for ends in (places, _moved(places, axis, 1)):
             nodes.append(np.ravel_multi_index(ends, slopes[0].shape))
         distances += [fraction, 1 - fraction]
         changes += [rise, -rise]
-    node, distance, change = map(np.concatenate, (nodes, distances, changes))
+    node, distance, change = (np.concatenate(parts) for parts in (nodes, distances, changes))
     order = np.argsort(distance, kind="stable")
     order = order[distance[order] < 1 - _ON_A_NODE]
-    node, first = np.unique(node[order], return_index=True)
+    node, first = np.unique(node[order].astype(np.intp), return_index=True)
     normals = np.array([slope.ravel()[node] for slope in slopes])
     return Beside(node, share_across(distance[order[first]]), change[order[first]], normals)

@@ -1,16 +1,22 @@
 """Following a date's step conditions at single points, where each either acts or does not."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.walk import walk_back
 from mpcci.payoffs.payoff import Payoff
 
 # A gain from exercise this small, beside the value, is rounding.
 _TIE = 1e-11
+
+
+class _Branch(NamedTuple):
+    values: Array
+    uses_a_right: Mask
 
 
 def follow(
@@ -27,16 +33,15 @@ def follow(
     last axis, the value comes first and any Greeks after it. Where `known` is set, a right is used
     whatever the values say, provided that only one could be.
     """
-    values, nothing = dict(after), np.zeros(next(iter(after.values())).shape)
-    used: dict[Any, Mask] = {}
+    nothing = np.zeros(next(iter(after.values())).shape)
     unused = np.zeros(nothing.shape[:-1], dtype=bool)
     only_right = None if known is None else _only_right(conditions, state)
-    amounts = {id(each.pays): each.pays for each in conditions if each.pays}
-    amounts_paid = {key: paid(payoff) for key, payoff in amounts.items()}
-    for condition in reversed(conditions):
-        payment = amounts_paid.get(id(condition.pays), nothing)
-        leaving = values.get(condition.to, nothing) + payment
-        staying = values.get(condition.state, leaving)
+    payoffs = {id(condition.pays): condition.pays for condition in conditions if condition.pays}
+    amounts = {key: paid(payoff) for key, payoff in payoffs.items()}
+
+    def apply(condition: StepCondition, own: _Branch, following: _Branch) -> _Branch:
+        payment = amounts.get(id(condition.pays), nothing)
+        staying, leaving = own.values, following.values + payment
         acts = condition.acts(prices, staying[..., 0], leaving[..., 0])
         decided: Any = bool(condition.holder)
         if not condition.is_certain and condition.holder:
@@ -45,10 +50,14 @@ def follow(
             decided &= (payment[..., 0] != 0) | (condition.pays is None)
             if known is not None and condition is only_right:
                 acts, decided = acts | known, decided | known
-        values[condition.state] = np.where(acts[..., None], leaving, staying)
-        onward = decided | used.get(condition.to, unused)
-        used[condition.state] = np.where(acts, onward, used.get(condition.state, unused))
-    return values.get(state, nothing), used.get(state, unused)
+        return _Branch(
+            np.where(acts[..., None], leaving, staying),
+            np.where(acts, decided | following.uses_a_right, own.uses_a_right),
+        )
+
+    ended = _Branch(nothing, unused)
+    branches = {key: _Branch(values, unused) for key, values in after.items()}
+    return walk_back(conditions, branches, ended, apply).get(state, ended)
 
 
 def _only_right(conditions: Sequence[StepCondition], state: Any) -> StepCondition | None:

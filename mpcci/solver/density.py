@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from mpcci.results.walls import interpolate_beside
 from mpcci.solver.events import Events
 from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.relaying import layings
-from mpcci.solver.soft_dates import Places, SoftDate, easings
+from mpcci.solver.soft_dates import AtTheSpot, SoftDate, easings
 from mpcci.solver.soft_steps import HARD, Span, Tape, marches
 from mpcci.solver.watching import barred
 
@@ -96,14 +96,13 @@ class DensitySolve:
         self._times = [times[np.abs(times - time).argmin()] for time, _ in extras]
         self.stops = []
         for segment in plan.segments:
-            date, mesh, end = segment.next_date, segment.mesh, segment.steps.end
-            conditions: list[Any] = [*easings(events, segment), *date.on_nodes()]
-            if end < date.time:  # where a tapered mesh narrows
-                date, conditions = segment.date._replace(time=math.nan, dividends=()), []
-            places = Places(sign, mesh.prices(end), (quadrature, mesh, end))
-            soft = SoftDate(conditions, places, segment.date.states or (-1,), date.states)
+            date, eased = segment.next_date, easings(events, segment)
+            if segment.steps.end < date.time:  # where a tapered mesh narrows
+                date = segment.date._replace(time=math.nan, dividends=(), conditions=())
+            before = segment.date.states or (-1,)
+            soft = SoftDate(date.on_nodes(), events.nodes(segment), before, date.states, eased)
             self.stops.append(self._stop(date, soft, self._runs(events, segment)))
-        spot = Places(sign, at_the_spot(problem.spot))
+        spot = AtTheSpot(sign, at_the_spot(problem.spot))
         soft = SoftDate(today.conditions + today.watched, spot, today.entering, today.states)
         self.today = self._stop(today, soft, [])
         self.reading = np.array([self._reading(state) for state in today.states or (-1,)])
@@ -131,7 +130,7 @@ class DensitySolve:
         chances, paid = self.today.date.forward(np.ones((1, 1)))
         density = (self.reading.T * (chances[:, 0] if len(chances) else 0.0)).T
         for stop in reversed(self.stops):
-            shape = stop.date.places.shape
+            shape = stop.date.shape
             density = _widened(density, shape).ravel()
             for run in reversed(stop.runs):
                 index -= 1
@@ -160,7 +159,7 @@ class DensitySolve:
         if date.dividends:
             view = functools.partial(dropped, amounts=date.dividends)
             payoffs = [SeenThrough(payoff, view) for payoff in payoffs]
-        samples = np.array([soft.places.sample(payoff) for payoff in payoffs])
+        samples = np.array([soft.nodes.sample(payoff) for payoff in payoffs])
         return _Stop(soft, due, samples.reshape(len(due), soft.nothing.size), runs)
 
     def _runs(self, events: Events, segment: Segment) -> list[_Run]:

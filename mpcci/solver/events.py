@@ -7,8 +7,9 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import State
-from mpcci.contracts.sides import Conditions, sides_of
+from mpcci.contracts.sides import sides_of
 from mpcci.contracts.times import SAME_DATE, Until
+from mpcci.contracts.timetable import Conditions
 from mpcci.contracts.walk import walk_back
 from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.nodes import MeshNodes

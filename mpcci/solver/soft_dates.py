@@ -1,21 +1,22 @@
 """A date's step conditions, applied so that a density can be sent forward through them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.contracts.conditions import Choice, StepCondition, Trigger
+from mpcci.contracts.conditions import Choice, State, StepCondition, Trigger
 from mpcci.contracts.dividends import DividendDrop, drop_weights
 from mpcci.contracts.regions import Region
+from mpcci.contracts.sides import sides_of
 from mpcci.contracts.times import SAME_DATE, Until
-from mpcci.grids.mesh import Mesh
+from mpcci.contracts.timetable import Conditions
+from mpcci.contracts.walk import walk_back
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
-from mpcci.quadrature.kink_aware import CellAverage
-from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.events import Events
+from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Segment
 from mpcci.solver.soft_steps import soft_max
 from mpcci.steppers.rules import ENDED, ends
@@ -23,47 +24,23 @@ from mpcci.steppers.rules import ENDED, ends
 # As a share of the values: far above their rounding, and too small to change a decision.
 _NUDGE, _SHARE_DECIMALS = 1e-7, 4
 
+ByState = Mapping[State, Array]
 
-class Places:
-    """The nodes of a mesh on one date, or without a mesh the spot, as a condition sees them."""
 
-    def __init__(
-        self,
-        sign: float,
-        prices: Sequence[Array],
-        sampling: tuple[Quadrature, Mesh, float] | None = None,
-    ) -> None:
-        self.sign, self.prices, self.sampling = sign, prices, sampling
-        self.shape = np.broadcast(*prices).shape
-        self._kept: dict[int, tuple[object, Array]] = {}
+class AtTheSpot(NamedTuple):
+    """Today's prices, in place of the nodes of a mesh."""
+
+    sign: float
+    prices: Sequence[Array]
 
     def sample(self, payoff: Payoff) -> Array:
-        """Return the values that stand for a payoff, whatever the sign."""
-        if self.sampling is None:
-            return evaluate(payoff, self.prices)
-        quadrature, mesh, time = self.sampling
-        return quadrature.sample(payoff, mesh, time)
+        return evaluate(payoff, self.prices)
 
     def amounts(self, payoff: Payoff | None) -> Array | float:
-        if payoff is None:
-            return 0.0
-        if id(payoff) not in self._kept:
-            self._kept[id(payoff)] = payoff, self.sign * self.sample(payoff)
-        return self._kept[id(payoff)][1]
+        return 0.0 if payoff is None else self.sign * self.sample(payoff)
 
     def share(self, region: Region) -> Array:
-        if self.sampling is None:
-            return region.contains(self.prices).astype(float)
-        if id(region) not in self._kept:
-            self._kept[id(region)] = (
-                region,
-                CellAverage().sample(region.indicator, *self.sampling[1:]),
-            )
-        return self._kept[id(region)][1]
-
-    def gain(self, payoff: Payoff | None, given_up: Array, holder: int) -> Array:
-        side = holder * self.sign
-        return side * np.maximum(side * (self.amounts(payoff) - given_up), 0)
+        return region.contains(self.prices).astype(float)
 
 
 class Easing(NamedTuple):
@@ -100,93 +77,122 @@ class SoftDate:
 
     def __init__(
         self,
-        conditions: Sequence[StepCondition | Easing],
-        places: Places,
+        conditions: Conditions,
+        nodes: MeshNodes | AtTheSpot,
         before: Sequence[int],
         after: Sequence[int],
+        eased: Sequence[Easing] = (),
     ) -> None:
-        self.conditions, self.places, self.before, self.after = conditions, places, before, after
-        self.nothing = np.zeros(places.shape)
-        # For each condition, latest first: how much of each node it acts on, and what it pays.
-        self.acted: list[tuple[Any, Any]] = []
-        self._drops: dict[tuple[int, float], Any] = {}
+        self.nodes, self.before, self.after = nodes, before, after
+        self.shape = np.broadcast(*nodes.prices).shape
+        self.nothing, sides = np.zeros(self.shape), sides_of(conditions)
+        self.zones = nodes.zones(sides) if isinstance(nodes, MeshNodes) else None
+        in_zones = map(sides.given, self.zones.outcomes) if self.zones else [sides.jumping]
+        self.in_zones = [_Walk(own, nodes, self.nothing) for own in in_zones]
+        self.weights: Array | None = None
+        self.eased, self.rest = (_Walk(own, nodes, self.nothing) for own in (eased, sides.rest))
 
     def back(self, stack: Array, softness: float) -> Array:
         """Return the values of the states before the date, given those after it."""
-        values: dict[Any, Array] = dict(zip(self.after, stack, strict=False))
-        self.acted = []
-        for condition in reversed(self.conditions):
-            following = values.get(condition.to, self.nothing)
-            staying = values.get(condition.state)
-            values[condition.state], *acted = self._apply(condition, staying, following, softness)
-            self.acted.append((acted[0], acted[1]))
-        return np.array([values.get(state, self.nothing) for state in self.before])
+        after = self.rest.back(dict(zip(self.after, stack, strict=False)), softness)
+        stacks = (self._stacked(walk.back(after, softness), self.before) for walk in self.in_zones)
+        stack, self.weights = self.zones.blend(stacks) if self.zones else (next(stacks), None)
+        return self._stacked(self.eased.back(self._by_state(stack), softness), self.before)
 
     def forward(self, stack: Array) -> tuple[Array, float]:
         """Return the density of the states after the date, and what was paid on it."""
-        density: dict[Any, Array] = dict(zip(self.before, stack, strict=True))
-        total = 0.0
-        for condition, (share, paid) in zip(self.conditions, reversed(self.acted), strict=True):
+        density, total = self.eased.forward(self._by_state(stack))
+        stack, joined = self._stacked(density, self.before), dict[State, Array]()
+        parts = self.zones.split(stack, self.weights) if self.zones else [stack]
+        for walk, part in zip(self.in_zones, parts, strict=True):
+            density, paid = walk.forward(self._by_state(part))
+            joined |= {state: joined.get(state, 0.0) + own for state, own in density.items()}
+            total += paid
+        density, paid = self.rest.forward(joined)
+        return self._stacked(density, self.after), total + paid
+
+    def _by_state(self, stack: Array) -> ByState:
+        return dict(zip(self.before, stack, strict=True))
+
+    def _stacked(self, values: ByState, states: Sequence[int]) -> Array:
+        return np.array([values.get(state, self.nothing) for state in states])
+
+
+class _Walk:
+    """Some conditions in order, which remember how they acted on the way back."""
+
+    def __init__(
+        self,
+        conditions: Sequence[StepCondition | Easing],
+        nodes: MeshNodes | AtTheSpot,
+        nothing: Array,
+    ) -> None:
+        self.conditions, self.nodes, self.nothing = conditions, nodes, nothing
+        self.paid = {
+            id(c): c.paid if isinstance(c, Easing) else nodes.amounts(c.pays) for c in conditions
+        }
+        # For each condition, latest first: how much of each node it acts on.
+        self.shares: list[Any] = []
+        self._drops: dict[tuple[int, float], Any] = {}
+
+    def back(self, after: ByState, softness: float) -> ByState:
+        self.shares, self.softness = [], softness
+        return walk_back(self.conditions, after, self.nothing, self._apply)
+
+    def forward(self, before: ByState) -> tuple[ByState, float]:
+        density, total = dict(before), 0.0
+        for condition, share in zip(self.conditions, reversed(self.shares), strict=True):
             if (mass := density.get(condition.state)) is None:
                 continue
-            total += float((mass * paid).sum())
             leaving = mass * share
+            total += float((leaving * self.paid[id(condition)]).sum())
             density[condition.state] = mass - leaving
             if isinstance(condition, DividendDrop):
                 leaving = self._dropped(leaving, condition.amounts, is_forward=True)
             density[condition.to] = density.get(condition.to, self.nothing) + leaving
-        return np.array([density.get(state, self.nothing) for state in self.after]), total
+        return density, total
 
-    def _apply(
-        self,
-        condition: StepCondition | Easing,
-        staying: Array | None,
-        following: Array,
-        softness: float,
-    ) -> tuple[Array, Any, Any]:
-        places = self.places
-        if isinstance(condition, Easing):
-            staying = self.nothing if staying is None else staying
-            gain = condition.share * (following + condition.paid - staying)
-            return staying + gain, condition.share, condition.share * condition.paid
+    def _apply(self, condition: StepCondition | Easing, staying: Array, following: Array) -> Array:
         if isinstance(condition, DividendDrop):
-            return self._dropped(following, condition.amounts, is_forward=False), 1.0, 0.0
-        paid = places.amounts(condition.pays)
-        # A state that does not outlast the date is left for certain.
-        if type(condition).apply is Trigger.apply and (staying is None or not condition.region):
-            share: Any = places.share(condition.region) if condition.region else 1.0
-            return following + share * paid, 1.0, share * paid
-        is_left, staying = staying is None, following if staying is None else staying
+            self.shares.append(1.0)
+            return self._dropped(following, condition.amounts, is_forward=False)
+        leaving = following + self.paid[id(condition)]
         if type(condition) is Choice:
-            side = condition.holder * places.sign
-            best, share = soft_max(side * staying, side * (following + paid), softness)
-            return side * best, 1.0 if is_left else share, share * paid
-        share = self._share(condition, staying, following)
-        values = staying + share * (following + paid - staying)
-        return values, 1.0 if is_left else share, share * paid
+            side = condition.holder * self.nodes.sign
+            best, share = soft_max(side * staying, side * leaving, self.softness)
+            self.shares.append(share)
+            return side * best
+        self.shares.append(self._share(condition, staying, following))
+        return staying + self.shares[-1] * (leaving - staying)
 
-    def _share(self, condition: StepCondition, staying: Array, following: Array) -> Array:
-        """Return how much of each node's cell a trigger, or a user's rule, acts on."""
-        places, sign = self.places, self.places.sign
-        if isinstance(condition, Trigger) and condition.region:
-            return places.share(condition.region)
-        if places.sampling is None:
-            leaving = following + places.amounts(condition.pays)
-            return condition.acts(places.prices, sign * staying, sign * leaving) * 1.0
+    def _share(self, condition: StepCondition | Easing, staying: Array, following: Array) -> Any:
+        """Return how much of each node's cell an easing, a trigger or a user's rule acts on."""
+        nodes = self.nodes
+        if isinstance(condition, Easing):
+            return condition.share
+        if isinstance(condition, Trigger):
+            return nodes.share(condition.region) if condition.region else 1.0
+        if isinstance(nodes, AtTheSpot):
+            leaving = following + self.paid[id(condition)]
+            return condition.acts(nodes.prices, nodes.sign * staying, nodes.sign * leaving) * 1.0
         # A rule shows where it acts by how it passes on a nudge.
         nudge = _NUDGE * (float(np.abs([staying, following]).mean()) or 1.0)
-        plain, nudged = (condition.apply(staying, following + by, places) for by in (0.0, nudge))
+        plain, nudged = (condition.apply(staying, following + by, nodes) for by in (0.0, nudge))
         return np.clip((nudged - plain) / nudge, 0, 1).round(_SHARE_DECIMALS)
 
     def _dropped(self, values: Array, amounts: Sequence[float], is_forward: bool) -> Array:
         from scipy.sparse import csr_array
 
-        for axis, amount in (each for each in enumerate(amounts) if each[1]):
+        for axis, amount in enumerate(amounts):
+            if not amount:
+                continue
             if (axis, amount) not in self._drops:
-                nodes, weights = drop_weights(self.places.prices[axis].ravel(), amount)
+                nodes, weights = drop_weights(self.nodes.prices[axis].ravel(), amount)
                 rows, size = np.indices(nodes.shape)[0].ravel(), len(nodes)
                 matrix = csr_array((weights.ravel(), (rows, nodes.ravel())), shape=(size, size))
                 self._drops[axis, amount] = matrix, matrix.T
             matrix = self._drops[axis, amount][is_forward]
-            values = np.moveaxis(matrix @ np.moveaxis(values, axis, 0), 0, axis)
+            lines = np.moveaxis(values, axis, 0)
+            moved = matrix @ lines.reshape(len(lines), -1)
+            values = np.moveaxis(moved.reshape(lines.shape), 0, axis)
         return values

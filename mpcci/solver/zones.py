@@ -6,7 +6,7 @@ value apart and blending once keeps two conditions at one level from sharing a n
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Zones(NamedTuple):
     ratio: Array
 
     def blend(self, stacks: Iterable[Array]) -> tuple[Array, Array]:
-        """Return one stack from each zone's, and the weights of `members`: (member, row, border)."""
+        """Return one stack from every zone's, and the weights: (member, row, border)."""
         on_border = []
         for stack, mask in zip(stacks, self.masks, strict=True):
             on_border.append(stack.reshape(len(stack), -1)[:, self.border])
@@ -50,7 +50,7 @@ class Zones(NamedTuple):
         blended.reshape(len(blended), -1)[:, self.border] = (weights * values).sum(axis=0)
         return blended, weights
 
-    def split(self, density: Array, weights: Array) -> Iterator[Array]:
+    def split(self, density: Array, weights: Any) -> Iterator[Array]:
         """Yield each zone's part of a stack of densities. This is the transpose of `blend`."""
         on_border = density.reshape(len(density), -1)[:, self.border]
         for zone, mask in enumerate(self.masks):
@@ -86,8 +86,8 @@ def zones_of(sides: Sides, mesh: Mesh, time: float, covariances: Array) -> Zones
 
     count = len(places[0])
     cells = zone_of[combinations] * count + np.arange(count)
-    by_zone = np.bincount(cells.ravel(), shares.ravel(), len(numbers) * count)
-    by_zone = by_zone.reshape(len(numbers), count)
+    totals = np.bincount(cells.ravel(), shares.ravel(), len(numbers) * count)
+    by_zone: Array = totals.reshape(len(numbers), count).astype(float)
     is_shared = np.count_nonzero(by_zone, axis=0) > 1
     places = tuple(place[is_shared] for place in places)
     ratio = sum(_at(own.nearness * own.ratio, places) for own in bands) / nearness[places]
