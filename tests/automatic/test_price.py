@@ -1,6 +1,5 @@
 """Pricing to a tolerance."""
 
-import attrs
 import numpy as np
 import pytest
 
@@ -50,7 +49,7 @@ def test_a_convex_payoff_whose_control_varies():
     solution = mp.price(CALL, model, SPOT, tol=2e-3)
     frozen = mp.Pricer(mp.Grid(256), 16, mp.EdgeControls(4)).solve(CALL, model, SPOT).price
     best_constant = max(
-        stulz(U(0.05, *attrs.astuple(c)), SPOT, 40, 0.25) for c in mp.BoxControls(4).controls(model)
+        stulz(U(0.05, *c.values), SPOT, 40, 0.25) for c in mp.BoxControls(4).controls(model)
     )
     assert best_constant + 0.15 < frozen < solution.price < frozen + 0.05
 

@@ -201,7 +201,7 @@ def test_a_fixed_pricer_warns_at_a_volatility_of_zero():
 def test_levels_that_disagree_warn():
     with pytest.warns(mp.AccuracyWarning, match="did not settle for .*vol_x"):
         risk = mp.sensitivities(
-            mp.Option(mp.Digital(100), 0.25), ONE_ASSET, 100, tol=1e-7, budget=mp.Budget(1)
+            mp.Option(mp.Butterfly(99, 101), 0.25), ONE_ASSET, 100, tol=1e-7, budget=mp.Budget(1)
         )
     assert risk.converged is False and "not converged" in str(risk)
 
