@@ -8,15 +8,21 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.errors import InputError
+from mpcci.errors import InputError, ResolutionError
 from mpcci.grids.mesh import Mesh
-from mpcci.kernels.kernel import Kernel, Moments, Stencils, Transition, Weights
+from mpcci.kernels.by_node import NodeTable, NodeWeights
+from mpcci.kernels.kernel import Kernel, Moments, Stencils, Summary, Transition, Weights
+from mpcci.kernels.local_moves import window_of
 from mpcci.lazily import lazily
+from mpcci.machine import require_memory
 from mpcci.models.control import Control
+from mpcci.models.local_controls import local_covariances
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 # Dense weights past this many bytes in all are computed again each time that they are read.
 _KEPT_BYTES = 3e8
+# About what finding the stencil of one control at one node takes, for each entry of its covariance.
+_BYTES_A_ROW = 150.0
 
 
 class Regime(NamedTuple):
@@ -27,23 +33,33 @@ class Regime(NamedTuple):
     covariances: Array
     duration: float
 
-    def moves(self, mesh: Mesh) -> Moments:
-        """Return every control's `Transition.mean` and `Transition.covariance`."""
-        cell, variances = np.array(mesh.spacing), self.covariances.diagonal(axis1=1, axis2=2)
+    def moves(self, mesh: Mesh, covariances: Array | None = None) -> Moments:
+        """Return every control's `Transition.mean` and `Transition.covariance`.
+
+        Under a skew, give the local `covariances`.
+        """
+        yearly = self.covariances if covariances is None else covariances
+        cell, variances = np.array(mesh.spacing), yearly.diagonal(axis1=-2, axis2=-1)
         mean = (self.model.carry - mesh.drift - variances / 2) * self.duration / cell
-        return Moments(mean, self.covariances * self.duration / (cell[:, None] * cell))
+        return Moments(mean, yearly * self.duration / (cell[:, None] * cell))
 
+    def covariances_at(
+        self, prices: Sequence[Array], spacing: Sequence[float] | None = None
+    ) -> Array:
+        """Return each control's yearly covariance at prices that broadcast against each other.
 
-class Summary(NamedTuple):
-    """The mass and the moments of each control's weights, and the moments that they stand for."""
-
-    mass: Array
-    moments: Moments
-    target: Moments
+        The shape is (controls, *prices, assets, assets), with 1 along what no skew depends on.
+        """
+        values = np.array([control.values for control in self.controls])
+        values = np.expand_dims(values, tuple(range(1, 1 + max(map(np.ndim, prices)))))
+        return local_covariances(values, self.model.skews, prices, spacing)
 
 
 class Decomposition:
-    """Checks each control's weights, and keeps as many as fit in `room` bytes."""
+    """Checks each control's weights, and keeps as many as fit in `room` bytes.
+
+    They are in `stencils` if the kernel listed them, or in `table` if they vary by node.
+    """
 
     def __init__(
         self, kernel: Kernel, regime: Regime, mesh: Mesh, room: float, stencils: Stencils | None
@@ -51,21 +67,34 @@ class Decomposition:
         self.kernel, self.regime, self.mesh, self.stencils = kernel, regime, mesh, stencils
         self.discount = math.exp(-regime.model.rate * regime.duration)
         self._kept: dict[int, Weights] = {}
+        self.table: NodeTable | None = None
+        self._target: Moments | None = None
         # Whether the weights stand for the model's own diffusion, and for nothing more.
         self.is_diffusion = True
-        if stencils is None:
-            self._read_each(room)
-        else:
+        # Whether a step spreads over less than a cell, by a kernel's own list of moves.
+        self.is_compact = stencils is not None
+        if stencils is not None:
             used = np.abs(stencils.moves) * (stencils.chances > 0)[:, :, None]
             self.reach: tuple[int, ...] = tuple(used.max(axis=(0, 1)).tolist())
+        elif regime.model.has_skew:
+            self._read_skews()
+        else:
+            self._read_each(room)
 
     @lazily
     def summary(self) -> Summary:
+        if self.table is not None:
+            return self.table.summary(self._target)
         assert self.stencils is not None
         mass = np.ones(len(self.regime.controls))
         return Summary(mass, self.stencils.moments(), self.regime.moves(self.mesh))
 
     def weights(self, index: int) -> Weights:
+        if self.table is not None:
+            raise InputError(
+                "These weights vary from node to node, as they do under a Skew, and this stepper "
+                "takes only one kernel for all the nodes; use stepper=StencilStepper()."
+            )
         if self.stencils is not None:
             return Weights(self.stencils.dense(index))
         if index in self._kept:
@@ -74,7 +103,16 @@ class Decomposition:
         weights = self.kernel.weights(transition)
         checks.instance("the kernel's result", weights, Weights, "Weights(array)")
         values, name = weights.values, type(self.kernel).__name__
-        if values.ndim != self.mesh.assets or not all(size % 2 for size in values.shape):
+        nodes = values.shape[: self.mesh.assets] if weights.by_node else ()
+        if any(
+            n not in (1, size) for n, size in zip(nodes, self.mesh.interior_shape, strict=False)
+        ):
+            raise InputError(
+                f"kernel={name} returned weights by node of shape {values.shape}; start it with "
+                f"the interior's shape {self.mesh.interior_shape}, in which any length may be 1."
+            )
+        moves = values.shape[len(nodes) :]
+        if len(moves) != self.mesh.assets or not all(size % 2 for size in moves):
             raise InputError(
                 f"kernel={name} returned weights of shape {values.shape}; give one axis of odd "
                 'length for each asset, with "no move" in the middle.'
@@ -95,6 +133,8 @@ class Decomposition:
         rows = []
         for index in range(len(self.regime.controls)):
             weights, transition = self.weights(index), self._transition(index)
+            if weights.by_node:
+                return self._read_by_node()
             with np.errstate(all="ignore"):  # an unresolved kernel's mass may be 0
                 moments = weights.moments()
             target = moments if weights.target is None else weights.target
@@ -109,17 +149,67 @@ class Decomposition:
         self.summary = Summary(mass, Moments(*each[:2]), Moments(*each[2:]))
         self.reach = tuple(reach.max(axis=0).tolist())
 
+    def _read_skews(self) -> None:
+        """Ask a compact kernel for all the controls at once, on the nodes where they differ."""
+        if not self.kernel.serves_skews:
+            raise InputError(
+                f"kernel={type(self.kernel).__name__} has one set of weights for all the nodes, so "
+                "it cannot serve a Skew; use kernel=LatticeKernel() with stepper=StencilStepper(), "
+                "or leave both to mpcci.price. For a kernel of your own, see Kernel.serves_skews."
+            )
+        prices, first = window_of(self.regime.model.skews, self.mesh)
+        window = tuple(axis.size for axis in prices)
+        rows = len(self.regime.controls) * math.prod(window)
+        needed = _BYTES_A_ROW * self.mesh.assets**2 * rows
+        require_memory(needed, f"intervals={self.mesh.intervals}", "use fewer under a Skew")
+        moves = self.regime.moves(self.mesh, self.regime.covariances_at(prices, self.mesh.spacing))
+        if (stencils := self.kernel.compact_weights(self.mesh, moves.as_rows())) is None:
+            return self._read_by_node()
+        self.is_compact = True
+        self._keep(NodeTable.of_stencils(stencils, window, first), moves)
+
+    def _read_by_node(self) -> None:
+        listed = [self.weights(index) for index in range(len(self.regime.controls))]
+        table, targets = NodeTable.of_weights(listed, self.mesh), []
+        window, assets = table.weights.shape[2:], self.mesh.assets
+        for index, weights in enumerate(listed):
+            own = self._transition(index)
+            if weights.target is None:
+                self.is_diffusion = False
+                continue
+            mean, covariance = weights.target
+            self.is_diffusion &= bool(
+                np.all(mean == own.mean) and np.all(covariance == own.covariance)
+            )
+            mean = np.broadcast_to(mean, (*window, assets))
+            targets.append((mean, np.broadcast_to(covariance, (*window, assets, assets))))
+        has_all = len(targets) == len(listed)
+        self._keep(table, Moments(*map(np.array, zip(*targets, strict=True))) if has_all else None)
+
+    def _keep(self, table: NodeTable, target: Moments | None) -> None:
+        for speed, size in zip(self.mesh.drift, table.weights.shape[2:], strict=True):
+            if speed and size > 1:
+                remedy = "weights that vary by node, as under a Skew, need still nodes; use drift=0"
+                checks.reject("drift", speed, remedy)
+        if any(map(int.__gt__, table.reach, self.mesh.widest_halo)):
+            raise ResolutionError(
+                f"kernel={type(self.kernel).__name__} returned weights by node that reach "
+                f"{table.reach} cells, which is over half the grid; use more steps or a wider grid."
+            )
+        self.table, self._target, self.reach = table, target, table.reach
+
 
 def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Decomposition]:
     """Return each regime's weights. A compact kernel gives them all in one batch."""
-    if not regimes:
-        return []
-    moves = [regime.moves(mesh) for regime in regimes]
-    batch = Moments(*map(np.concatenate, zip(*moves, strict=True))) if moves[1:] else moves[0]
-    compact, found, first = kernel.compact_weights(mesh, batch), [], 0
+    moves = [regime.moves(mesh) for regime in regimes if not regime.model.has_skew]
+    compact, found, first = None, [], 0
+    if moves:
+        batch = Moments(*map(np.concatenate, zip(*moves, strict=True))) if moves[1:] else moves[0]
+        compact = kernel.compact_weights(mesh, batch)
     for regime in regimes:
-        own = slice(first, first := first + len(regime.controls))
-        stencils = compact.part(own) if compact else None
+        stencils = None
+        if compact and not regime.model.has_skew:
+            stencils = compact.part(slice(first, first := first + len(regime.controls)))
         found.append(Decomposition(kernel, regime, mesh, _KEPT_BYTES / len(regimes), stencils))
     return found
 
@@ -142,6 +232,11 @@ class Discounted(Sequence[Array]):
         return self.discount * self.decomposition.weights(range(len(self))[index]).padded(
             self.reach
         )
+
+    def by_node(self, mesh: Mesh) -> NodeWeights | None:
+        """Return the weights at each node of a segment's mesh, or None if they do not vary."""
+        table = self.decomposition.table
+        return None if table is None else table.on(mesh, self.discount)
 
     def compact(self, index: int) -> list[tuple[list[int], float]]:
         """Return a control's moves with their weights, if the kernel listed them."""

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpcci.arrays import Array, Indices
-from mpcci.errors import ResolutionError
+from mpcci.errors import InputError, ResolutionError
 from mpcci.grids.mesh import Mesh
 from mpcci.models.control import Control
+from mpcci.models.local_controls import local_covariances
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.overrides import reset_shortcuts
 
@@ -26,10 +27,26 @@ class Moments(NamedTuple):
     mean: Array
     covariance: Array
 
+    def as_rows(self) -> "Moments":
+        """Return a batch of any shape along one axis."""
+        assets = self.mean.shape[-1]
+        return Moments(self.mean.reshape(-1, assets), self.covariance.reshape(-1, assets, assets))
+
+
+class Summary(NamedTuple):
+    """The mass and the moments of each control's weights, and the moments that they stand for."""
+
+    mass: Array
+    moments: Moments
+    target: Moments
+
 
 @attrs.frozen
 class Transition:
     """One time step under one control, as a kernel sees it.
+
+    Under a `Skew`, `mean` and `covariance` have a leading axis for each asset, over the interior's
+    nodes. It has length 1 if that asset has no skew.
 
     Attributes
     ----------
@@ -51,14 +68,21 @@ class Transition:
     @property
     def mean(self) -> Array:
         """Mean move of the log prices, forward in time, in cells. Shape ``(assets,)``."""
-        growth = self.model.carry - self.mesh.drift - np.square(self.control.vols) / 2
+        variances = self._yearly().diagonal(axis1=-2, axis2=-1)
+        growth = self.model.carry - self.mesh.drift - variances / 2
         return growth * self.duration / self.mesh.spacing
 
     @property
     def covariance(self) -> Array:
         """Covariance of that move, in cells. Shape ``(assets, assets)``."""
         cell = np.outer(self.mesh.spacing, self.mesh.spacing)
-        return self.control.covariance * self.duration / cell
+        return self._yearly() * self.duration / cell
+
+    def _yearly(self) -> Array:
+        if not self.model.has_skew:
+            return self.control.covariance
+        prices, values = np.ix_(*self.mesh.interior_axes()), np.array(self.control.values)
+        return local_covariances(values, self.model.skews, prices, self.mesh.spacing)
 
     def gaussian_reach(self) -> tuple[int, ...]:
         """Return the cells along each axis past which the move's density is negligible.
@@ -66,9 +90,10 @@ class Transition:
         That holds also against a payoff that grows like the price, which shifts the weight of
         the integral up by one variance.
         """
-        variance = self.covariance.diagonal()
-        centre = np.maximum(np.abs(self.mean), np.abs(self.mean + variance * self.mesh.spacing))
-        reach = np.ceil(centre + _TAIL_DEVIATIONS * np.sqrt(variance))
+        mean, variance = self.mean, self.covariance.diagonal(axis1=-2, axis2=-1)
+        centre = np.maximum(np.abs(mean), np.abs(mean + variance * self.mesh.spacing))
+        by_node = np.ceil(centre + _TAIL_DEVIATIONS * np.sqrt(variance))
+        reach = by_node.reshape(-1, self.mesh.assets).max(axis=0)
         if np.prod(2 * reach + 1) > max(_SMALL_KERNEL, np.prod(6.0 * np.array(self.mesh.shape))):
             raise ResolutionError(
                 f"One step under the control {self.control} spreads far beyond the grid, whose "
@@ -94,18 +119,25 @@ class Weights:
     target : pair of ndarray, optional
         The mean and covariance, in cells, of the Gaussian that the weights stand for, if they
         stand for one. The `Pricer` then checks those as well as the sum.
+    by_node : bool, default False
+        The weights differ from node to node. `values` then has one more leading axis for each
+        asset, as long as that of ``mesh.interior_shape``, or of length 1 if they do not vary along
+        it. So may the `target`. Such weights need `StencilStepper`, and nodes that do not move.
     """
 
     values: Array = attrs.field(converter=_as_floats)
     target: tuple[Array, Array] | None = None
+    by_node: bool = attrs.field(default=False, kw_only=True)
 
     @property
     def reach(self) -> tuple[int, ...]:
         """The longest move along each axis, in cells."""
-        return tuple(size // 2 for size in self.values.shape)
+        shape = self.values.shape
+        return tuple(size // 2 for size in shape[len(shape) // 2 if self.by_node else 0 :])
 
     def moments(self) -> Moments:
         """Return the mean and covariance, in cells, of the weights scaled to sum to 1."""
+        self._refuse_by_node("moments")
         moves = [np.arange(-reach, reach + 1.0) for reach in self.reach]
         mass, axes = self.values.sum(), range(self.values.ndim)
 
@@ -123,9 +155,16 @@ class Weights:
 
     def padded(self, reach: tuple[int, ...]) -> Array:
         """Return `values` cut or filled with zeros to exactly this reach."""
+        self._refuse_by_node("padded")
         spare = [want - have for want, have in zip(reach, self.reach, strict=True)]
         cut = self.values[tuple(slice(-n, n) if n < 0 else slice(None) for n in spare)]
         return np.pad(cut, [(max(n, 0),) * 2 for n in spare]) if max(spare) > 0 else cut
+
+    def _refuse_by_node(self, method: str) -> None:
+        if self.by_node:
+            raise InputError(
+                f"Weights.{method} is for one node's weights; call it on Weights(values[node])."
+            )
 
 
 class Stencils(NamedTuple):
@@ -178,13 +217,17 @@ class Kernel(ABC):
     may_add_variance : bool
         True for a kernel that misses its target moments only where it must. A miss that shows
         in the price is then an `AccuracyWarning`, not a `ResolutionError`.
+    serves_skews : bool
+        True for a kernel that may be used under a `Skew`. It must take the volatilities from the
+        transition's `mean` and `covariance`, not from its control, and return weights by node.
     """
 
     may_add_variance: ClassVar[bool] = False
+    serves_skews: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        reset_shortcuts(cls, Kernel, "weights", ("compact_weights",))
+        reset_shortcuts(cls, Kernel, "weights", ("compact_weights", "serves_skews"))
 
     @abstractmethod
     def weights(self, transition: Transition) -> Weights:

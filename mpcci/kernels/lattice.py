@@ -9,7 +9,9 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
+from mpcci.kernels.by_node import NodeTable
 from mpcci.kernels.kernel import Kernel, Moments, Stencils, Transition, Weights
+from mpcci.kernels.local_moves import LongStep
 from mpcci.kernels.selling import directions_for, second_moments
 from mpcci.kernels.stencils import with_drift
 
@@ -37,6 +39,8 @@ class LatticeKernel(Kernel):
     a cell: it then uses 3, 7 or 13 nodes for one, two or three assets. A longer step is composed
     of several short ones under the same control.
 
+    Under a `Skew` each node has weights of its own, and the `Pricer` splits a longer step instead.
+
     No non-negative weights are exact when the drift outweighs the variance, or when the line of
     diffusion at a correlation near ±1 misses the nearby nodes. The kernel then adds the least
     variance that it can, an amount that vanishes as the grid is refined.
@@ -53,9 +57,12 @@ class LatticeKernel(Kernel):
     martingale: bool = attrs.field(default=False, converter=_martingale)
     longest: int | None = attrs.field(default=None, converter=_longest)
     may_add_variance: ClassVar[bool] = True
+    serves_skews: ClassVar[bool] = True
 
     def weights(self, transition: Transition) -> Weights:
         mean, covariance = transition.mean, transition.covariance
+        if transition.model.has_skew:
+            return self._by_node(transition.mesh, Moments(mean, covariance))
         # Whole cells of drift are a plain shift, which adds no variance.
         shift = np.trunc(mean)
         parts = 1
@@ -79,6 +86,12 @@ class LatticeKernel(Kernel):
             return None
         stencils = self._stencils(mesh, moves)
         return stencils if stencils.chances.sum(axis=1).max() <= 1 else None
+
+    def _by_node(self, mesh: Mesh, moves: Moments) -> Weights:
+        if (stencils := self.compact_weights(mesh, moves.as_rows())) is None:
+            raise LongStep(*moves)
+        table = NodeTable.of_stencils(stencils, moves.mean.shape[:-1], (0,) * mesh.assets)
+        return Weights(table.dense(0), target=moves, by_node=True)
 
     def _stencils(self, mesh: Mesh, moves: Moments) -> Stencils:
         # One asset has a closed form, which spares a small solve most of its set-up.

@@ -148,10 +148,17 @@ class UncertainVolatility:
         return tuple([getattr(self, name) for name in range_names(self.assets)])
 
     @property
+    def skewed(self) -> tuple[bool, ...]:
+        """For each asset, whether its range ever depends on its price."""
+        vols = (self.vol_x, self.vol_y, self.vol_z)[: self.assets]
+        return tuple(
+            [type(vol) is not tuple and any(map(_skew_in, pieces_of(vol))) for vol in vols]
+        )
+
+    @property
     def has_skew(self) -> bool:
-        """Whether the range of a volatility ever depends on the asset's price."""
-        pieces = (piece for vol in (self.vol_x, self.vol_y, self.vol_z) for piece in pieces_of(vol))
-        return any(map(_skew_in, pieces))
+        """Whether any asset's does."""
+        return any(self.skewed)
 
     @property
     def skews(self) -> tuple[Skew | None, ...]:

@@ -32,7 +32,7 @@ def check_barriers(plan: Plan) -> None:
 def _shortening(plan: Plan, segment: Segment) -> float:
     """Return the factor by which a segment's steps must shrink."""
     own, mesh = segment.decomposition, segment.mesh
-    if own.stencils is not None or max(own.reach) <= 1:
+    if own.is_compact or max(own.reach) <= 1:
         return 0.0
     prices = mesh.prices(segment.steps.end)
     walls = [barred(segment.date.watched, state, prices) for state in segment.date.states]

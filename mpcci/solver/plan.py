@@ -16,6 +16,7 @@ from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Decomposition, Regime, decompose
 from mpcci.kernels.kernel import Kernel
+from mpcci.kernels.local_moves import LongStep
 from mpcci.lazily import lazily
 from mpcci.machine import require_memory
 from mpcci.models.control import Control, covariances_of
@@ -31,6 +32,8 @@ _ARRAYS, _ARRAYS_A_STATE = 6, 6
 SAFE_DEVIATIONS = 3.3
 # Each narrowing of a tapered grid costs a set-up, so only a long solve has many.
 _FEW_STAGES, _MANY_STAGES, _LONG_SOLVE = 4, 10, 900
+# Under a skew, steps are split until they spread over less than a cell, up to this many in all.
+_MOST_SPLIT_STEPS = 10**7
 
 
 def bytes_a_node(states: int = 1) -> float:
@@ -90,7 +93,12 @@ class Plan:
         mesh = grid.lay(problem.spot, problem.maturity, problem.excursion, typical)
         needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
         require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
-        decompositions = _decompositions(kernel, regimes, mesh)
+        try:
+            decompositions = _decompositions(kernel, regimes, mesh)
+        except LongStep as fault:
+            if steps * fault.parts > _MOST_SPLIT_STEPS:
+                raise
+            return cls.of(problem, grid, steps * fault.parts, controls, kernel, samples)
         reaches = zip(mesh.halo, *(each.reach for each in decompositions), strict=True)
         mesh = mesh.with_halo(tuple(map(max, reaches)))
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)

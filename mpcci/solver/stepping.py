@@ -6,6 +6,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.boundary.discounted import DiscountedPayoff
+from mpcci.errors import InputError
 from mpcci.kernels.decomposition import Discounted
 from mpcci.quadrature.rule import checked_node_weights
 from mpcci.solver.events import Events
@@ -32,6 +33,11 @@ class Stepping:
         last, self._key = self._key, (id(segment.decomposition), mesh, id(watched))
         if last == self._key or (last[:2] == self._key[:2] and self.march is None):  # type: ignore[has-type]
             return
+        if kernels.decomposition.table is not None and not self.stepper.serves_node_weights:
+            raise InputError(
+                f"stepper={type(self.stepper).__name__} takes one kernel for all the nodes, so it "
+                "cannot serve a Skew, or other weights that vary by node; use StencilStepper()."
+            )
         self.factors = checked_node_weights(self.events.quadrature, mesh)
         self.march = self.advance = None  # frees the last segment's spectra first
         self.kernels, self.is_relaid = kernels, bool(watched) and any(mesh.drift)

@@ -28,13 +28,16 @@ class Stepper(ABC):
     rounding : float
         The error that a step may leave at any node, as a fraction of the largest value on the
         grid. The `Pricer` refuses a solve in which that would show.
+    serves_node_weights : bool
+        Whether it takes weights that vary by node, as under a `Skew`. `StencilStepper` does.
     """
 
     rounding: ClassVar[float] = 0.0
+    serves_node_weights: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        reset_shortcuts(cls, Stepper, "prepare", ("prepare_segment",))
+        reset_shortcuts(cls, Stepper, "prepare", ("prepare_segment", "serves_node_weights"))
 
     @abstractmethod
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
