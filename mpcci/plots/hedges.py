@@ -13,6 +13,7 @@ from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.market.implied_volatility import implied_volatility
 from mpcci.market.market_quote import MarketQuote, listed_terms
+from mpcci.market.model_smiles import model_smile
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import evaluate
@@ -41,7 +42,8 @@ def smile(
     """Draw the bid and ask volatilities of one asset's calls and puts against the model's range.
 
     They are implied with the model's rate and dividends. A price that no volatility gives is left
-    out, and counted in the legend.
+    out, and counted in the legend. Under a `Skew`, the range is a band of the implied volatilities
+    that its two ends give, with a line for its middle. Cash dividends are left out of that band.
     """
     spots = Problem.of(Option(Cash(), 0), model, spot).spot
     asset = checks.count("asset", asset, least=0, most=model.assets - 1)
@@ -53,7 +55,8 @@ def smile(
     market = level, model.rate, model.dividends[asset]
     ax = axes_for(ax, xlabel="strike", ylabel="implied volatility", title="Quotes and the range")
     ranges = [_term_range(model.marginal(asset), time) for time in own.maturities]
-    is_flat, missing = bool(np.ptp(ranges, axis=0).max() < 1e-9), 0
+    is_skewed, missing = model.skewed[asset], 0
+    is_flat = not is_skewed and bool(np.ptp(ranges, axis=0).max() < 1e-9)
     if is_flat:
         ax.axhspan(*ranges[0], color=NEUTRAL, alpha=0.6, linewidth=0, label="the model's range")
     for index, (time, ends) in enumerate(zip(own.maturities, ranges, strict=True)):
@@ -68,11 +71,15 @@ def smile(
         name = str(due[0].expiry or f"{time:.3g} years")
         ax.vlines(strikes, bids, asks, color=colour, linewidth=1, label=name)
         ax.plot(strikes, asks, "v", strikes, bids, "^", color=colour, markersize=3.5)
-        for end in () if is_flat else ends:
+        if is_skewed:
+            _draw_skewed_range(ax, model.marginal(asset), level, time, strikes, colour)
+        for end in () if is_flat or is_skewed else ends:
             ax.axhline(end, color=colour, linestyle="--", linewidth=0.8)
     ax.plot([], [], "kv", markersize=3.5, label="ask")
     ax.plot([], [], "k^", markersize=3.5, label="bid")
-    if not is_flat:
+    if is_skewed:
+        ax.fill([], [], color="k", alpha=0.2, linewidth=0, label="the model's range")
+    elif not is_flat:
         ax.plot([], [], "k--", linewidth=0.8, label="the model's range to each expiry")
     if missing:
         ax.plot([], [], linestyle="none", label=f"prices with no volatility: {missing}")
@@ -131,6 +138,15 @@ def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
 def _strikes(quotes: Iterable[MarketQuote], asset: int) -> list[float]:
     listed = (listed_terms(quote.option) for quote in quotes)
     return [terms[1] for terms in listed if terms and terms[2] == asset]
+
+
+def _draw_skewed_range(
+    ax: Any, model: UncertainVolatility, spot: float, time: float, strikes: list[float], colour: str
+) -> None:
+    along = np.linspace(min(strikes), max(strikes), _POINTS)
+    low, middle, high = (model_smile(model, spot, time, along, place) for place in (0, 0.5, 1))
+    ax.fill_between(along, low, high, color=colour, alpha=0.2, linewidth=0)
+    ax.plot(along, middle, color=colour, linewidth=0.8)
 
 
 def _term_range(model: UncertainVolatility, maturity: float) -> Array:

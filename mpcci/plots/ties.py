@@ -1,9 +1,11 @@
 """Where today's optimal control is a real choice, and where any would do as well."""
 
+import attrs
 import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.assets import pairs
+from mpcci.models.local_controls import local_covariances
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.results.branches import follow
@@ -29,7 +31,8 @@ def decided_control(solution: Solution, field: str) -> Array:
     tried = np.array([getattr(point, field) for point in control.controls])
     prices, after = np.ix_(*surface.axes), {}
     for state, values in zip(surface.states or (-1,), surface.stack, strict=True):
-        chosen = tried[control.by_state.get(state, control.index)]
+        in_state = attrs.evolve(control, index=control.by_state.get(state, control.index))
+        chosen = getattr(in_state, field)
         matters = _matters(solution, values, tried) if np.ptp(tried) else np.ones(values.shape)
         after[state] = np.stack([values, chosen, matters], axis=-1)
 
@@ -44,13 +47,14 @@ def _matters(solution: Solution, values: Array, tried: Array) -> Array:
     """Return 1 where the best control beats the best at one end of the field's range, or else 0."""
     from scipy import ndimage
 
-    surface = solution.surface
+    surface, skews = solution.surface, solution.control.skews
     cash_gamma = surface.equation.sign * _cash_gamma(surface, values)
     # What each control adds to the value in a year. One at a time, as there may be hundreds.
     best, at_low, at_high = np.full((3, *values.shape), -np.inf)
     worst = np.full(values.shape, np.inf)
     for control, own in zip(solution.control.controls, tried, strict=True):
-        gain = np.tensordot(control.covariance, cash_gamma) / 2
+        covariance = local_covariances(np.array(control.values), skews, np.ix_(*surface.axes))
+        gain = np.einsum("...ij,ij...->...", covariance, cash_gamma) / 2
         best, worst = np.maximum(best, gain), np.minimum(worst, gain)
         at_low = np.maximum(at_low, gain) if own == tried.min() else at_low
         at_high = np.maximum(at_high, gain) if own == tried.max() else at_high

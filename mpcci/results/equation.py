@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.models.control import Control, covariances_of
+from mpcci.models.local_controls import Skews, local_covariances
+from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.results.interpolation import Jet
 
 # Interpolating across a jump in gamma changes it by less than this factor.
@@ -18,6 +21,34 @@ class Equation(NamedTuple):
     carry: Array
     covariances: Array
     sign: float
+    # Under skews the covariances depend on the prices, and come from the controls themselves.
+    skews: Skews = ()
+    controls: tuple[Control, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        model: UncertainVolatility,
+        controls: tuple[Control, ...],
+        covariances: Array,
+        sign: float,
+    ) -> "Equation":
+        """Return the equation of a model without curves."""
+        return cls(model.rate, model.carry, covariances, sign, model.skews, controls)
+
+    def with_controls(self, controls: tuple[Control, ...]) -> "Equation":
+        return self._replace(covariances=covariances_of(controls), controls=controls)
+
+    def gains(self, prices: Array, gamma: Array) -> Array:
+        """Return, with a row for each control, twice what diffusion adds to the bound in a year."""
+        cash_gamma = self.sign * gamma * prices[:, :, None] * prices[:, None, :]
+        if not any(self.skews):
+            return np.einsum("cij,pij->cp", self.covariances, cash_gamma)
+        local = (
+            local_covariances(np.array(control.values), self.skews, list(prices.T))
+            for control in self.controls
+        )
+        return np.array([np.einsum("pij,pij->p", own, cash_gamma) for own in local])
 
     def theta(self, prices: Array, jet: Jet) -> Array:
         return self._financing(prices, jet) - self._diffusion(prices, jet)
@@ -33,5 +64,4 @@ class Equation(NamedTuple):
         return self.rate * jet.value - (prices * jet.delta) @ self.carry
 
     def _diffusion(self, prices: Array, jet: Jet) -> Array:
-        cash_gamma = self.sign * jet.gamma * prices[:, :, None] * prices[:, None, :]
-        return self.sign * np.einsum("cij,pij->cp", self.covariances, cash_gamma).max(axis=0) / 2
+        return self.sign * self.gains(prices, jet.gamma).max(axis=0) / 2

@@ -10,6 +10,7 @@ from mpcci import checks
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.assets import in_words, range_names
 from mpcci.models.control import Control
+from mpcci.models.local_controls import Skews, local_values
 from mpcci.results.points import nearest_nodes, read_points
 
 
@@ -24,7 +25,8 @@ class ControlMap:
     axes : tuple of ndarray
         The nodes' prices along each axis.
     controls : tuple of Control
-        The controls that were tried. Where several tie, the earliest is reported.
+        The controls that were tried. Where several tie, the earliest is reported. Under a `Skew`
+        each stands for a place in the local range, and `vol_x` and `at` give the volatility there.
     index : ndarray of int
         The optimal one at each node, while nothing has changed the contract's state.
     """
@@ -35,6 +37,8 @@ class ControlMap:
     index: Indices
     # The same for each of the contract's numbered states.
     by_state: Mapping[int, Indices] = attrs.Factory(dict)
+    # Each asset's skew over the step, or None.
+    skews: Skews = ()
 
     @property
     def vol_x(self) -> Array:
@@ -71,13 +75,19 @@ class ControlMap:
         prices, shape = read_points(spot, self.axes)
         if shape:
             checks.reject("spot", spot, "give one spot, or read an array such as vol_x")
-        return self.controls[int(self.index[nearest_nodes(self.axes, np.log(prices))][0])]
+        control = self.controls[int(self.index[nearest_nodes(self.axes, np.log(prices))][0])]
+        if not any(self.skews):
+            return control
+        return Control.of(
+            local_values(np.array(control.values), self.skews, list(prices))[0].tolist()
+        )
 
     def _field(self, name: str) -> Array:
         if name not in (names := range_names(assets := len(self.axes))):
             owner = in_words(assets).capitalize() + (" has" if assets == 1 else " have")
             raise AttributeError(f"{owner} no {name}; use {', '.join(names)}.")
-        return np.array([getattr(control, name) for control in self.controls])[self.index]
+        values = np.array([control.values for control in self.controls])[self.index]
+        return local_values(values, self.skews, np.ix_(*self.axes))[..., names.index(name)].copy()
 
     def __repr__(self) -> str:
         return f"<ControlMap at time {self.time:g}, {len(self.controls)} controls>"

@@ -99,7 +99,8 @@ class Recorder:
         if not self.choices:
             mesh = self.plan.mesh
             nowhere = np.zeros(mesh.interior_shape, dtype=np.uint8)
-            return (ControlMap(0.0, mesh.interior_axes(), self.plan.today.controls, nowhere),)
+            controls, skews = self.plan.today.controls, self.plan.today.model.skews
+            return (ControlMap(0.0, mesh.interior_axes(), controls, nowhere, skews=skews),)
         return tuple(
             ControlMap(
                 time,
@@ -107,6 +108,7 @@ class Recorder:
                 segment.controls,
                 index[0],
                 dict(zip(segment.date.states, index, strict=False)),
+                segment.model.skews,
             )
             for time, segment, index in reversed(self.choices)
         )

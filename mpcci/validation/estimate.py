@@ -9,6 +9,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Indices
 from mpcci.errors import InputError
+from mpcci.models.local_controls import local_values
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
 from mpcci.progress import Progress, reporting
@@ -55,6 +56,9 @@ def monte_carlo(
     lies *inside* the true interval: below the upper price, and above the lower. The paths are
     the model's lognormal ones, whatever kernel made the solution. Between two steps, a Brownian
     bridge says whether a path touched a barrier that is watched at all times.
+
+    Under a `Skew` each step holds the local volatility of its start, which leaves a bias of the
+    order of the step.
 
     A right that falls on dates is used as the solution would use it, which takes one more solve.
     The mean may then err to either side, if the right's holder works against the bound.
@@ -132,7 +136,7 @@ class _Controlled(Paths):
 
     def diffusion(self, which: Indices, duration: float) -> Diffusion:
         step = self.policy[self.time]
-        nodes = nearest_nodes(step.axes, self.logs.take(which, axis=1))
+        nodes = nearest_nodes(step.axes, logs := self.logs.take(which, axis=1))
         if len(step.by_state) > 1:
             rows = np.zeros(max(step.by_state) + 1, dtype=np.intp)
             rows[list(step.by_state)] = range(len(step.by_state))
@@ -140,4 +144,7 @@ class _Controlled(Paths):
         else:
             index = step.index[nodes]
         table = np.array([control.values for control in step.controls]).T
-        return Diffusion(table.take(index, axis=1), self.market.carry)
+        values = table.take(index, axis=1)
+        if any(step.skews):
+            values = local_values(values.T, step.skews, list(np.exp(logs))).T
+        return Diffusion(values, self.market.carry)

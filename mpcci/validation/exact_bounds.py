@@ -25,7 +25,8 @@ def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> C
     watched at all times. Anything else is an `InputError`.
     """
     sign, found = sign_of(bound), None
-    if type(option) is Option and option.exercise == European() and model and model.is_flat:
+    is_lognormal = model and model.is_flat and not model.has_skew
+    if type(option) is Option and option.exercise == European() and is_lognormal:
         problem = Problem.of(option, model, (1.0,) * model.assets)
         if option.barrier:
             found = _with_barrier(option, model)
@@ -66,7 +67,7 @@ def _with_barrier(option: Option, model: UncertainVolatility) -> Callable[..., A
     levels = [level for level in (barrier.below, barrier.above) if level is not None]
     is_single = len(levels) == 1 and levels[0] > 0 and barrier.times is None
     is_on_the_asset = model.assets == 1 and payoff.on is None and barrier.on is None
-    if not is_single or not is_on_the_asset or model.vol_x[0] != model.vol_x[1]:
+    if not is_single or not is_on_the_asset or len(set(model.vols[0])) > 1:
         return None
     kind, knock = type(payoff).__name__.lower(), "out" if type(barrier) is KnockOut else "in"
     terms = (payoff.strike, option.maturity, kind, knock)

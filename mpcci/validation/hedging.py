@@ -10,10 +10,12 @@ from mpcci import checks
 from mpcci.arrays import Array, Indices
 from mpcci.assets import pairs
 from mpcci.contracts.contract import Contract
+from mpcci.contracts.timetable import Conditions
 from mpcci.grids.grid import Grid
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.machine import require_memory
 from mpcci.models.control_sets import EdgeControls
+from mpcci.models.local_controls import local_values
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem, Spot
@@ -21,7 +23,7 @@ from mpcci.progress import Progress, reporting
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.results.surface import Surface
 from mpcci.steppers.stencil import StencilStepper
-from mpcci.validation.bridge import Diffusion
+from mpcci.validation.bridge import Diffusion, Watch
 from mpcci.validation.decisions import continuation
 from mpcci.validation.paths import Paths
 from mpcci.validation.snapshots import solve_keeping
@@ -36,6 +38,8 @@ _BESIDE_BARRIERS = 1.5
 _MOST_UNDER_CURVES = 8
 # The standard deviation, over the whole maturity, of a parameter's walk, in widths of its range.
 _WANDER = 1.5
+# Each move holds the local volatility of its start, so there are at least this many to maturity.
+_MOVES_UNDER_A_SKEW = 400
 _BYTES_A_PATH = 1500
 
 
@@ -124,9 +128,10 @@ def _lattice(problem: Problem) -> Pricer:
     """Return a pricer whose steps spread over less than a cell, at about one cost for any book."""
     assets, maturity = problem.assets, problem.maturity or 1.0
     intervals = 2 * round(_INTERVALS[assets - 1] / problem.states ** (1 / (assets + 2)) / 2)
-    # Nodes follow the forward, unless they must stay in place beside a level.
+    # Nodes follow the forward, unless they must stay in place beside a level or under a skew.
     has_levels = any(condition.region for condition in problem.conditions)
-    drift = (problem.model.growth(maturity) / maturity * (not has_levels)).tolist()
+    is_free = np.logical_not(problem.model.skewed) & (not has_levels)
+    drift = (problem.model.growth(maturity) / maturity * is_free).tolist()
     grid = Grid(intervals, truncation=1e-7, drift=drift if assets > 1 else drift[0])
     peak = np.array([high**2 for _, high in problem.model.vols]) * maturity
     peak_to_mean = (peak / (problem.model.highest_variance(maturity) + 1e-300)).max()
@@ -150,6 +155,19 @@ class _Hedged(Paths):
         super().__init__(problem, count, random, surfaces)
         self.actual, self.wander = actual, random.random((len(actual.ranges), count))
         self.gains, self.units = np.zeros(count), np.zeros(self.logs.shape)
+        # The shares held, and when all the paths last reset them.
+        self.held, self.reset_at = np.zeros(self.logs.shape), 0.0
+
+    def _move(self, which: Indices, duration: float, watch: Watch, watched: Conditions) -> None:
+        """Under a skew the volatility follows the price, so move in parts, with the hedge held."""
+        share = duration / self.problem.maturity
+        parts = math.ceil(share * _MOVES_UNDER_A_SKEW) if self.actual.has_skew else 1
+        self.reset_at = self.time
+        times = (self.time + duration / parts * np.arange(parts)).tolist()
+        if parts > 1:
+            self.surfaces = {**self.surfaces, **dict.fromkeys(times, self.surfaces[self.time])}
+        for self.time in times:
+            super()._move(self._alive(which), duration / parts, watch, watched)
 
     def diffusion(self, which: Indices, duration: float) -> Diffusion:
         pieces = self._pieces(duration)
@@ -157,7 +175,10 @@ class _Hedged(Paths):
         places, controls = np.abs((wander + 1) % 2 - 1), []
         for _, model in pieces:
             low, high = np.array(model.ranges).T[:, :, None]
-            controls.append(low + (high - low) * places)
+            values = low + (high - low) * places
+            if model.has_skew:
+                values = local_values(values.T, model.skews, list(np.exp(self.logs[:, which]))).T
+            controls.append(values)
         spread = _WANDER * math.sqrt(duration / self.problem.maturity)
         self.wander[:, which] = wander + spread * self.random.standard_normal(wander.shape)
         if len(pieces) == 1:
@@ -174,11 +195,13 @@ class _Hedged(Paths):
 
     def open(self, which: Indices) -> None:
         prices, states = np.exp(self.logs[:, which]), self.state[which]
-        held = np.zeros(prices.shape)
-        for state in np.unique(states):
-            here = states == state
+        held = self.held[:, which]
+        is_reset = (self.elapsed[which] > 0) | (self.time == self.reset_at)
+        for state in np.unique(states[is_reset]):
+            here = is_reset & (states == state)
             jet = continuation(self.surfaces[self.time], state, list(prices[:, here]))
             held[:, here] = jet.delta.T
+        self.held[:, which] = held
         cost = held * prices * self.discount(which)
         self.units[:, which] = cost / self._unit_values(which)
         self.gains[which] -= cost.sum(axis=0)

@@ -70,6 +70,10 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "has_policy": bool(solution.policy),
         "history": [attrs.asdict(level) for level in solution.history],
     }
+    if any(any(control.skews) for control in maps):
+        numbers_of_skews = {skews: k for k, skews in enumerate({tuple(m.skews): 0 for m in maps})}
+        about["skews"] = list(numbers_of_skews)
+        about["skews_of_maps"] = [numbers_of_skews[tuple(control.skews)] for control in maps]
     arrays["about"] = np.frombuffer(json.dumps(describe(about)).encode(), dtype=np.uint8)
 
     def write(draft: Any) -> None:
@@ -169,13 +173,18 @@ def _control_maps(about: dict[str, Any], arrays: dict[str, Any]) -> list[Control
         own, others = np.split(others, [index.size * len(states[1:])])
         by_state = dict(zip(states, [index, *own.reshape(-1, *index.shape)], strict=False))
         maps.append(ControlMap(time, axes, sets[number], index, by_state))
-    return maps
+    if "skews" not in about:
+        return maps
+    skews = [tuple(rebuilt("vol_x", skew) for skew in by_asset) for by_asset in about["skews"]]
+    numbered = zip(maps, about["skews_of_maps"], strict=True)
+    return [attrs.evolve(control, skews=skews[number]) for control, number in numbered]
 
 
 def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
     inputs = {name: rebuilt(name, about[name]) for name in _INPUTS}
     maps = _control_maps(about, arrays)
     sign = 1.0 if about["bound"] == "upper" else -1.0
+    equation = Equation(about["rate"], np.array(about["carry"]), arrays["covariances"], sign)
     surface = Surface(
         time=0.0,
         axes=maps[0].axes,
@@ -183,7 +192,7 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         states=tuple(about["states"]),
         state=about["state"],
         conditions=loaded_conditions(about["conditions"], arrays, maps[0].axes),
-        equation=Equation(about["rate"], np.array(about["carry"]), arrays["covariances"], sign),
+        equation=equation._replace(skews=maps[0].skews, controls=maps[0].controls),
         trusted=arrays["trusted"],
         limits=(float(about["limits"][0]), float(about["limits"][1])),
         region=arrays["region"],
