@@ -30,9 +30,28 @@ _FLAGS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the quotes").add_argument
+    group = parser.add_argument_group("the quotes")
+    add = group.add_argument
     add("--quotes", required=True, metavar="CSV", help="listed options, with a bid and an ask")
     add("--today", metavar="DATE", help="for their expiries (default: FILE's, or else the CSV's)")
+    add_reading(group)
+    add(
+        "--implied-dividends",
+        "--implied-forwards",
+        action="store_true",
+        help="replace the model's dividends by those at which all the calls and puts agree",
+    )
+    add("--type", type=str.lower, choices=list(KINDS), help="keep this type")
+    add(
+        "--out-of-the-money",
+        action="store_true",
+        help="keep puts below the spot, and calls at or above it",
+    )
+
+
+def add_reading(group: Any) -> None:
+    """Add the flags that `read` and `selected` need, but for the file and today."""
+    add = group.add_argument
     add("--assets", nargs="+", metavar="NAME=x", help="which underlying is x, and which is y")
     add("--exercise", default=UNSTATED, help="their style, where no column gives it")
     add("--decimal", choices=".,", help="the decimal mark, where the CSV leaves it in doubt")
@@ -44,20 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--chain-expiry", metavar="WHEN", help="the expiry of every row, if the CSV has none")
     add("--expiry-time", metavar="HH:MM", help="the time of day at which they expire")
     add("--drop-crossed", action="store_true", help="leave out quotes with a bid above the ask")
-    add(
-        "--implied-dividends",
-        "--implied-forwards",
-        action="store_true",
-        help="replace the model's dividends by those at which all the calls and puts agree",
-    )
     add("--expiry", nargs="+", metavar="WHEN", help="keep these dates, or maturities in years")
     add("--strikes", nargs=2, type=float, metavar=("LOW", "HIGH"), help="keep this range")
-    add("--type", type=str.lower, choices=list(KINDS), help="keep this type")
-    add(
-        "--out-of-the-money",
-        action="store_true",
-        help="keep puts below the spot, and calls at or above it",
-    )
 
 
 def read_market(options: argparse.Namespace, case: Case) -> tuple[UncertainVolatility, Quotes]:
@@ -67,16 +74,9 @@ def read_market(options: argparse.Namespace, case: Case) -> tuple[UncertainVolat
     if today and calendar.today and day_of(today) != day_of(calendar.today):
         remedy = f"{options.file} counts from {calendar.today}; leave it out"
         checks.reject("--today", options.today, remedy)
-    whole = _read(options, calendar.today or today, calendar.day_count)
-    kept = whole.select(
-        expiry=options.expiry and [_years_or_date(text) for text in options.expiry],
-        strikes=options.strikes,
-        type=options.type,
-        out_of_the_money=options.out_of_the_money,
-        spot=case.spot,
-    )
-    if whole and not kept:
-        raise InputError(f"None of the {len(whole):,} quotes passes the filters; widen them.")
+    whole = read(options, calendar.today or today, calendar.day_count)
+    sides = {"type": options.type, "out_of_the_money": options.out_of_the_money}
+    kept = selected(options, whole, spot=case.spot, **sides)
     if has_time(calendar.today):
         _warn_of_hours(case, kept)
     if not options.implied_dividends:
@@ -89,7 +89,15 @@ def read_market(options: argparse.Namespace, case: Case) -> tuple[UncertainVolat
     return attrs.evolve(case.model, **changes), kept
 
 
-def _read(options: argparse.Namespace, today: datetime.date | None, day_count: str) -> Quotes:
+def selected(options: argparse.Namespace, whole: Quotes, **filters: Any) -> Quotes:
+    expiry = options.expiry and [_years_or_date(text) for text in options.expiry]
+    kept = whole.select(expiry=expiry, strikes=options.strikes, **filters)
+    if whole and not kept:
+        raise InputError(f"None of the {len(whole):,} quotes passes the filters; widen them.")
+    return kept
+
+
+def read(options: argparse.Namespace, today: datetime.date | None, day_count: str) -> Quotes:
     settings: dict[str, Any] = {name: getattr(options, name, None) for name in _FLAGS} | {
         "today": today,
         "assets": _assets(options.assets),

@@ -10,21 +10,19 @@ from typing import Any
 from mpcci import checks
 from mpcci.case import Case
 from mpcci.cli import chain, price
+from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels
 from mpcci.cli.terminal import add_overwrite, wants_progress
 from mpcci.errors import warn_accuracy
-from mpcci.extras import require
 from mpcci.hedging.arbitrage import ArbitrageError
 from mpcci.hedging.hedge import StaticHedge, Trade
 from mpcci.hedging.static_hedge import static_hedge
-from mpcci.io.writing import check_target, write_whole
+from mpcci.io.writing import write_whole
 from mpcci.market.market_quote import in_brief, listed_terms
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.results.solution import Solution
 
 _COLUMNS = ("bound", "quantity", "lots", "type", "strike", "asset", "maturity", "expiry", "price")
-_ENDINGS = (".png", ".svg", ".pdf")
-_PANEL_INCHES = (5.2, 4.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print one JSON object, with all digits")
     add("--trades", "-o", metavar="PATH", help="write the trades to this CSV file")
-    add("--plot", metavar="PATH", help=f"draw the quotes and the hedges: {', '.join(_ENDINGS)}")
+    endings = ", ".join(PICTURE_ENDINGS)
+    add("--plot", metavar="PATH", help=f"draw the quotes and the hedges: {endings}")
     add_overwrite(parser)
 
 
@@ -70,15 +69,12 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
-    inputs = {Path(path).resolve() for path in (options.file, options.quotes)}
-    for flag, path in (("--trades", options.trades), ("--plot", options.plot)):
-        if path is not None and check_target(path, options.overwrite).resolve() in inputs:
-            checks.reject(flag, path, "this file is an input; choose another name")
-    if options.plot is not None:
-        require("matplotlib.figure", "plot")
-        if Path(options.plot).suffix.lower() not in _ENDINGS:
-            checks.reject("--plot", options.plot, f"end it in one of {', '.join(_ENDINGS)}")
-    if options.trades and Path(options.trades).suffix.lower() in (*_ENDINGS, ".json", ".xlsx"):
+    check_outputs(options, [options.file, options.quotes], {"--trades": options.trades})
+    if options.trades and Path(options.trades).suffix.lower() in (
+        *PICTURE_ENDINGS,
+        ".json",
+        ".xlsx",
+    ):
         checks.reject("--trades", options.trades, "the trades are written as CSV; end it in .csv")
 
 
@@ -138,9 +134,8 @@ def _figure(hedges: list[StaticHedge], quotes: Quotes, model: UncertainVolatilit
     """Return a row for each asset: its quotes against the range, and then each bound's hedge."""
     from mpcci import plots
 
-    size = (_PANEL_INCHES[0] * (1 + len(hedges)), _PANEL_INCHES[1] * model.assets)
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    for asset, row in enumerate(figure.subplots(model.assets, 1 + len(hedges), squeeze=False)):
+    figure, rows = panels(model.assets, 1 + len(hedges))
+    for asset, row in enumerate(rows):
         if any(quotes.select(asset="xy"[asset], type=kind) for kind in ("call", "put")):
             plots.smile(quotes, model, hedges[0].unhedged.spot, row[0], asset=asset)
         else:
