@@ -71,9 +71,13 @@ def leaned_weights(values: Array, shares: Array, ratio: Array) -> Array:
 
 
 def deviation_ratio(covariances: Array, normals: Array) -> Array:
-    """Return the least standard deviation across each normal, a column, over the greatest."""
+    """Return the least standard deviation across each normal, a column, over the greatest.
+
+    `covariances` has a matrix for each control, or under a skew one for each control and normal.
+    """
     products = (normals[:, None] * normals).reshape(len(normals) ** 2, -1)
-    variances = covariances.reshape(len(covariances), -1) @ products
+    flat = covariances.reshape(*covariances.shape[:-2], len(products))
+    variances = flat @ products if flat.ndim == 2 else (flat * products.T).sum(axis=2)
     least, greatest = np.maximum(variances.min(axis=0), 0), variances.max(axis=0)
     ratio = np.sqrt(np.divide(least, greatest, out=np.ones(least.shape), where=greatest > 0))
     return np.maximum(ratio, _LEAST_RATIO)

@@ -35,7 +35,8 @@ class MeshNodes:
         self.quadrature, self.sign, self.samples = quadrature, sign, samples
         self.mesh, self.time = segment.mesh, segment.steps.end
         # The controls of the steps that will smooth whatever is paid here.
-        self.covariances = segment.decomposition.regime.covariances
+        self.regime = segment.decomposition.regime
+        self.covariances = self.regime.covariances
         self.is_ours = checks.is_ours(type(quadrature))
         self.shapes_jumps = isinstance(quadrature, ShapedJumps)
 
@@ -82,9 +83,8 @@ class MeshNodes:
         """Return the zones of a date's levels, if the quadrature shapes their jumps."""
         if not self.shapes_jumps or not sides.jumping:
             return None
-        mesh, covariances = self.mesh, self.covariances
-        key = (*sides.key, id(covariances))
-        return self._kept(key, sides, lambda: zones_of(sides, mesh, self.time, covariances))
+        key = (*sides.key, id(self.covariances))
+        return self._kept(key, sides, lambda: zones_of(sides, self.mesh, self.time, self._ratio))
 
     def sample(self, payoff: Payoff, quadrature: Quadrature | None = None) -> Array:
         """Return the values that stand for a payoff, whatever the sign."""
@@ -115,8 +115,16 @@ class MeshNodes:
 
     def _leaned(self, beside: Beside, gains: Mask) -> Array:
         """Return the weight of a jump's far side, given whether the value is higher there."""
-        ratio = deviation_ratio(self.covariances, beside.normals)
+        ratio = self._ratio(beside, self.mesh.shape)
         return np.where(gains, leaned(beside.share, ratio), 1 - leaned(1 - beside.share, ratio))
+
+    def _ratio(self, beside: Beside, shape: tuple[int, ...]) -> Array:
+        """Return the ratio of standard deviations across a jump, at nodes of an array's shape."""
+        if not self.regime.model.has_skew:
+            return deviation_ratio(self.covariances, beside.normals)
+        places = zip(self.mesh.axes(self.time), np.unravel_index(beside.nodes, shape), strict=True)
+        local = self.regime.covariances_at([axis[place] for axis, place in places])
+        return deviation_ratio(local, beside.normals)
 
     def _kept(self, key: object, source: object, compute: Callable[[], T]) -> T:
         """Return something computed once for these nodes. The key may hold ids from `source`."""

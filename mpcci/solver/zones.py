@@ -5,7 +5,7 @@ value apart and blending once keeps two conditions at one level from sharing a n
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +16,16 @@ from mpcci.contracts.regions import Exceeds, Threshold, levels_of
 from mpcci.contracts.sides import Sides
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.underlyings import Asset, Maximum, Minimum
-from mpcci.quadrature.crossings import beside_a_level
-from mpcci.quadrature.shaped_jumps import deviation_ratio, leaned_weights
+from mpcci.quadrature.crossings import Beside, beside_a_level
+from mpcci.quadrature.shaped_jumps import leaned_weights
 
 # Levels that differ only by rounding leave less than this share of a node between them.
 _SLIVER = 1e-8
 # The bands of all a date's underlyings may combine in this many ways.
 _MOST_COMBINATIONS = 2**22
+
+Ratio = Callable[[Beside, tuple[int, ...]], Array]
+"""The least standard deviation across a level over the greatest, at nodes of an array's shape."""
 
 
 class Zones(NamedTuple):
@@ -59,7 +62,7 @@ class Zones(NamedTuple):
             yield part
 
 
-def zones_of(sides: Sides, mesh: Mesh, time: float, covariances: Array) -> Zones | None:
+def zones_of(sides: Sides, mesh: Mesh, time: float, ratio_at: Ratio) -> Zones | None:
     """Return the zones, or None if they are too many, or if the prices move along one line."""
     if any(np.count_nonzero(step) > 1 for step in mesh.directions):
         return None
@@ -69,7 +72,7 @@ def zones_of(sides: Sides, mesh: Mesh, time: float, covariances: Array) -> Zones
     if math.prod(counts) > _MOST_COMBINATIONS:
         return None
     bands = [
-        _Bands.of(underlyings.values[key], sorted(levels), mesh, covariances)
+        _Bands.of(underlyings.values[key], sorted(levels), mesh, ratio_at)
         for key, levels in underlyings.levels.items()
     ]
     # A combination has one band of each underlying, and is numbered as a place in an array is.
@@ -157,7 +160,7 @@ class _Bands(NamedTuple):
     ratio: Array
 
     @classmethod
-    def of(cls, values: Array, levels: list[float], mesh: Mesh, covariances: Array) -> "_Bands":
+    def of(cls, values: Array, levels: list[float], mesh: Mesh, ratio_at: Ratio) -> "_Bands":
         above = np.zeros((len(levels) + 2, *values.shape))
         above[0], ratio = 1.0, np.ones(values.shape)
         is_positive = values.min() > 0
@@ -167,7 +170,7 @@ class _Bands(NamedTuple):
             beside = beside_a_level(margin, mesh)
             share[...] = margin > 0
             share.flat[beside.nodes] += beside.change * beside.share
-            ratio.flat[beside.nodes] = deviation_ratio(covariances, beside.normals)
+            ratio.flat[beside.nodes] = ratio_at(beside, values.shape)
         shares = -np.diff(np.minimum.accumulate(above), axis=0)
         shares[shares < _SLIVER] = 0.0
         shares /= shares.sum(axis=0)
