@@ -16,8 +16,7 @@ from mpcci.hedging.dealing import Dealing
 from mpcci.market.implied_volatility import implied_volatility
 from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
 from mpcci.market.quotes import Quotes
-from mpcci.models.curve import Curve
-from mpcci.models.parameters import pieces_of
+from mpcci.models.parameters import mapped_range
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 from mpcci.results.solution import Solution
@@ -167,5 +166,4 @@ def _wider_models(model: UncertainVolatility) -> Iterator[tuple[str, UncertainVo
 
 
 def _scaled(vol: Any, factors: tuple[float, float]) -> Any:
-    ranges = np.multiply(pieces_of(vol), factors)
-    return Curve(vol.times, ranges) if isinstance(vol, Curve) else tuple(ranges[0])
+    return mapped_range(vol, lambda low, high: (low * factors[0], high * factors[1]))

@@ -19,6 +19,8 @@ _TIMES = 12
 _FURTHEST = 3.5
 # Each quote gets this share more, alone, since close strikes differ by less than the guess errs.
 _OWN_SHARE = 1e-5
+# No local variance counts as less than this share of the spot's.
+_LEAST_SHARE = 0.01
 
 
 def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
@@ -32,12 +34,15 @@ def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
             for k, (kind, strike, on) in enumerate(terms)
             if kind in ("call", "put") and on == axis and strike > 0
         ]
-        low, high = np.mean([np.square(model.vols[axis]) for _, model in problem.pieces], axis=0)
+        low, high = _variances(problem, axis, np.array([problem.spot[axis]]))[:, 0]
         if not own or low == high:
             continue
         times, strikes = np.array([(quotes[k].option.maturity, terms[k][1]) for k in own]).T
         forwards = {time: problem.forward(time)[axis] for time in set(times.tolist())}
         places = np.log(strikes / [forwards[time] for time in times.tolist()])
+        # Under a skew, a strike is nearer by the volatility on the way to it.
+        on_the_way = _variances(problem, axis, np.sqrt(strikes * problem.spot[axis])).sum(axis=0)
+        places *= np.sqrt((low + high) / np.maximum(on_the_way, _LEAST_SHARE * (low + high)))
         variance, shared = (low + high) / 2, np.minimum.outer(times, times)
         overlap = np.zeros(shared.shape)
         for point, weight in zip(points, weights, strict=True):
@@ -52,3 +57,14 @@ def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
         scale = max(problem.maturity, quotes.maturities[-1]) * (high - low) ** 2 / (16 * math.pi)
         found[np.ix_(own, own)] = scale * np.outer(strikes, strikes) * (overlap + lift)
     return found
+
+
+def _variances(problem: Problem, axis: int, prices: Array) -> Array:
+    """Return the two ends of an asset's variance at some prices, as means over the pieces."""
+    ends = [
+        skew.at(prices)
+        if (skew := model.skews[axis])
+        else np.outer(model.vols[axis], np.ones(len(prices)))
+        for _, model in problem.pieces
+    ]
+    return np.mean(np.square(ends), axis=0)
