@@ -60,7 +60,7 @@ class Control:
     def __attrs_post_init__(self) -> None:
         complete_correlations(self)
         if self.vol_z is not None:
-            check_corners([[corr] for corr in self.correlations], len(self.vols))
+            check_corners(tuple((corr,) for corr in self.correlations), len(self.vols))
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Control":

@@ -1,5 +1,6 @@
 """Correlation matrices, and the check that ranges of correlation hold nothing else."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +34,7 @@ def correlation_matrices(correlations: ArrayLike, assets: int) -> Array:
 
 
 def invalid_corner(ranges: Sequence[Sequence[float]], assets: int) -> tuple[float, ...] | None:
-    """Return the corner that is furthest from a correlation matrix, or None if all are such.
+    """Return the first corner that is not a correlation matrix, or None if all are.
 
     Correlation matrices are a convex set, so a box lies in it if its corners do.
     """
@@ -41,10 +42,11 @@ def invalid_corner(ranges: Sequence[Sequence[float]], assets: int) -> tuple[floa
         return None
     corners = list(itertools.product(*ranges))
     least = np.linalg.eigvalsh(correlation_matrices(corners, assets))[:, 0]
-    return corners[int(least.argmin())] if least.min() < -_ROUNDING else None
+    return next(itertools.compress(corners, least < -_ROUNDING), None)
 
 
-def check_corners(ranges: Sequence[Sequence[float]], assets: int, when: str = "") -> None:
+@functools.lru_cache(maxsize=256)  # a set of controls has many with the same correlations
+def check_corners(ranges: tuple[tuple[float, ...], ...], assets: int, when: str = "") -> None:
     """Refuse ranges of correlation, or single values as ranges of one, that make no matrix."""
     if (corner := invalid_corner(ranges, assets)) is None:
         return

@@ -268,7 +268,7 @@ def _check_correlations(ranges: Sequence[Any], assets: int) -> None:
     curves = [given for given in ranges if isinstance(given, Curve)]
     for time in sorted({0.0}.union(*(curve.changes() for curve in curves))):
         now = [given.at(time) if isinstance(given, Curve) else given for given in ranges]
-        check_corners(now, assets, f", from time {time:g}," if curves else "")
+        check_corners(tuple(now), assets, f", from time {time:g}," if curves else "")
 
 
 def _skew_in(value: Any) -> Skew | None:

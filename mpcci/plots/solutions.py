@@ -27,7 +27,7 @@ _FIELDS = {vol: f"volatility of {name}" for vol, name in zip(VOLS, NAMES, strict
     for corr, (i, j) in zip(CORRELATIONS, pairs(MOST_ASSETS), strict=True)
 }
 _SPOT_LINE = {"color": "black", "linewidth": 0.7, "label": "spot", "zorder": 1.5}
-_BAND_POINTS = 601
+_BAND_POINTS, _SLICE_POINTS = 601, 121
 
 
 def surface(solution: Solution, ax: Any = None, *, assets: Shown = None) -> Any:
@@ -41,8 +41,9 @@ def surface(solution: Solution, ax: Any = None, *, assets: Shown = None) -> Any:
     view = Slice.of(_checked(solution).spot, assets)
     axes, values = _trusted(solution, view, solution.values)
     if len(axes) < len(view.spot):  # the spot may lie between two layers of nodes
-        points = [prices.ravel() for prices in view.prices(*axes)]
-        values = solution.surface.prices_at(points).reshape(values.shape)
+        axes = [np.linspace(axis[0], axis[-1], _SLICE_POINTS) for axis in axes]
+        points = view.prices(*axes)
+        values = solution.surface.prices_at([p.ravel() for p in points]).reshape(points[0].shape)
     ax = _field(ax, solution, view, axes, values, "value", f"{solution.bound.capitalize()} price")
     return _finished(ax, solution, view, axes, "value")
 
