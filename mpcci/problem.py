@@ -11,7 +11,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.assets import NAMES
+from mpcci.assets import LIMIT, MOST_ASSETS, NAMES
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, assets_in, checked_conditions, is_book
 from mpcci.contracts.flows import Flow, flows_of
@@ -24,6 +24,7 @@ from mpcci.payoffs.payoff import assets_of
 Bound = Literal["lower", "upper"]
 Spot = float | Sequence[float] | Array
 BOUNDS: tuple[Bound, Bound] = ("lower", "upper")
+_SPOTS = ("one number", "a pair (x, y)", "a triple (x, y, z)")
 
 # The most that a forward or a discount factor may grow, in logarithms, well inside a float.
 _LARGEST_GROWTH = 200.0
@@ -50,9 +51,8 @@ class Problem:
         checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
         prices = checks.as_tuple(spot) if checks.is_sequence(spot) else (spot,)
         if len(prices) != model.assets:
-            remedy = (
-                f"give {('one number', 'a pair (x, y)', 'a triple (x, y, z)')[model.assets - 1]}"
-            )
+            remedy = f"give {_SPOTS[model.assets - 1]}"
+            remedy += f", since {LIMIT}" if len(prices) > MOST_ASSETS else ""
             checks.reject("spot", spot, f"the model has {model.assets} asset(s); {remedy}")
         if model.assets not in assets_in(option):
             _refuse_assets(option, model.assets)
@@ -167,5 +167,5 @@ def _refuse_assets(contract: Contract, assets: int) -> None:
                 f"it has any, or write __call__(self, {', '.join(NAMES[:assets])})"
             )
             checks.reject("payoff", payoff, f"{fault}; {remedy}")
-    remedy = "leave out on=" if assets == 1 else "give each barrier, level and payoff an on="
-    checks.reject("option", contract, f"{fault}; {remedy}")
+    remedy = "give each barrier, level and payoff an on=, with any weights one for each asset"
+    checks.reject("option", contract, f"{fault}; {'leave out on=' if assets == 1 else remedy}")

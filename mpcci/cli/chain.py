@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from mpcci import checks
+from mpcci.assets import CASH_DIVIDENDS, DIVIDENDS, NAMES
 from mpcci.case import Case
 from mpcci.contracts.times import SAME_DATE
 from mpcci.dates import as_date, day_of, has_time
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_reading(group: Any) -> None:
     """Add the flags that `read` and `selected` need, but for the file and today."""
     add = group.add_argument
-    add("--assets", nargs="+", metavar="NAME=x", help="which underlying is x, and which is y")
+    add("--assets", nargs="+", metavar="NAME=x", help="which underlying is x, y or z")
     add("--exercise", default=UNSTATED, help="their style, where no column gives it")
     add("--decimal", choices=".,", help="the decimal mark, where the CSV leaves it in doubt")
     add("--day-first", action=argparse.BooleanOptionalAction, help="likewise, the order in dates")
@@ -82,10 +83,10 @@ def read_market(options: argparse.Namespace, case: Case) -> tuple[UncertainVolat
     if not options.implied_dividends:
         return case.model, kept
     spots, changes = checks.per_axis("spot", case.spot, case.model.assets), dict[str, Any]()
-    for name, spot in zip("xy", spots, strict=False):
-        if own := whole.select(asset=name):
-            changes[f"dividend_{name}"] = implied_dividends(own, spot, case.model.rate)
-            changes[f"cash_dividends_{name}"] = ()
+    for axis, spot in enumerate(spots):
+        if own := whole.select(asset=NAMES[axis]):
+            changes[DIVIDENDS[axis]] = implied_dividends(own, spot, case.model.rate)
+            changes[CASH_DIVIDENDS[axis]] = ()
     return attrs.evolve(case.model, **changes), kept
 
 
@@ -127,7 +128,7 @@ def _warn_of_hours(case: Case, quotes: Quotes) -> None:
 
 
 def _assets(texts: list[str] | None) -> dict[str, str] | str | None:
-    if texts is None or (len(texts) == 1 and texts[0].lower() in ("x", "y")):
+    if texts is None or (len(texts) == 1 and texts[0].lower() in NAMES):
         return texts[0] if texts else None
     return dict(_pairs("--assets", texts, "SPX=x"))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcci import checks
+from mpcci.assets import NAMES
 from mpcci.case import Case
 from mpcci.cli import chain, price
 from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels
@@ -101,7 +102,7 @@ def _row(trade: Trade, lot: float | None) -> dict[str, Any]:
     kind, strike, asset = listed_terms(quote.option) or (None, None, 0)
     lots = round(trade.quantity / lot) if lot else None
     expiry = quote.expiry.isoformat() if quote.expiry else None
-    terms = (kind, strike, "xy"[asset], quote.option.maturity, expiry)
+    terms = (kind, strike, NAMES[asset], quote.option.maturity, expiry)
     return dict(zip(_COLUMNS[1:], (trade.quantity, lots, *terms, trade.price), strict=True))
 
 
@@ -136,7 +137,7 @@ def _figure(hedges: list[StaticHedge], quotes: Quotes, model: UncertainVolatilit
 
     figure, rows = panels(model.assets, 1 + len(hedges))
     for asset, row in enumerate(rows):
-        if any(quotes.select(asset="xy"[asset], type=kind) for kind in ("call", "put")):
+        if any(quotes.select(asset=NAMES[asset], type=kind) for kind in ("call", "put")):
             plots.smile(quotes, model, hedges[0].unhedged.spot, row[0], asset=asset)
         else:
             row[0].set_axis_off()

@@ -46,14 +46,14 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
     arrays |= {name: own for name in _OPTIONAL if (own := getattr(surface, name)) is not None}
     arrays["covariances"] = surface.equation.covariances
     maps = solution.policy or (solution.control,)
-    arrays |= _stacked("control", maps, [each.index for each in maps])
-    others = [list(each.by_state.values())[1:] for each in maps]
+    arrays |= _stacked("control", maps, [step.index for step in maps])
+    others = [list(step.by_state.values())[1:] for step in maps]
     arrays["other_controls"] = np.concatenate(
-        [np.zeros(0, np.uint8), *(i.ravel() for o in others for i in o)]
+        [np.zeros(0, np.uint8), *(index.ravel() for states in others for index in states)]
     )
     regions = solution.exercise_regions
-    arrays |= _stacked("exercise", regions, [each.mask for each in regions])
-    control_sets = {each.controls: None for each in maps}
+    arrays |= _stacked("exercise", regions, [region.mask for region in regions])
+    control_sets = {step.controls: None for step in maps}
     numbers = {controls: number for number, controls in enumerate(control_sets)}
     about = {name: getattr(solution, name) for name in (*_PLAIN, *_INPUTS, "spot")} | {
         "mpcci": "solution",
@@ -66,7 +66,7 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "state": surface.state,
         "conditions": stored_conditions(surface, arrays),
         "controls": list(control_sets),
-        "maps": [(numbers[each.controls], list(each.by_state)) for each in maps],
+        "maps": [(numbers[step.controls], list(step.by_state)) for step in maps],
         "has_policy": bool(solution.policy),
         "history": [attrs.asdict(level) for level in solution.history],
     }
@@ -128,9 +128,9 @@ def _stacked(name: str, maps: tuple[Any, ...], blocks: list[Any]) -> dict[str, A
         return {}
     return {
         name: np.concatenate([block.ravel() for block in blocks]),
-        f"{name}_times": np.array([each.time for each in maps]),
+        f"{name}_times": np.array([step.time for step in maps]),
         f"{name}_shapes": np.array([block.shape for block in blocks]),
-        f"{name}_axes": np.concatenate([axis for each in maps for axis in each.axes]),
+        f"{name}_axes": np.concatenate([axis for step in maps for axis in step.axes]),
     }
 
 
@@ -166,7 +166,7 @@ def _from_format_1(
 
 
 def _control_maps(about: dict[str, Any], arrays: dict[str, Any]) -> list[ControlMap]:
-    sets = [tuple(rebuilt("control", control) for control in each) for each in about["controls"]]
+    sets = [tuple(rebuilt("control", control) for control in tried) for tried in about["controls"]]
     maps, others = [], arrays["other_controls"]
     listed = zip(_unstacked("control", arrays), about["maps"], strict=True)
     for (time, axes, index), (number, states) in listed:
@@ -206,7 +206,7 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         surface=surface,
         control=maps[0],
         policy=tuple(maps) if about["has_policy"] else (),
-        exercise_regions=tuple(ExerciseRegion(*each) for each in _unstacked("exercise", arrays)),
+        exercise_regions=tuple(ExerciseRegion(*parts) for parts in _unstacked("exercise", arrays)),
         history=tuple(
             Refinement(**{name: _number(value) for name, value in level.items()})
             for level in about["history"]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpcci import checks
+from mpcci.assets import LIMIT
 from mpcci.errors import InputError
 from mpcci.io.tables.cells import number_readings, tidy
 from mpcci.io.tables.roots import Symbol, parse_symbol, underlying_of
@@ -27,7 +28,8 @@ def _asset(value: Any) -> Asset:
         return value
     index = ASSETS.get(value.strip().lower()) if isinstance(value, str) else value
     if type(index) is not int or index not in ASSETS.values():
-        checks.reject("assets", value, 'map each underlying to "x" or "y", as in {"SPX": "x"}')
+        remedy = 'map each underlying to "x", "y" or "z", as in {"SPX": "x"}'
+        checks.reject("assets", value, f"{remedy}; {LIMIT}")
     return Asset(index)
 
 
@@ -71,7 +73,7 @@ def read_assets(
         known = dict.fromkeys(distinct, found.pop()) | known
     if len(sheet) and not distinct:
         checks.reject(
-            "assets", assets, 'no column names an underlying; add one, or give "x" or "y"'
+            "assets", assets, 'no column names an underlying; add one, or give "x", "y" or "z"'
         )
     role = "underlying" if "underlying" in sheet.roles else "symbol"
     for row, name in enumerate(names):

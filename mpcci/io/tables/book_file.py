@@ -57,7 +57,7 @@ def read_book(
         The style of each row that does not state its own.
     assets : mapping or str, optional
         Each underlying's asset, as in ``{"SPX": "x", "NDX": "y"}``. It is needed if the table
-        mixes underlyings. ``"x"`` or ``"y"`` alone puts the whole table on one of two assets.
+        mixes underlyings. ``"x"``, ``"y"`` or ``"z"`` alone puts the whole table on that asset.
     day_first : bool, optional
         Whether 03/04/2027 is in April. It is needed only if no date in the table shows the order.
     decimal : {".", ","}, optional
