@@ -6,5 +6,5 @@
   times, with `ghosts`. `stepping` takes the steps, `halo` fills the boundary, and `recorder` keeps
   what is wanted.
 - After it: `surfaces` and `theta` make the `Surface`.
-- For static hedges: `density` differentiates a solve, with `soft_dates` and `soft_steps`.
+- For static hedges: `density` differentiates a solve, with `soft_dates`.
 """

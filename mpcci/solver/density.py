@@ -26,8 +26,8 @@ from mpcci.solver.events import Events
 from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.relaying import layings
 from mpcci.solver.soft_dates import AtTheSpot, SoftDate, easings
-from mpcci.solver.soft_steps import HARD, Span, Tape, marches
 from mpcci.solver.watching import barred
+from mpcci.steppers.soft_steps import HARD, Span, Tape
 
 # The bytes of recorded decisions. Past this, steps are taken again just before the density needs
 # them, which costs half as much time again.
@@ -62,7 +62,7 @@ class _Run(NamedTuple):
         shapes = self.span.tape_shapes(self.steps, self.states)
         ends = itertools.pairwise([0, *itertools.accumulate(map(math.prod, shapes))])
         parts = [room[a:b].reshape(shape) for (a, b), shape in zip(ends, shapes, strict=True)]
-        return parts[0], parts[1], parts[2].view(np.int32)
+        return Tape(parts[0], parts[1], parts[2].view(np.int32))
 
 
 class _Stop(NamedTuple):
@@ -90,7 +90,6 @@ class DensitySolve:
         tape_bytes: float = TAPE_BYTES,
     ) -> None:
         self.plan, self.sign, self.extras, self.words = plan, sign, extras, int(tape_bytes / 4)
-        self._back, self._forward = marches()
         events, problem, today = Events(plan, quadrature, sign), plan.problem, plan.problem.dates[0]
         times = np.array([date.time for date in problem.dates])
         self._times = [times[np.abs(times - time).argmin()] for time, _ in extras]
@@ -136,7 +135,7 @@ class DensitySolve:
                 index -= 1
                 if index < self._first_kept:
                     self._march_back(run, index)
-                density, on_the_way = self._forward(density, tuple(run.span), self._tapes[index])
+                density, on_the_way = run.span.forward(density, self._tapes[index])
                 paid += on_the_way
             density = density.reshape(-1, *shape)
             extras[stop.due] = np.einsum("qn,n->q", stop.samples, density.sum(axis=0).ravel())
@@ -151,7 +150,7 @@ class DensitySolve:
 
     def _march_back(self, run: _Run, index: int) -> Array:
         softness = run.share * self._softness
-        return self._back(self._starts[index], tuple(run.span), self._tapes[index], softness)
+        return run.span.back(self._starts[index], self._tapes[index], softness)
 
     def _stop(self, date: Date, soft: SoftDate, runs: list[_Run]) -> _Stop:
         due = np.flatnonzero(np.equal(self._times, date.time))

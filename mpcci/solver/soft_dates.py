@@ -18,7 +18,7 @@ from mpcci.payoffs.payoff import Payoff
 from mpcci.solver.events import Events
 from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Segment
-from mpcci.solver.soft_steps import soft_max
+from mpcci.steppers.portable import soft_max
 from mpcci.steppers.rules import ENDED, ends
 
 # As a share of the values: far above their rounding, and too small to change a decision.

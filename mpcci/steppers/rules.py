@@ -1,15 +1,20 @@
 """What happens between the steps of a segment, as plain arrays that a compiled loop can read."""
 
-import functools
+import copy
+import math
+import sys
+from typing import Any
 
 import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.grids.mesh import Mesh
+from mpcci.lazily import lazily
+from mpcci.steppers import links
+from mpcci.steppers.links import ENDED, GHOST, LINK, MIRROR, RUN, Links
 
-ENDED = -1
-"""In place of a row of the stack, for a contract that has ended and is worth 0."""
+__all__ = ["ENDED", "SegmentRules", "ends", "runs_of"]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -22,12 +27,10 @@ class SegmentRules:
     mesh: Mesh
     # The discount factor over one step.
     discount: float
-    # A row for each barrier or right, in the order applied: the state, the next state, the row of
-    # `amounts`, the holder (0 for a barrier), the range of `runs` on which it acts, and for a
-    # right a bit k for each barrier, k rows up, that puts an end to it.
+    # A row for each barrier or right, in the order applied, with the columns of `links.LINK`.
     links: Indices
     amounts: Array
-    # Ranges of flat nodes.
+    # The start and the stop of ranges of flat nodes.
     runs: Indices
     # A row for each ghost node beyond a barrier: its link, itself, the two nodes around its
     # mirror image, whose weights are in `mirrors`, and the state whose value it changes.
@@ -44,15 +47,15 @@ class SegmentRules:
 
     def settle(self, stack: Array) -> None:
         """Apply the barriers and the rights. Call it between two steps."""
+        if not len(self.links):
+            return
         values = stack.reshape(len(stack), -1)
-        for link, (state, _, _, holder, *_) in enumerate(self.links.tolist()):
-            leaving = self._leaving(values, link, slice(None))
-            if holder:
-                (np.maximum if holder > 0 else np.minimum)(
-                    values[state], leaving, out=values[state]
-                )
-            else:
-                np.copyto(values[state], leaving, where=self._regions[link])
+        # The compiled loop checks no bounds, and is not worth loading for this alone.
+        compiled = getattr(sys.modules.get("mpcci.steppers.compiled.segment"), "settle", None)
+        if compiled and stack.shape[1:] == self.mesh.shape and len(stack) >= self._states:
+            compiled(values, tuple(self._tables))
+        else:
+            links.settle(values, self._tables, None, 1.0, 0.0, None)
 
     def reflect(self, stack: Array) -> None:
         """Give the nodes just beyond a barrier their mirror values. Call it before each step.
@@ -60,63 +63,89 @@ class SegmentRules:
         The value less that at the barrier is made odd about the barrier, as in the method of
         images. So a move that jumps the barrier counts as having touched it.
         """
-        values, changes = stack.reshape(len(stack), -1), []
-        for link, rows in self._ghosts_by_link:
-            state, images = self.links[link, 0], self.ghosts[rows, 2:4]
-            at_barrier = self._at_barrier(values, link, images)
-            excess = ((values[state, images] - at_barrier) * self.mirrors[rows]).sum(axis=1)
-            changes.append((self.ghosts[rows, 4], self.ghosts[rows, 1], excess))
-        for states, nodes, excess in changes:
-            values[states, nodes] -= excess
+        values, excess = stack.reshape(len(stack), -1), np.empty(len(self.ghosts))
+        links.reflect(values, self._tables, None, 1.0, excess, None)
 
     def fill_halo(self, later: Array, earlier: Array) -> None:
         """Set the values outside the interior. Call it after each step."""
         known = later.reshape(len(later), -1)[:, self._outside]
         earlier.reshape(len(later), -1)[:, self._outside] = self.discount * known
 
-    @functools.cached_property
+    def ease(self, stack: Array) -> None:
+        """Weigh a jump at each barrier by its place in the cell. For the `Pricer` alone."""
+        values, (barriers, edges) = stack.reshape(len(stack), -1), self.edges.T
+        for barrier in np.unique(barriers[self.shares < 1]).tolist():
+            own, rows = values[self._tables.links[barrier]["state"]], barriers == barrier
+            touching, _ = links.at_barrier(values, self._tables, barrier, edges[rows], 1.0)
+            own[edges[rows]] -= (1 - self.shares[rows]) * (own[edges[rows]] - touching)
+
+    @lazily
     def _outside(self) -> Indices:
         return self.mesh.exterior()
 
-    def ease(self, stack: Array) -> None:
-        """Weigh a jump at each barrier by its place in the cell. For the `Pricer` alone."""
-        values = stack.reshape(len(stack), -1)
-        for link in np.unique(self.edges[self.shares < 1, 0]).tolist():
-            state, rows = self.links[link, 0], self.edges[:, 0] == link
-            nodes = self.edges[rows, 1]
-            jump = values[state, nodes] - self._at_barrier(values, link, nodes)
-            values[state, nodes] -= (1 - self.shares[rows]) * jump
+    @lazily
+    def _states(self) -> int:
+        named = self._tables.links
+        return int(max(named["state"].max(), named["to"].max())) + 1
 
-    def _at_barrier(self, values: Array, link: int, nodes: Indices) -> Array:
-        """Return the value on the point of touching, when the state's rights may still be used."""
-        found = self._leaving(values, link, nodes)
-        for right in np.flatnonzero(ends(self.links, link, np.arange(len(self.links)))).tolist():
-            best = np.maximum if self.links[right, 3] > 0 else np.minimum
-            found = best(found, self._leaving(values, right, nodes))
-        return found
+    @lazily
+    def _tables(self) -> Links:
+        if not len(self.links):
+            return _NO_LINKS
+        named = np.array(self.links, dtype=np.int64).view(LINK)[:, 0]
+        runs, firsts = _by_row(self.runs, self.mesh.shape[-1])
+        for column in ("first_run", "last_run"):
+            named[column] = firsts[named[column]]
+        amounts = self.amounts.reshape(-1, math.prod(self.mesh.shape))
+        return Links(named, amounts, runs, *_by_mirror(self))
 
-    def _leaving(self, values: Array, link: int, nodes: slice | Indices) -> Array:
-        _, to, row = self.links[link, :3]
-        paid = self.amounts[row, nodes]
-        return paid if to == ENDED else paid + values[to, nodes]
 
-    @functools.cached_property
-    def _regions(self) -> list[Mask]:
-        masks = [np.zeros(self.amounts.shape[1], dtype=bool) for _ in self.links]
-        for mask, (first, last) in zip(masks, self.links[:, 4:6], strict=True):
-            for start, stop in self.runs[first:last]:
-                mask[start:stop] = True
-        return masks
+def tables_of(rules: SegmentRules) -> Links:
+    """Return the barriers and rights as the functions of `links` take them."""
+    return rules._tables
 
-    @functools.cached_property
-    def _ghosts_by_link(self) -> list[tuple[int, Indices]]:
-        links = self.ghosts[:, 0]
-        return [(link, np.flatnonzero(links == link)) for link in np.unique(links).tolist()]
+
+def with_discount(rules: SegmentRules, discount: float) -> SegmentRules:
+    """Return the same rules, and all that has been worked out from them, for other steps."""
+    changed = copy.copy(rules)
+    object.__setattr__(changed, "discount", discount)
+    return changed
+
+
+def _by_row(runs: Indices, length: int) -> tuple[Any, Indices]:
+    """Cut runs where the mesh's rows end. Return the pieces, and where each run's pieces start."""
+    starts, stops = runs.T
+    counts = (stops - 1) // length - starts // length + 1
+    firsts = np.concatenate([[0], counts.cumsum()])
+    pieces = np.empty(firsts[-1], dtype=RUN)
+    rows = pieces["row"] = (starts // length - firsts[:-1]).repeat(counts) + np.arange(firsts[-1])
+    pieces["start"] = np.maximum(starts.repeat(counts), rows * length)
+    pieces["stop"] = np.minimum(stops.repeat(counts), (rows + 1) * length)
+    return pieces, firsts
+
+
+def _by_mirror(rules: SegmentRules) -> tuple[Any, Any]:
+    """Return the ghosts, sorted by state and barrier, and the mirrors that they then make up."""
+    if not len(rules.ghosts):
+        return _NO_LINKS.ghosts, _NO_LINKS.mirrors
+    barrier, node, near, far, state = rules.ghosts.T
+    keys = state * len(rules.links) + barrier
+    order = np.argsort(keys, kind="stable")
+    ghosts = np.empty(len(order), dtype=GHOST)
+    columns = (node, node // rules.mesh.shape[-1], near, far, *rules.mirrors.T)
+    for name, column in zip(GHOST.names or (), columns, strict=True):
+        ghosts[name] = column[order]
+    firsts = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist(), len(order)]
+    rows = zip(
+        barrier[order[firsts[:-1]]], state[order[firsts[:-1]]], firsts, firsts[1:], strict=False
+    )
+    return ghosts, np.array(list(rows), dtype=MIRROR)
 
 
 def ends(links: Indices, barrier: Indices | int, right: Indices | int) -> Mask:
     """Whether a barrier puts an end to a right, which is then used on the point of touching."""
-    return (links[right, 6] >> np.clip(np.subtract(right, barrier), 0, 62)) & 1 == 1
+    ended_by = links.view(LINK)["ended_by"][right, 0]
+    return (ended_by >> np.clip(np.subtract(right, barrier), 0, 62)) & 1 == 1
 
 
 def runs_of(mask: Mask) -> Indices:
@@ -126,11 +155,14 @@ def runs_of(mask: Mask) -> Indices:
 
 
 _NONE = (
-    np.zeros((0, 7), dtype=np.int64),
+    np.zeros((0, len(LINK.names or ())), dtype=np.int64),
     np.zeros((0, 0)),
     np.zeros((0, 2), dtype=np.int64),
     np.zeros((0, 5), dtype=np.int64),
     np.zeros((0, 2)),
     np.zeros((0, 2), dtype=np.int64),
     np.zeros(0),
+)
+_NO_LINKS = Links(
+    np.zeros(0, LINK), np.zeros((0, 0)), np.zeros(0, RUN), np.zeros(0, GHOST), np.zeros(0, MIRROR)
 )

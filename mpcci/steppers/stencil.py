@@ -1,26 +1,28 @@
 """Direct application of compact kernels."""
 
 import functools
-import math
 import sys
 from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Indices
-from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Discounted
+from mpcci.lazily import lazily
 from mpcci.machine import check_threads, thread_count
+from mpcci.steppers.reachable import NarrowingMarch, Reachable
 from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.stepper import Advance, March, Stepper, window
-from mpcci.steppers.taps import Taps, tabulate, taps_of
+from mpcci.steppers.taps import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, Taps, taps_of
 from mpcci.steppers.uncompiled import NumpySegment
 
-MOST_PRODUCTS_A_STEP = 1e11
-MOST_WEIGHTS = 5e6
+__all__ = ["MOST_PRODUCTS_A_STEP", "MOST_WEIGHTS", "StencilStepper", "compiled_segment"]
+
+Loop = Callable[[Array, int, Indices | None, Reachable | None], Array]
 
 
 def _mixed_precision(value: bool) -> bool:
@@ -43,13 +45,14 @@ class StencilStepper(Stepper):
     threads : int, optional
         By default the ``MPCCI_THREADS`` environment variable, or else every core.
     mixed_precision : bool, default False
-        For two assets, sum the differences between nodes in single precision, wherever no barrier
-        or right is watched. That is up to twice as fast. The price moves by up to about 1e-8 of
-        the payoff's size, times the root of the number of steps.
+        For two assets or three, sum the differences between nodes in single precision. That is up
+        to twice as fast. The price moves by up to about 1e-8 of the payoff's size, times the root
+        of the number of steps.
     """
 
     threads: int | None = attrs.field(default=None, converter=check_threads)
     mixed_precision: bool = attrs.field(default=False, kw_only=True, converter=_mixed_precision)
+    serves_node_weights: ClassVar[bool] = True
 
     def prepare(self, kernels: Sequence[Array], mesh: Mesh) -> Advance:
         halo = np.maximum(mesh.halo, _reach(kernels))
@@ -68,23 +71,9 @@ class StencilStepper(Stepper):
         return self._march(kernels, rules) if fits else None
 
     def _march(self, kernels: Sequence[Array], rules: SegmentRules) -> March:
-        mesh, taps, weights = rules.mesh, [], 0
-        for index in range(len(kernels)):
-            taps.append(taps_of(kernels, index, mesh.strides))
-            _refuse_wide(weights := weights + len(taps[-1]), mesh)
         # A subclass written before there was a choice of precision may not have set it.
-        is_mixed = getattr(self, "mixed_precision", False)
-        run = _engine(taps, rules, is_mixed, thread_count(self.threads))
-
-        def march(stack: Array, steps: int, choice: Indices | None) -> Array:
-            if choice is None:
-                return run(stack, steps, None)
-            chosen = np.zeros(stack.shape, dtype=np.int32)
-            earlier = run(stack, steps, chosen.ravel())
-            choice[...] = chosen[:, *mesh.interior]
-            return earlier
-
-        return march
+        is_mixed = getattr(self, "mixed_precision", False) and rules.mesh.assets > 1
+        return _Segment(kernels, rules, thread_count(self.threads), is_mixed)
 
 
 def _reach(kernels: Sequence[Array]) -> tuple[int, ...]:
@@ -93,45 +82,48 @@ def _reach(kernels: Sequence[Array]) -> tuple[int, ...]:
     return tuple(size // 2 for size in kernels[0].shape)
 
 
-def _refuse_wide(weights: int, mesh: Mesh) -> None:
-    if weights > MOST_WEIGHTS or weights * math.prod(mesh.interior_shape) > MOST_PRODUCTS_A_STEP:
-        raise InputError(
-            f"stepper=StencilStepper() cannot take kernels this wide: over {weights:,} weights at "
-            f"each node of a grid with intervals={mesh.intervals}. Use FFTStepper, or "
-            "LatticeKernel with more steps."
-        )
+class _Segment(NarrowingMarch):
+    """Runs the compiled loop, or numpy's until a process has done enough to repay loading it."""
 
+    def __init__(
+        self, kernels: Sequence[Array], rules: SegmentRules, threads: int, is_mixed: bool
+    ) -> None:
+        self.kernels, self.rules, self.threads, self.is_mixed = kernels, rules, threads, is_mixed
+        # Mixed precision is never left to numpy, which would round differently.
+        self.is_due = is_mixed or "numba" in sys.modules
+        _ = self._compiled if self.is_due else self._taps  # so that a refusal comes at once
 
-def _engine(taps: list[Taps], rules: SegmentRules, is_mixed: bool, threads: int) -> March:
-    """Return the compiled loop, or numpy's until a process has done enough to repay loading it."""
+    def __call__(
+        self, stack: Array, steps: int, choice: Indices | None, reachable: Reachable | None = None
+    ) -> Array:
+        if not self.is_due:
+            products = stack.size * np.prod(self._taps.weights.shape[:2], dtype=float)
+            self.is_due = NumpySegment.has_done_enough(float(products), steps)
+        loop = self._compiled if self.is_due else self._uncompiled
+        if choice is None:
+            return loop(stack, steps, None, reachable)
+        chosen = np.zeros(stack.shape, dtype=np.int32)
+        earlier = loop(stack, steps, chosen.ravel(), reachable)
+        choice[...] = chosen[:, *self.rules.mesh.interior]
+        return earlier
 
-    def build(is_compiled: bool) -> March:
-        if is_compiled and (compiled := compiled_segment()):
-            return compiled(tabulate(taps), rules, _halo_runs(rules.mesh), threads, is_mixed)
-        return NumpySegment(taps, rules)
+    @lazily
+    def _taps(self) -> Taps:
+        return taps_of(self.kernels, self.rules.mesh)
 
-    if "numba" in sys.modules or is_mixed:  # numpy would round differently
-        return build(True)
-    built = functools.cache(build)
+    @lazily
+    def _uncompiled(self) -> Loop:
+        return NumpySegment(self._taps, self.rules)
 
-    def march(stack: Array, steps: int, chosen: Indices | None) -> Array:
-        is_due = NumpySegment.has_done_enough(stack.size * sum(map(len, taps)), steps)
-        return built(is_due)(stack, steps, chosen)
-
-    return march
-
-
-def _halo_runs(mesh: Mesh) -> Indices:
-    """Return the flat nodes before the interior, between its rows, and after it."""
-    size, rows = math.prod(mesh.shape), [mesh.first_interior]
-    for count, stride in zip(mesh.interior_shape[:-1], mesh.strides, strict=False):
-        rows = [row + k * stride for row in rows for k in range(count)]
-    ends = [end for start in rows for end in (start, start + mesh.interior_shape[-1])]
-    return np.array([0, *ends, size], dtype=np.int64).reshape(-1, 2)
+    @lazily
+    def _compiled(self) -> Loop:
+        if (compiled := compiled_segment()) is None:
+            return self._uncompiled
+        return compiled(self.kernels, self.rules, self.threads, self.is_mixed)
 
 
 @functools.cache
-def compiled_segment() -> Callable[..., March] | None:
+def compiled_segment() -> Callable[..., Any] | None:
     """Return the class of the compiled loop, or None if numba cannot give it."""
     try:
         from mpcci.steppers.compiled.bands import CompiledSegment

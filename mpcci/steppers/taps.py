@@ -1,90 +1,82 @@
 """Kernels as offsets into a flattened array, so that one loop serves any number of assets."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array, Indices, Mask
+from mpcci.errors import InputError
+from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Discounted
 
-# The fast loops read this many neighbours of a node: a line's two, or a plane's six.
-FEW, SEVERAL = 2, 6
-_SAME_MASS = 1e-15
-
-Taps = dict[int, float]
-"""A kernel's non-zero weights, by how far from a node each one reads."""
+MOST_PRODUCTS_A_STEP = 1e11
+MOST_WEIGHTS = 5e6
 
 
-class Table(NamedTuple):
-    """Every kernel's taps, in two forms.
+class Taps(NamedTuple):
+    """Every control's discounted weights, by how far from a node each one reads."""
 
-    Any kernel is in `offsets` and `weights`, from ``starts[k]`` to ``starts[k + 1]``. If all are
-    compact, they are also in packs that share their neighbours and their mass. Pack ``p`` reads
-    ``neighbours[p]``, and its controls are the rows ``packs[p]`` to ``packs[p + 1]`` of `packed`.
-    """
-
-    starts: Indices
+    # The first is 0, for the node itself.
     offsets: Indices
+    # By control and offset. Weights that vary by node have two more axes: the kind of row, and
+    # the place along a row.
     weights: Array
-    packs: Indices
-    neighbours: Indices
-    packed: Array
-    masses: Array
+    # For those, the kind of each row of the mesh, and the place of each node along a row.
+    kinds: Indices | None = None
+    places: Indices | None = None
 
 
-def taps_of(kernels: Sequence[Array], index: int, strides: tuple[int, ...]) -> Taps:
-    """Return one kernel's taps, on a mesh with these strides."""
-    if isinstance(kernels, Discounted) and (compact := kernels.compact(index)):
-        taps: Taps = {}
-        for move, weight in compact:
-            offset = sum(map(int.__mul__, move, strides))
-            taps[offset] = taps.get(offset, 0.0) + weight
-        return taps
-    kernel = kernels[index]
-    places = np.nonzero(kernel)
-    moves = [place - size // 2 for place, size in zip(places, kernel.shape, strict=True)]
-    offsets = np.dot(strides, moves)
-    return dict(zip(offsets.tolist(), kernel[places].tolist(), strict=True))
+def taps_of(kernels: Sequence[Array], mesh: Mesh) -> Taps:
+    """Return the kernels' taps on a mesh."""
+    strides = np.array(mesh.strides)
+    if isinstance(kernels, Discounted):
+        if (varying := getattr(kernels, "by_node", lambda _: None)(mesh)) is not None:
+            *across, along = varying.places
+            *counts, length = varying.weights.shape[2:]
+            kinds = np.arange(np.prod(counts, dtype=int)).reshape(counts)[np.ix_(*across)]
+            weights = varying.weights.reshape(*varying.weights.shape[:2], -1, length)
+            return Taps(varying.moves @ strides, weights, np.ravel(kinds), along)
+        stencils = kernels.decomposition.stencils
+        if stencils is not None and kernels.reach == kernels.decomposition.reach:
+            _refuse_wide(int(np.count_nonzero(stencils.chances)) + len(kernels), mesh)
+            controls, slots = stencils.chances.nonzero()
+            offsets = stencils.moves[controls, slots] @ strides
+            taps = _gathered(len(kernels), controls, offsets, stencils.chances[controls, slots])
+            taps.weights[:, 0] += 1 - stencils.chances.sum(axis=1)
+            growth = 1.0 if stencils.growth is None else stencils.growth[:, None]
+            return Taps(taps.offsets, kernels.discount * growth * taps.weights)
+    parts, count = [], 0
+    for control in range(len(kernels)):
+        kernel = kernels[control]
+        places = np.nonzero(kernel)
+        _refuse_wide(count := count + len(places[0]), mesh)
+        moves = np.transpose(places) - np.array(kernel.shape) // 2
+        parts.append((np.full(len(moves), control), moves @ strides, kernel[places]))
+    return _gathered(len(kernels), *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def tabulate(taps: list[Taps]) -> Table:
-    """Return the table of these kernels."""
-    starts = [0]
-    for own in taps:
-        starts.append(starts[-1] + len(own))
-    packs = _packs(taps)
-    width = FEW if all(len(shared) <= FEW for shared, _, _ in packs) else SEVERAL
-    neighbours = [[*shared, *[0] * (width - len(shared))] for shared, _, _ in packs]
-    ends, packed = [0], []
-    for shared, (_, _, members) in zip(neighbours, packs, strict=True):
-        ends.append(ends[-1] + len(members))
-        packed += [
-            [own.get(offset, 0.0) if offset else 0.0 for offset in shared] for own in members
-        ]
-    return Table(
-        np.array(starts, dtype=np.int64),
-        np.array([offset for own in taps for offset in own], dtype=np.int64),
-        np.array([weight for own in taps for weight in own.values()], dtype=float),
-        np.array(ends, dtype=np.int64),
-        np.array(neighbours, dtype=np.int64).reshape(-1, width),
-        np.array(packed, dtype=float).reshape(-1, width),
-        np.array([mass for _, mass, _ in packs], dtype=float),
-    )
+def _gathered(count: int, controls: Indices, offsets: Indices, weights: Array) -> Taps:
+    distinct = np.array(sorted({0, *offsets.tolist()}), dtype=np.int64)
+    columns, own = distinct.searchsorted(offsets), distinct.searchsorted(0)
+    matrix = np.bincount(controls * len(distinct) + columns, weights, count * len(distinct))
+    order = [own, *range(own), *range(own + 1, len(distinct))]
+    return Taps(distinct[order], matrix.reshape(count, -1).take(order, axis=1).astype(float))
 
 
-def _packs(taps: list[Taps]) -> list[tuple[set[int], float, list[Taps]]]:
-    """Return each pack's neighbours, mass and members, or nothing if a kernel is too wide."""
-    packs: list[tuple[set[int], float, list[Taps]]] = []
-    for own in sorted(taps, key=len, reverse=True):
-        moves, mass = own.keys() - {0}, sum(own.values())
-        if len(moves) > SEVERAL:
-            return []
-        for shared, common, members in packs:
-            if abs(mass - common) < _SAME_MASS and len(shared | moves) <= SEVERAL:
-                shared |= moves
-                members.append(own)
-                break
-        else:
-            packs.append((moves, mass, [own]))
-    return packs
+def _refuse_wide(weights: int, mesh: Mesh) -> None:
+    nodes = math.prod(mesh.interior_shape)
+    if weights > MOST_WEIGHTS or weights * nodes > MOST_PRODUCTS_A_STEP:
+        raise InputError(
+            f"stepper=StencilStepper() cannot take kernels this wide: over {weights:,} weights at "
+            f"each node of a grid with intervals={mesh.intervals}. Use FFTStepper, or "
+            "LatticeKernel with more steps."
+        )
+
+
+def starts_of(used: Mask) -> Indices:
+    """Return where each row's entries start among a mask's true ones, and where the last ends."""
+    starts = np.zeros(used.size // used.shape[-1] + 1, dtype=np.int64)
+    used.sum(axis=-1).cumsum(out=starts[1:])
+    return starts

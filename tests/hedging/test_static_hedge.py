@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import mpcci as mp
 from benchmarks.yardsticks import one_asset
-from mpcci.solver import density, soft_steps
+from mpcci.steppers import soft_steps
 from tests.hedging import chains
 
 MODEL = mp.UncertainVolatility(0.05, (0.15, 0.25))
@@ -226,7 +226,7 @@ def test_a_small_budget_warns_and_still_prices_its_trades():
 
 def test_it_works_without_numba(monkeypatch):
     monkeypatch.setattr(
-        density, "marches", lambda: (soft_steps.march_back, soft_steps.march_forward)
+        soft_steps, "marches", lambda: (soft_steps.march_back, soft_steps.march_forward)
     )
     calls = []
     hedge = mp.static_hedge(

@@ -3,8 +3,8 @@ import pytest
 
 import mpcci as mp
 from mpcci.problem import Problem
-from mpcci.solver import density, soft_steps
 from mpcci.solver.density import DensitySolve
+from mpcci.steppers import soft_steps
 
 ONE = mp.UncertainVolatility(0.05, (0.15, 0.25))
 PAYING = mp.UncertainVolatility(0.05, (0.15, 0.25), cash_dividends_x=[(0.3, 2.0), (0.5, 3.0)])
@@ -105,5 +105,5 @@ def test_numpy_and_a_short_tape_give_the_same(name, monkeypatch):
     usual = results()
     assert results(tape_bytes=2e4) == pytest.approx(usual, abs=1e-12)
     in_numpy = soft_steps.march_back, soft_steps.march_forward
-    monkeypatch.setattr(density, "marches", lambda: in_numpy)
+    monkeypatch.setattr(soft_steps, "marches", lambda: in_numpy)
     assert results() == pytest.approx(usual, abs=1e-7)

@@ -1,151 +1,164 @@
-"""Sharing a segment between threads, which meet only once in many steps.
+"""Dividing a segment into jobs that stay in the cache, and that threads can share.
 
-Each takes a band of the nodes with a margin that it computes too. These are Python's own threads,
-not numba's, so they are safe beside a fork, other threads, and a program's own use of numba.
+States that no link joins are independent, so each batch of them takes all its steps at once. If
+batches are few, each thread takes a band of the nodes, with a margin that it computes too. The
+threads then meet only once in many steps. No division changes a digit.
 """
 
-import contextlib
+import itertools
 import math
-import threading
-from collections.abc import Callable, Iterator
-from queue import SimpleQueue
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.steppers.compiled.segment import march
-from mpcci.steppers.compiled.split import march_split
+from mpcci.steppers.compiled.batches import Batch, batches_of, interior_rows
+from mpcci.steppers.compiled.crew import crew
+from mpcci.steppers.compiled.segment import Job, Room, march
 from mpcci.steppers.compiled.sweep import CHUNK
-from mpcci.steppers.compiled.vectors import WIDTH
-from mpcci.steppers.rules import SegmentRules
-from mpcci.steppers.taps import SEVERAL, Table
+from mpcci.steppers.compiled.tables import ByNode, Sums, tables_for
+from mpcci.steppers.compiled.vectors import BLOCK_BYTES, WIDTH
+from mpcci.steppers.reachable import Reachable
+from mpcci.steppers.rules import SegmentRules, tables_of
 
 # A band's margin starts at this share of it. More wastes work, and less means more meetings.
 _MARGIN_SHARE = 1 / 5
-# Handing a band to another thread costs about as much as a tenth of this many products.
+# Handing a job to another thread costs about as much as a tenth of this many products.
 _LEAST_PRODUCTS = 8e6
-# Values are split again after this many steps, whatever the threads, so that those change nothing.
-_SPLIT_STEPS = 24
+# Batches serve threads better than bands do, if the threads are busy for this share of the time.
+_BUSY_SHARE = 0.75
+# The values of a batch, before and after a step, fit in a core's cache. Weights that vary by node
+# are larger than the values, so more states should share each reading of them.
+_BATCH_NODES, _BY_NODE_BATCH_NODES = 2**14, 2**18
 _LARGEST_SINGLE = 1e30
-_NOWHERE = np.zeros(0, dtype=np.int32)
+# Fresh memory is slow to touch, so a few arrays of up to this many values are used again.
+_SPARE_ARRAYS, _SPARE_VALUES = 4, 4e6
+_spare: list[Array] = []
+
+_NO_CHOICE = np.zeros((0, 0), dtype=np.int32)
+_EVERYWHERE = Reachable(np.zeros(0, dtype=np.float32), np.zeros(0))
 
 
 class CompiledSegment:
     """Runs the compiled loop on a stack, on as many threads as pay."""
 
     def __init__(
-        self, table: Table, rules: SegmentRules, halo: Indices, threads: int, is_mixed: bool
+        self, kernels: Sequence[Array], rules: SegmentRules, threads: int, is_mixed: bool
     ) -> None:
-        mesh, self.threads = rules.mesh, threads
-        self.size, self.products = math.prod(mesh.shape), len(table.offsets)
-        self.first = mesh.first_interior
-        self.radius, self.ghosts = self.first, len(rules.ghosts)
-        if self.ghosts:
-            self.radius += int(np.abs(rules.ghosts[:, 2:4] - rules.ghosts[:, 1:2]).max())
-        arrays = (rules.links, rules.amounts.ravel(), rules.runs, rules.ghosts, rules.mirrors)
-        self.fixed = (tuple(table), arrays, halo, rules.discount)
-        self.scratch: dict[tuple[int, int], tuple[Array, ...]] = {}
-        self.split: tuple[Any, ...] = ()
-        if (
-            is_mixed
-            and not len(rules.links)
-            and len(table.masses)
-            and table.packed.shape[1] == SEVERAL
-        ):
-            single = table._replace(packed=table.packed.astype(np.float32))
-            self.split = (tuple(single), halo, rules.discount)
+        self.kernels, self.rules, self.threads, self.is_mixed = kernels, rules, threads, is_mixed
+        self.tables = tables_for(kernels, rules, np.float32 if is_mixed else np.float64)
+        self.size, self.interior = math.prod(rules.mesh.shape), interior_rows(rules.mesh)
 
-    def __call__(self, stack: Array, steps: int, chosen: Indices | None) -> Array:
-        source, target = stack.ravel(), np.empty(stack.size)
-        is_split = bool(self.split) and chosen is None and self.radius >= WIDTH
-        is_split = is_split and np.abs(source).max() < _LARGEST_SINGLE
-        bands, block = (1, 1) if chosen is not None else self._division(len(stack), steps, is_split)
-        if bands == 1 and not is_split:
-            self._in_double(source, target, 0, 1, steps, False, chosen)
+    def __call__(
+        self, stack: Array, steps: int, chosen: Indices | None, reachable: Reachable | None
+    ) -> Array:
+        source = np.ascontiguousarray(stack, dtype=float).reshape(len(stack), self.size)
+        table, target = self._table(source, chosen is not None), np.empty(source.shape)
+        nodes = _BY_NODE_BATCH_NODES if isinstance(table, ByNode) else _BATCH_NODES
+        batches = batches_of(self.rules, len(stack), math.ceil(nodes / self.size))
+        threads, ends, block, radius = self._division(batches, steps, reachable)
+        distance, radii = reachable or _EVERYWHERE
+        # Every job computes the same discount for the next meeting, and leaves it here.
+        discounts = {0: self.rules.discount**steps}
+
+        def run(batch: Batch, begin: int, end: int, done: int) -> None:
+            job = Job(min(block, steps - done), begin, end, radius, int(done > 0))
+            shape = (len(batch.states), self.size)
+            choice = _NO_CHOICE if chosen is None else np.zeros(shape, dtype=np.int32)
+            memory = _borrow(2 * math.prod(shape) + CHUNK)
+            discounts[done + job.steps] = march(
+                *(source, target, batch.states, choice, table, batch.links, self.interior),
+                *(distance, radii[done:], self._room(memory, shape, table), tuple(job)),
+                *(self.rules.discount, discounts[done]),
+            )
+            _give_back(memory)
+            if chosen is not None:
+                chosen.reshape(source.shape)[batch.states, begin:end] = choice[:, begin:end]
+
+        if threads == 1:
+            for batch in batches:
+                run(batch, 0, self.size, 0)
             return target.reshape(stack.shape)
-        run = self._in_single if is_split else self._in_double
-        with _crew(bands - 1) as share_out:
+        with crew(threads - 1) as share_out:
             for done in range(0, steps, block):
-                how = (bands, min(block, steps - done), done > 0)
-                share_out([(run, source, target, band, *how) for band in range(bands)])
-                source, target = target, source if done else np.empty(stack.size)
-        return source.reshape(stack.shape)
+                if done:
+                    source, target = target, source if done > block else np.empty(source.shape)
+                bands = list(itertools.pairwise(ends))
+                share_out([(run, batch, *band, done) for batch in batches for band in bands])
+        return target.reshape(stack.shape)
 
-    def _division(self, states: int, steps: int, is_split: bool) -> tuple[int, int]:
-        """Return the number of bands, and the steps between meetings."""
-        for bands in range(min(self.threads, self.size // (4 * self.radius)), 1, -1):
-            block = min(max(int(_MARGIN_SHARE * self.size / bands / self.radius), 1), steps)
-            if is_split and block < min(_SPLIT_STEPS, steps) / 2:
-                continue
-            block = _SPLIT_STEPS if is_split else block
-            if block * states * self.products * self.size / bands >= _LEAST_PRODUCTS:
-                return bands, block
-        return 1, _SPLIT_STEPS if is_split else steps
+    def _table(self, source: Array, is_choosing: bool) -> Any:
+        tables = self.tables
+        if self.is_mixed and not self._fits_single(source):
+            tables = tables_for(self.kernels, self.rules, np.float64)
+        is_by_node = isinstance(tables.fastest, ByNode)
+        return tables.sums if is_choosing and not is_by_node else tables.fastest
 
-    def _in_double(
-        self,
-        source: Array,
-        target: Array,
-        band: int,
-        bands: int,
-        steps: int,
-        settle_first: bool,
-        chosen: Indices | None = None,
-    ) -> None:
-        if (key := (band, source.size)) not in self.scratch:
-            self.scratch[key] = tuple(map(np.zeros, (source.size, source.size, CHUNK, self.ghosts)))
-        chosen, extent = _NOWHERE if chosen is None else chosen, self._extent(band, bands)
-        march(source, target, chosen, self.scratch[key], *self.fixed, extent, steps, settle_first)
+    def _fits_single(self, source: Array) -> bool:
+        arrays = (source, self.rules.amounts)
+        return all(max(a.max(initial=0), -a.min(initial=0)) < _LARGEST_SINGLE for a in arrays)
 
-    def _in_single(
-        self, source: Array, target: Array, band: int, bands: int, steps: int, _: bool
-    ) -> None:
-        if (key := (band, 0)) not in self.scratch:
-            self.scratch[key] = tuple(np.zeros((3, self.size), dtype=np.float32))
-        march_split(
-            source, target, self.scratch[key], *self.split, self._extent(band, bands), steps
+    def _room(self, memory: Array, shape: tuple[int, int], table: Any) -> tuple[Any, ...]:
+        count, rows = math.prod(shape), len(self.interior)
+        width = BLOCK_BYTES // table.weights.itemsize + WIDTH
+        numbers = CHUNK if isinstance(table, Sums) else width * len(getattr(table, "offsets", ()))
+        # Half a chunk lies after each stack, for vectors that overhang it.
+        room = Room(
+            later=memory[:count].reshape(shape),
+            earlier=memory[count + CHUNK // 2 :][:count].reshape(shape),
+            spans=np.empty((2, rows, 2), dtype=np.int64),
+            runs=np.empty((rows, 3), dtype=np.int64),
+            excess=np.empty(len(self.rules.ghosts)),
+            numbers=_aligned(numbers, table.weights.dtype),
+            pieces=np.empty((width, 3), dtype=np.int64),
         )
+        return tuple(room)
 
-    def _extent(self, band: int, bands: int) -> tuple[int, ...]:
-        ends = self.size * band // bands, self.size * (band + 1) // bands
-        return self.size, self.first, *ends, self.radius
+    def _division(
+        self, batches: list[Batch], steps: int, reachable: Reachable | None
+    ) -> tuple[int, list[int], int, int]:
+        """Return the threads, the bands' ends, the steps to a meeting, and a step's margin."""
+        states, whole = sum(len(batch.states) for batch in batches), [0, self.size]
+        products = states * self.tables.products
+        if self.threads == 1 or steps * products * self.size < 2 * _LEAST_PRODUCTS:
+            return 1, whole, steps, 0
+        threads = min(self.threads, len(batches))
+        largest = max(len(batch.states) for batch in batches)
+        rounds = math.ceil(len(batches) / self.threads)
+        if states >= _BUSY_SHARE * self.threads * rounds * largest:
+            return threads, whole, steps, 0
+        ghosts = tables_of(self.rules).ghosts
+        images = (np.abs(ghosts[side] - ghosts["node"]).max(initial=0) for side in ("near", "far"))
+        radius = self.rules.mesh.first_interior + int(max(images))
+        used: Any = range(self.size)
+        if reachable is not None:
+            used = np.flatnonzero(reachable.distance <= reachable.radii[len(reachable.radii) // 2])
+        extent = int(used[-1] - used[0])
+        for bands in range(min(self.threads, extent // (4 * radius)), 1, -1):
+            block = min(max(int(_MARGIN_SHARE * extent / bands / radius), 1), steps)
+            if block * products * len(used) / bands >= _LEAST_PRODUCTS:
+                cuts = [int(used[len(used) * band // bands]) for band in range(1, bands)]
+                return bands, [0, *cuts, self.size], block, radius
+        return threads, whole, steps, 0
 
 
-@contextlib.contextmanager
-def _crew(helpers: int) -> Iterator[Callable[[list[tuple[Any, ...]]], None]]:
-    """Yield a function that runs jobs. The caller takes any that no helper has woken up for."""
-    calls: SimpleQueue[list[tuple[Any, ...]] | None] = SimpleQueue()
-    ended: SimpleQueue[BaseException | None] = SimpleQueue()
-
-    def work(jobs: list[tuple[Any, ...]]) -> None:
-        while True:
-            try:
-                function, *arguments = jobs.pop()
-            except IndexError:
-                return
-            try:
-                ended.put(function(*arguments))
-            except Exception as error:
-                ended.put(error)
-
-    def serve() -> None:
-        while (jobs := calls.get()) is not None:
-            work(jobs)
-
-    def share_out(jobs: list[tuple[Any, ...]]) -> None:
-        count = len(jobs)
-        for _ in range(helpers):
-            calls.put(jobs)
-        work(jobs)
-        for error in [ended.get() for _ in range(count)]:
-            if error is not None:
-                raise error
-
-    for _ in range(helpers):
-        threading.Thread(target=serve, daemon=True).start()
+def _borrow(count: int) -> Array:
     try:
-        yield share_out
-    finally:
-        for _ in range(helpers):
-            calls.put(None)
+        memory = _spare.pop()
+    except IndexError:
+        return np.zeros(count)
+    return memory if len(memory) >= count else np.zeros(count)
+
+
+def _give_back(memory: Array) -> None:
+    if len(_spare) < _SPARE_ARRAYS and len(memory) <= _SPARE_VALUES:
+        _spare.append(memory)
+
+
+def _aligned(count: int, precision: Any) -> Any:
+    """Return zeros that start on a cache line, so that no load straddles two."""
+    if not count:
+        return np.zeros(0, dtype=precision)
+    memory = np.zeros(count + WIDTH, dtype=precision)
+    return memory[-memory.ctypes.data % 64 // memory.itemsize :][:count]

@@ -22,14 +22,20 @@ if hasattr(os, "register_at_fork"):
 at = np.uint64
 
 _OPTIONS = {"fastmath": {"contract", "nnan", "nsz"}, "nogil": True, "error_model": "numpy"}
+BARE = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+
+def has_feature(name: str) -> bool:
+    """Whether the loops are compiled for a processor with one of LLVM's features."""
+    return f"+{name}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def has_wide_vectors() -> bool:
     """Whether the loops are compiled for registers of four doubles or more, or for many of two."""
-    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, name, _ = cpu_target.target_context.codegen().magic_tuple()
     if not triple.startswith(("x86", "i686", "i386")):
         return name != "generic"
-    return "+avx" in features.split(",")
+    return has_feature("avx")
 
 
 def inner(function: Any) -> Any:
@@ -39,11 +45,11 @@ def inner(function: Any) -> Any:
 
 def bare(function: Any) -> Any:
     """Likewise, for one that makes no array. It then skips the counting of references."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **BARE)(function)
 
 
 def cached(function: Any) -> Any:
     """Compile a function once for all processes, if there is somewhere to keep it."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     keep_on_disk(compiled)
     return compiled

@@ -1,79 +1,172 @@
-"""One step of `StencilStepper` on a range of nodes. `taps.Table` describes the kernels.
+"""One step of `StencilStepper`, for each layout of the weights in `tables`.
 
-The controls of a pack share the differences between a node and its neighbours, which are taken
-once and stay in registers.
+A sweep sets `out` at the nodes of `runs`, each of which has a start, a stop and its row of the
+mesh. Values have a row of flat nodes for each state, and room for a vector to overhang the last.
 """
 
 from typing import Any
 
-from mpcci.steppers.compiled.jit import at, bare
-from mpcci.steppers.compiled.vectors import WIDTH, larger, load, minus, plus, store, times
+from numba.extending import overload
+
+from mpcci.steppers.compiled.jit import BARE, at, bare
+from mpcci.steppers.compiled.tables import FEW, ByNode, Packs, Pairs, Sums
+from mpcci.steppers.compiled.vectors import (
+    BLOCK_BYTES,
+    WIDTH,
+    filled,
+    larger,
+    like,
+    load,
+    load_block,
+    minus,
+    plus,
+    store,
+    store_first,
+    times,
+)
 from mpcci.steppers.stepper import TIE
-from mpcci.steppers.taps import FEW
 
 CHUNK = 1024  # nodes whose neighbours and sums stay in the cache
+_LOWEST = -float("inf")
 
 
 @bare
-def _pair(weights: Any, control: int, first: int, a: Any, b: Any) -> Any:
-    return plus(times(weights[at(control), first], a), times(weights[at(control), first + 1], b))
+def _across(values: Any, node: int, own: Any, weights: Any) -> Any:
+    return like(minus(load(values, node), own), weights)
 
 
 @bare
-def _rise(weights: Any, control: int, d: Any) -> Any:
-    total = _pair(weights, control, 0, d[0], d[1])
-    total = plus(total, times(weights[at(control), 2], d[2]))
-    total = plus(total, times(weights[at(control), 3], d[3]))
-    total = plus(total, times(weights[at(control), 4], d[4]))
-    return plus(total, times(weights[at(control), 5], d[5]))
+def _two(weights: Any, control: int, a: Any, b: Any) -> Any:
+    return plus(times(weights[at(control), 0], a), times(weights[at(control), 1], b))
 
 
 @bare
-def best_rise(weights: Any, first: int, last: int, differences: Any) -> Any:
-    """Return the largest weighted sum of six differences, over a range of controls."""
-    best = _rise(weights, first, differences)
-    for control in range(first + 1, last):
-        best = larger(best, _rise(weights, control, differences))
+def _six(weights: Any, control: int, differences: Any) -> Any:
+    total = _two(weights, control, differences[0], differences[1])
+    total = plus(total, times(weights[at(control), 2], differences[2]))
+    total = plus(total, times(weights[at(control), 3], differences[3]))
+    total = plus(total, times(weights[at(control), 4], differences[4]))
+    return plus(total, times(weights[at(control), 5], differences[5]))
+
+
+@bare
+def _pack(later: Any, out: Any, table: Any, pack: int, start: int, stop: int) -> None:
+    """Raise `out` to a pack's best sums. The first pack overwrites it."""
+    weights, near, mass = table.weights, table.neighbours[pack], table.masses[pack]
+    first, last, is_few = table.starts[pack], table.starts[pack + 1], len(near) == FEW
+    a, b = near[0], near[1]
+    c, d, e, f = (a, a, a, a) if is_few else (near[2], near[3], near[4], near[5])
+    for node in range(start, stop, WIDTH):
+        own = load(later, node)
+        one, two = _across(later, node + a, own, weights), _across(later, node + b, own, weights)
+        if is_few:
+            best = _two(weights, first, one, two)
+            for control in range(first + 1, last):
+                best = larger(best, _two(weights, control, one, two))
+        else:
+            differences = (
+                one,
+                two,
+                _across(later, node + c, own, weights),
+                _across(later, node + d, own, weights),
+                _across(later, node + e, own, weights),
+                _across(later, node + f, own, weights),
+            )
+            best = _six(weights, first, differences)
+            for control in range(first + 1, last):
+                best = larger(best, _six(weights, control, differences))
+        total = plus(times(mass, own), like(best, out))
+        store_first(out, node, larger(total, load(out, node)) if pack else total, stop - node)
+
+
+def _by_packs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """The differences of a vector of nodes stay in registers for all the controls of a pack."""
+    for state in range(len(later)):
+        for run in range(len(runs)):
+            for pack in range(len(table.masses)):
+                _pack(later[state], out[state], table, pack, runs[run, 0], runs[run, 1])
+
+
+@bare
+def _gather(later: Any, node: int, offsets: Any, differences: Any, place: int, row: int) -> None:
+    """Write a vector's own values, and then its differences, to rows that are `row` apart."""
+    own = load(later, node)
+    store(differences, place, like(own, differences))
+    for index in range(1, len(offsets)):
+        across = _across(later, node + offsets[at(index)], own, differences)
+        store(differences, place + index * row, across)
+
+
+@bare
+def _best_of_pairs(table: Any, differences: Any) -> Any:
+    zero = filled(load_block(differences, 0), 0.0)
+    best = filled(zero, _LOWEST)
+    for pair in range(at(len(table.starts) - 1)):
+        one = two = zero
+        for tap in range(at(table.starts[pair]), at(table.starts[pair + at(1)])):
+            row = load_block(differences, table.rows[tap])
+            one = plus(one, times(table.weights[tap, 0], row))
+            two = plus(two, times(table.weights[tap, 1], row))
+        best = larger(best, larger(one, two))
     return best
 
 
-@bare
-def _sweep_pack(later: Any, out: Any, table: Any, pack: int, low: int, high: int) -> None:
-    """Raise `out` to a pack's best sums. The first pack overwrites it."""
-    weights, near, mass = table.packed, table.neighbours, table.masses[pack]
-    first, last, is_few = table.packs[pack], table.packs[pack + 1], near.shape[1] == FEW
-    a, b = near[pack, 0], near[pack, 1]
-    c, d, e, f = (
-        (a, a, a, a) if is_few else (near[pack, 2], near[pack, 3], near[pack, 4], near[pack, 5])
-    )
-    for start in range(low, high, WIDTH):
-        node = min(start, high - WIDTH)  # the last vector overlaps the one before
-        own = load(later, node)
-        one = minus(load(later, node + a), own)
-        two = minus(load(later, node + b), own)
-        if is_few:
-            best = _pair(weights, first, 0, one, two)
-            for control in range(first + 1, last):
-                best = larger(best, _pair(weights, control, 0, one, two))
-        else:
-            shared = (
-                one,
-                two,
-                minus(load(later, node + c), own),
-                minus(load(later, node + d), own),
-                minus(load(later, node + e), own),
-                minus(load(later, node + f), own),
-            )
-            best = best_rise(weights, first, last, shared)
-        total = plus(times(mass, own), best)
-        store(out, node, larger(total, load(out, node)) if pack else total)
+def _by_pairs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """Short runs are packed into whole blocks, so that the many sums waste no part of a vector."""
+    differences, pieces = room
+    block, size = BLOCK_BYTES // differences.itemsize, later.shape[1]
+    filled_to = count = 0
+    for state in range(len(later)):
+        for run in range(len(runs)):
+            node, stop = state * size + runs[run, 0], state * size + runs[run, 1]
+            is_last = state == len(later) - 1 and run == len(runs) - 1
+            while node < stop:
+                length = min(stop - node, WIDTH, block - filled_to)
+                _gather(later, node, table.offsets, differences, filled_to, block + WIDTH)
+                pieces[count, 0], pieces[count, 1], pieces[count, 2] = node, filled_to, length
+                node, filled_to, count = node + length, filled_to + length, count + 1
+                if filled_to < block and not (is_last and node == stop):
+                    continue
+                store(differences, 0, _best_of_pairs(table, differences))
+                for piece in pieces[:count]:
+                    total = plus(load(later, piece[0]), like(load(differences, piece[1]), out))
+                    store_first(out, piece[0], total, piece[2])
+                filled_to = count = 0
+
+
+def _by_node(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """All the states take a row in turn, while its weights are in the cache."""
+    differences, weights, size = room[0], table.weights, later.shape[1]
+    length, width = size // len(table.kinds), weights.shape[1]
+    kept = len(table.offsets) * WIDTH  # where a control's sums and the best go, to be compared
+    for run in range(len(runs)):
+        start, stop, row = runs[run, 0], runs[run, 1], runs[run, 2]
+        first = table.kinds[row] * table.controls
+        for state in range(len(later)):
+            for node in range(start, stop, WIDTH):
+                place = min(max(node - row * length + table.shift, 0), width - WIDTH)
+                _gather(later, state * size + node, table.offsets, differences, 0, WIDTH)
+                zero = filled(load(differences, 0), 0.0)
+                best = filled(zero, _LOWEST)
+                for control in range(first, first + table.controls):
+                    total = zero
+                    for tap in range(table.starts[at(control)], table.starts[at(control + 1)]):
+                        across = load(differences, table.rows[at(tap)])
+                        total = plus(total, times(load(weights, tap * width + place), across))
+                    if len(chosen) and control > first:
+                        store(differences, kept, minus(total, best))
+                        for lane in range(min(stop - node, WIDTH)):
+                            if differences[kept + lane] > TIE * abs(differences[lane]):
+                                chosen[state, node + lane] = control - first
+                    best = larger(best, total)
+                result = plus(load(later, state * size + node), like(best, out))
+                store_first(out, state * size + node, result, stop - node)
 
 
 @bare
-def _sweep_each(
+def _sum_each(
     later: Any, out: Any, chosen: Any, table: Any, sums: Any, low: int, high: int
 ) -> None:
-    """Sum kernel by kernel, which takes any width, and fill `chosen` unless it is empty."""
     size = high - low
     for control in range(len(table.starts) - 1):
         for j in range(size):
@@ -105,13 +198,22 @@ def _sweep_each(
             out[at(low + j)] = max(out[at(low + j)], sums[j])
 
 
-@bare
-def sweep(later: Any, out: Any, chosen: Any, table: Any, sums: Any, low: int, high: int) -> None:
-    """Take one step on the flat nodes from `low` to `high`. `sums` is room for a chunk."""
-    packs = len(table.masses) if high - low >= WIDTH and not len(chosen) else 0
-    for first in range(low, high, CHUNK):
-        last = min(first + CHUNK, high)
-        for pack in range(packs):
-            _sweep_pack(later, out, table, pack, min(first, last - WIDTH), last)
-        if not packs:
-            _sweep_each(later, out, chosen, table, sums, first, last)
+def _by_sums(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """Control by control, which takes kernels of any width, and can fill `chosen`."""
+    for state in range(len(later)):
+        own = chosen[state] if len(chosen) else chosen[0][:0]
+        for run in range(len(runs)):
+            for low in range(runs[run, 0], runs[run, 1], CHUNK):
+                high = min(low + CHUNK, runs[run, 1])
+                _sum_each(later[state], out[state], own, table, room[0], low, high)
+
+
+def sweep(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """Take one step, in compiled code. `chosen` may be empty."""
+    raise NotImplementedError
+
+
+@overload(sweep, jit_options=BARE, strict=False)
+def _sweep(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> Any:
+    sweeps = {Sums: _by_sums, Packs: _by_packs, Pairs: _by_pairs, ByNode: _by_node}
+    return sweeps[table.instance_class]
