@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import attrs
 import numpy as np
 
 from mpcci.arrays import Array
@@ -15,7 +14,7 @@ from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Plan, Segment
 from mpcci.solver.watching import lay_rules
-from mpcci.steppers.rules import SegmentRules
+from mpcci.steppers.rules import SegmentRules, with_discount
 
 
 class Events:
@@ -63,13 +62,13 @@ class Events:
             id(segment.date.watched),
             mesh,
             own.reach,
-            own.stencils is None and id(own),
+            not own.is_compact and id(own),
             time if any(mesh.drift) else None,
         )
         if self._laid is None or self._laid[0] != key:
             self._laid = key, lay_rules(segment.date, mesh, time, self.sign, own)
         if self._laid[1].discount != own.discount:
-            self._laid = key, attrs.evolve(self._laid[1], discount=own.discount)
+            self._laid = key, with_discount(self._laid[1], own.discount)
         return self._laid[1]
 
     def settle(self, segment: Segment, stack: Array, time: float) -> None:

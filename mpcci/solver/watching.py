@@ -171,7 +171,7 @@ def barred(conditions: Sequence[StepCondition], state: int, prices: Sequence[Arr
 
 def _tilted(ghosts: Ghosts, mesh: Mesh, kernels: Decomposition) -> Ghosts:
     """Weigh each image for the drift, by Girsanov's theorem, if steps are longer than a cell."""
-    if kernels.stencils is not None:
+    if kernels.is_compact:
         return ghosts
     mean, covariance = kernels.summary.target
     tilt = (mean / np.maximum(covariance.diagonal(axis1=1, axis2=2), 1)).mean(axis=0)

@@ -32,7 +32,7 @@ def taps_of(kernels: Sequence[Array], mesh: Mesh) -> Taps:
     """Return the kernels' taps on a mesh."""
     strides = np.array(mesh.strides)
     if isinstance(kernels, Discounted):
-        if (varying := getattr(kernels, "by_node", lambda _: None)(mesh)) is not None:
+        if (varying := kernels.by_node(mesh)) is not None:
             *across, along = varying.places
             *counts, length = varying.weights.shape[2:]
             kinds = np.arange(np.prod(counts, dtype=int)).reshape(counts)[np.ix_(*across)]
