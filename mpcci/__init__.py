@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from mpcci.io.results_file import read_results
     from mpcci.io.solutions.solution_file import load_solution, save_solution
     from mpcci.io.tables.book_file import read_book
+    from mpcci.io.tables.fixings_file import read_fixings
     from mpcci.io.tables.quotes_file import read_quotes
     from mpcci.kernels.green import GreenKernel
     from mpcci.kernels.kernel import Kernel, Transition, Weights
@@ -63,6 +64,8 @@ if TYPE_CHECKING:
     from mpcci.results.spot_ladder import SpotLadder
     from mpcci.results.surface import Surface
     from mpcci.risk.sensitivities import sensitivities
+    from mpcci.rolling.roll import Roll, roll
+    from mpcci.schedules import schedule
     from mpcci.steppers.circulant import CirculantStepper
     from mpcci.steppers.fft import FFTStepper
     from mpcci.steppers.rules import SegmentRules
@@ -139,6 +142,7 @@ __all__ = [
     "Quotes",
     "Refinement",
     "ResolutionError",
+    "Roll",
     "SegmentRules",
     "Sensitivities",
     "ShapedJumps",
@@ -168,10 +172,13 @@ __all__ = [
     "price",
     "price_range",
     "read_book",
+    "read_fixings",
     "read_quotes",
     "read_results",
     "read_study",
+    "roll",
     "save_solution",
+    "schedule",
     "sensitivities",
     "static_hedge",
     "validation",

@@ -129,6 +129,19 @@ class Problem:
         """How far down, in log price, cash dividends take the low paths."""
         return -np.log(self._left(self.maturity, _DIVIDEND_DEVIATIONS))
 
+    def under(self, model: UncertainVolatility) -> "Problem":
+        """Return the problem under a simpler model. Late payments keep the rates that they had."""
+        timetable = Timetable.of(self.contract, model, self.timetable.delays.discounting)
+        return attrs.evolve(self, timetable=timetable, model=model)
+
+    def bumped(self, model: UncertainVolatility, given: UncertainVolatility) -> "Problem":
+        """Return the problem on the same dates under `model`, which stands for `given`."""
+        before = self.timetable.delays.discounting
+        if before is None or before.rate == given.rate:
+            return attrs.evolve(self, model=model)
+        timetable = Timetable.of(self.contract, self.model, given)
+        return attrs.evolve(self, timetable=timetable, model=model)
+
     def marginal(self, axis: int, other_price: float) -> "Problem":
         """Return the problem in one asset, with the other's price held fixed."""
         other = np.array(other_price)

@@ -8,10 +8,10 @@ from tests.cases import ROOT
 LAYERS = [
     {"version", "assets", "arrays", "lazily", "context", "exports"},
     {"errors", "checks", "dates", "extras", "machine", "progress", "timeline", "overrides"},
-    {"grids"},
+    {"grids", "schedules"},
     {"models", "payoffs"},
     {"kernels", "quadrature", "boundary", "steppers", "contracts"},
-    {"problem"},
+    {"problem", "rolling"},
     {"results"},
     {"solver"},
     {"pricer"},

@@ -110,7 +110,7 @@ class Bumped:
 
     def _restated(self, model: UncertainVolatility) -> Problem:
         """Return a bumped problem, simplified as the scheme's own was, on dates that stay put."""
-        own = self.scheme.problem if self.is_exact else self._dated
+        own, given = self.scheme.problem if self.is_exact else self._dated, model
         if self.constant:
             whole = attrs.evolve(self.wide, model=model)
             controls, starts = self._followed(whole), [date.time for date in own.dates[:-1]]
@@ -118,7 +118,7 @@ class Bumped:
                 model = model.with_ranges(controls[0].values)
             else:
                 model = under_controls(whole, controls, starts).model
-        return attrs.evolve(own, model=model)
+        return own.bumped(model, given)
 
     @lazily
     def _dated(self) -> Problem:

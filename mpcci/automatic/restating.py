@@ -43,7 +43,8 @@ def as_asked(solution: Solution, request: Request) -> Solution:
         return solution
     # The curves were averaged, but theta and the control are those of today.
     today, own = problem.pieces[0][1], (controls[0],)
-    equation = Equation(today.rate, today.carry, covariances_of(own), request.sign)
+    accrual = today.rate + problem.timetable.delays.funding_spread
+    equation = Equation(accrual, today.carry, covariances_of(own), request.sign)
     surface = attrs.evolve(solution.surface, equation=equation)
     control = attrs.evolve(
         solution.control, controls=own, index=0 * solution.control.index, by_state={}

@@ -62,4 +62,4 @@ def under_controls(problem: Problem, controls: list[Control], starts: list[float
 
 
 def _with_parameters(problem: Problem, changes: dict[str, Any]) -> Problem:
-    return Problem.of(problem.contract, attrs.evolve(problem.model, **changes), problem.spot)
+    return problem.under(attrs.evolve(problem.model, **changes))

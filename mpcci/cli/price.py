@@ -12,11 +12,12 @@ from mpcci import checks
 from mpcci.case import Case
 from mpcci.cli import ladder
 from mpcci.cli.terminal import add_overwrite, wants_progress
-from mpcci.io.config.configuration import read_cases
+from mpcci.io.config.configuration import read_cases, read_roll
 from mpcci.io.writing import check_target, write_whole
 from mpcci.problem import BOUNDS
 from mpcci.results.risk import FIELDS, Sensitivities
 from mpcci.results.solution import Solution
+from mpcci.rolling.roll import Roll, in_words
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,10 +76,13 @@ def run(options: argparse.Namespace) -> int:
             return 0
         write_whole(options.output, options.overwrite, lambda draft: draft.write_text(text))
     answers = list(zip(solutions, risks, strict=True))
+    rolled = read_roll(options.file)
     if options.json:
-        print(json.dumps({each.bound: _fields(each, r) for each, r in answers}, allow_nan=False))
+        fields = {solution.bound: _fields(solution, risk) for solution, risk in answers}
+        print(json.dumps(fields | ({"roll": _history(rolled)} if rolled else {}), allow_nan=False))
     else:
-        print("\n\n".join(str(part) for answer in answers for part in answer if part))
+        parts = [rolled, *(part for answer in answers for part in answer)]
+        print("\n\n".join(str(part) for part in parts if part))
     return 0
 
 
@@ -111,6 +115,10 @@ def _fields(solution: Solution, risk: Sensitivities | None) -> dict[str, Any]:
             "converged": risk.converged,
         }
     return fields | ({"error": None} if solution.error == math.inf else {})
+
+
+def _history(rolled: Roll) -> dict[str, Any]:
+    return {"state": in_words(rolled.state), "paid": rolled.paid, "owed": rolled.owed}
 
 
 def _derivatives(risk: Sensitivities) -> dict[str, Any]:

@@ -43,12 +43,45 @@ def checked_state(name: str, value: State) -> State:
     return value
 
 
-def _state(value: Hashable) -> State:
-    return checked_state("state", value)
+class Several(tuple[State, ...]):
+    """States that were given as a list. A plain tuple is the name of one state."""
 
 
-def _to(value: Hashable | None) -> State | None:
+def _state(value: Hashable | list[Hashable]) -> State:
+    if not isinstance(value, list | set):
+        return checked_state("state", value)
+    states = Several(checked_state("state", state) for state in value)
+    if not states or len(set(states)) < len(states):
+        checks.reject("state", value, "list at least one state, and each only once")
+    return states
+
+
+def _to(value: Hashable | list[Hashable | None] | None) -> State | None:
+    if isinstance(value, list):
+        return Several(None if state is None else checked_state("to", state) for state in value)
     return None if value is None else checked_state("to", value)
+
+
+def _check_to(condition: "StepCondition", _: object, to: State | None) -> None:
+    if not isinstance(to, Several):
+        return
+    if not isinstance(condition.state, Several):
+        checked_state("to", list(to))
+    if len(to) != len(condition.state):
+        remedy = (
+            f"give one state, or a list with one for each of the {len(condition.state)} in state="
+        )
+        checks.reject("to", list(to), remedy)
+
+
+def _payment_lag(value: float) -> float:
+    return checks.years("payment_lag", value)
+
+
+def funding_spread(value: float) -> float:
+    if abs(spread := checks.finite("funding_spread", value)) >= 1:
+        checks.reject("funding_spread", value, "it is a fraction a year, so 50bp is 0.005")
+    return spread
 
 
 def _amount(value: Payoff | float | None) -> Payoff | None:
@@ -79,18 +112,24 @@ class StepCondition(ABC):
     ----------
     times : float, sequence of float, or Until
         Years from today. On a date that is listed twice, it acts twice.
-    state : hashable, default "alive"
-        The state in which it applies.
-    to : hashable, optional
-        The state that follows. By default the contract ends.
+    state : hashable or list, default "alive"
+        The state in which it applies, or a list of such states.
+    to : hashable or list, optional
+        The state that follows, or one for each in the list. By default the contract ends.
     pays : Payoff or float, optional
         What the holder of the contract receives when it acts.
+    payment_lag : float, default 0
+        The years from when it acts, and so fixes the amount, to when that is paid.
+    funding_spread : float, default 0
+        What it pays is discounted to today at the model's rate plus this.
     """
 
     times: Times = attrs.field(converter=_when)
     state: State = attrs.field(default=ALIVE, kw_only=True, converter=_state)
-    to: State | None = attrs.field(default=None, kw_only=True, converter=_to)
+    to: State | None = attrs.field(default=None, kw_only=True, converter=_to, validator=_check_to)
     pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=_amount)
+    payment_lag: float = attrs.field(default=0.0, kw_only=True, converter=_payment_lag)
+    funding_spread: float = attrs.field(default=0.0, kw_only=True, converter=funding_spread)
 
     @abstractmethod
     def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
@@ -162,9 +201,9 @@ class Trigger(StepCondition):
 
     Parameters
     ----------
-    times, state, to, pays
+    times, state, to, pays, payment_lag, funding_spread
         As for `StepCondition`.
-    where : Above or Below, optional
+    where : Above or Below, or several joined by ``&`` and ``|``, optional
         By default it acts at any price.
     """
 
@@ -204,7 +243,8 @@ class Payment(Trigger):
     pays : Payoff or float
     where : Above or Below, optional
         By default it pays at any price.
-    state : hashable, default "alive"
+    state, payment_lag, funding_spread
+        As for `StepCondition`.
     """
 
     def __init__(
@@ -213,11 +253,15 @@ class Payment(Trigger):
         pays: Payoff | float,
         *,
         where: Region | None = None,
-        state: Hashable = ALIVE,
+        state: Hashable | list[Any] = ALIVE,
+        payment_lag: float = 0.0,
+        funding_spread: float = 0.0,
     ) -> None:
         if isinstance(times, Until):
             checks.reject("times", times, "a payment is made on dates; list them")
-        super().__init__(times, where, state=state, to=state, pays=pays)
+        states: Any = list(state) if isinstance(state, set) else state
+        delay = {"payment_lag": payment_lag, "funding_spread": funding_spread}
+        super().__init__(times, where, state=states, to=states, pays=pays, **delay)
 
 
 def _ours(value: bool) -> bool:
@@ -230,7 +274,7 @@ class Choice(StepCondition):
 
     Parameters
     ----------
-    times, state, to, pays
+    times, state, to, pays, payment_lag, funding_spread
         As for `StepCondition`.
     ours : bool, default True
         Whether the holder of the contract decides. If not, the issuer does.

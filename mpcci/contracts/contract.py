@@ -10,6 +10,7 @@ import attrs
 from mpcci import checks
 from mpcci.assets import COUNTS
 from mpcci.contracts.conditions import ALIVE, State, StepCondition, checked_state
+from mpcci.contracts.routes import check_spelling, one_for_each_state
 from mpcci.contracts.times import is_list, last_of
 from mpcci.errors import InputError
 from mpcci.overrides import behaves_as
@@ -76,29 +77,11 @@ def checked_conditions(contract: Contract) -> list[StepCondition]:
         checks.reject(name, listed, "return a list of at least one Payment, Trigger or Choice")
     for condition in listed:
         checks.instance(name, condition, StepCondition, "Payment(1.0, Call(100))")
-    if not checks.is_ours(type(contract)):
-        _check_states(contract, listed)
-    return listed
-
-
-def _check_states(contract: Contract, conditions: list[StepCondition]) -> None:
-    """Refuse a misspelt state, which would otherwise be worth 0 without a word."""
-    name, leads_to = type(contract).__name__, dict[State, list[State]]()
-    for condition in conditions:
-        leads_to.setdefault(condition.state, []).append(condition.to)
-    waiting = [checked_state(f"{name}.initial_state()", contract.initial_state())]
-    empty, seen = [], {None}
-    while waiting:
-        if (state := waiting.pop()) not in seen:
-            seen.add(state)
-            empty += [] if state in leads_to else [state]
-            waiting += leads_to.pop(state, [])
-    if empty and leads_to:
-        raise InputError(
-            f"{name} comes to the state {empty[0]!r}, which has no conditions, and never to "
-            f"{next(iter(leads_to))!r}, which has some. Check their spelling, and initial_state. "
-            "To end the contract, leave out to=."
-        )
+    single = [own for condition in listed for own in one_for_each_state(condition)]
+    if not checks.is_ours(kind := type(contract)):
+        initial = checked_state(f"{kind.__name__}.initial_state()", contract.initial_state())
+        check_spelling(kind.__name__, single, initial)
+    return single
 
 
 def is_book(contract: Contract) -> TypeGuard["Portfolio"]:

@@ -12,9 +12,11 @@ from mpcci.contracts.arrivals import with_arrivals
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
 from mpcci.contracts.contract import Contract, checked_conditions, is_book, maturity_of
+from mpcci.contracts.delays import Delays, without_delays
 from mpcci.contracts.option import is_standard
 from mpcci.contracts.own_rule import adapted
 from mpcci.contracts.regions import Above, Below, Region
+from mpcci.contracts.rolled import Rolled, as_written
 from mpcci.contracts.times import Until
 from mpcci.models.parameters import pieces_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -46,19 +48,27 @@ class Touch(Trigger):
         return 1 if self.ours else -1
 
 
-def legs_of(contract: Contract, model: UncertainVolatility) -> list[Leg]:
-    """Return the legs. All that only pay on dates are netted into one, which comes first."""
+def legs_of(
+    contract: Contract, model: UncertainVolatility, discounting: UncertainVolatility
+) -> tuple[list[Leg], Delays]:
+    """Return the legs. All that only pay on dates are netted into one, which comes first.
+
+    A payment that comes late is brought to its own date at the rate of `discounting`.
+    """
     digitals_touch = min(pieces_of(model.rate)) >= 0 and all(low for low, _ in model.vols)
     stays_positive = not any(model.cash_dividends)
     paid: dict[float, list[tuple[float, Payoff]]] = {}
     alike: dict[object, list[Leg]] = {}
     contracts: dict[str, Contract] = {}
+    paying: list[StepCondition] = []
     for name, quantity, leg in _positions(contract):
-        own, initial = list(map(adapted, checked_conditions(leg))), leg.initial_state()
+        own, initial = checked_conditions(leg), leg.initial_state()
+        paying += [condition for condition in own if condition.pays and quantity]
+        own = list(map(adapted, without_delays(own, discounting)))
         if quantity and not all(_only_pays(condition, initial) for condition in own):
-            if is_standard(leg):
+            if is_standard(as_written(leg)):
                 own = _with_touch(own, stays_positive) if digitals_touch else own
-            elif not behaves_as(leg, Autocallable, "conditions"):
+            elif not behaves_as(as_written(leg), Autocallable, "conditions"):
                 own = with_arrivals(own)
             held = Leg(name or "option", initial, _scaled(own, quantity))
             alike.setdefault(_shape(held), []).append(held)
@@ -71,7 +81,8 @@ def legs_of(contract: Contract, model: UncertainVolatility) -> list[Leg]:
     payments = [Payment(time, Combination(terms) if terms else 0) for time, terms in paid.items()]
     if not payments and not legs:
         payments = [Payment(0.0, 0)]
-    return [Leg("", ALIVE, list(payments)), *legs] if payments else legs
+    netted = [Leg("", ALIVE, list(payments))] if payments else []
+    return [*netted, *legs], Delays.of(paying, discounting)
 
 
 def _positions(contract: Contract) -> Iterable[tuple[str, float, Contract]]:
@@ -95,6 +106,8 @@ def _leaves(contract: Contract, name: str, size: float) -> Iterator[tuple[str, f
 
 def _identity(leg: Contract) -> object:
     """Return a key that only the same contract has. A user's ``==`` may be careless."""
+    if type(leg) is Rolled:
+        return _identity(leg.original), attrs.astuple(leg, recurse=False)[1:]
     watcher = getattr(leg, "barrier", None) or leg
     if (on := getattr(watcher, "on", None)) is not None and not checks.is_ours(type(on)):
         return id(leg)

@@ -10,6 +10,8 @@ from mpcci import checks
 
 # Dates closer than this, in years, differ only by rounding.
 SAME_DATE = 1e-12
+# A time that a user typed stands for a contract's date if it is this close, which is half a minute.
+SAME_MINUTE = 1e-6
 MOST_DATES = 100_000
 
 
@@ -68,6 +70,23 @@ def listed_times(name: str, value: Any) -> tuple[float, ...]:
 def dates(value: Iterable[float]) -> tuple[float, ...]:
     """Check a list of dates, and return them in order without repeats."""
     return tuple(sorted(set(listed_times("times", value))))
+
+
+def distinct_dates(times: Iterable[float]) -> list[float]:
+    """Return times in order, less those that differ from an earlier one only by rounding."""
+    kept: list[float] = []
+    for time in sorted(set(times)):
+        if not kept or time > kept[-1] + SAME_DATE:
+            kept.append(time)
+    return kept
+
+
+def rising_times(value: Iterable[float], most: int) -> tuple[float, ...]:
+    """Check dates whose order matters, since other terms are listed beside them."""
+    times = listed_times("times", value)
+    if len(times) > most or any(b <= a + SAME_DATE for a, b in itertools.pairwise(times)):
+        checks.reject("times", value, f"give up to {most} dates, in rising order")
+    return times
 
 
 def watch_times(name: str, value: Iterable[float] | Until | None) -> Times | None:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract
+from mpcci.contracts.delays import Delays
 from mpcci.contracts.dividends import DividendDrop, dropped
 from mpcci.contracts.legs import Leg, legs_of
 from mpcci.contracts.states import Conditions, Placed, States, check_watchable
-from mpcci.contracts.times import SAME_DATE, Times, Until, last_of
+from mpcci.contracts.times import SAME_DATE, Times, Until, distinct_dates, last_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
@@ -73,11 +74,20 @@ class Timetable(NamedTuple):
 
     dates: tuple[Date, ...]
     legs: list[Leg]
+    delays: Delays
 
     @classmethod
-    def of(cls, contract: Contract, model: UncertainVolatility) -> "Timetable":
-        """Return a contract's timetable, with the model's dividends and changes among the dates."""
-        legs = legs_of(contract, model)
+    def of(
+        cls,
+        contract: Contract,
+        model: UncertainVolatility,
+        discounting: UncertainVolatility | None = None,
+    ) -> "Timetable":
+        """Return a contract's timetable, with the model's dividends and changes among the dates.
+
+        Late payments are discounted over their lags by `discounting`, or else by the model.
+        """
+        legs, delays = legs_of(contract, model, discounting or model)
         times = _merged_times(legs, model)
 
         def place_of(time: float) -> int:
@@ -130,7 +140,7 @@ class Timetable(NamedTuple):
                 between = tuple(states.at_all_times(active))
             due_now = (cum_dividend, dividends, entering, conditions)
             dates.append(Date(time, *due_now, states.current(), between))
-        return cls(tuple(dates), legs)
+        return cls(tuple(dates), legs, delays)
 
     def along(self, axis: int, view: View) -> "Timetable":
         """Return the timetable in one asset, whose price `view` turns into both."""
@@ -146,7 +156,7 @@ class Timetable(NamedTuple):
         legs = [
             leg._replace(conditions=list(seen_through(leg.conditions, view))) for leg in self.legs
         ]
-        return Timetable(dates, legs)
+        return Timetable(dates, legs, self.delays)
 
 
 def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:
@@ -169,8 +179,5 @@ def _merged_times(legs: list[Leg], model: UncertainVolatility) -> list[float]:
     distinct = {id(c.times): c.times for leg in legs for c in leg.conditions}
     own = {time for times in distinct.values() for time in _dates_in(times)}
     market = [*model.changes(), *(time for paid in model.cash_dividends for time, _ in paid)]
-    times, last = [0.0], max(own)
-    for time in sorted({*own, *(time for time in market if time < last)}):
-        if time > times[-1] + SAME_DATE:
-            times.append(time)
-    return times
+    last = max(own)
+    return distinct_dates([0.0, *own, *(time for time in market if time < last)])

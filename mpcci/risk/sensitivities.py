@@ -138,7 +138,7 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
     pricer = for_bumps(attrs.evolve(pricer, grid=grid), following(pricer.controls, model, steps))
     singular = [b for b in steps if not is_smooth or _is_at_a_limit(b, model, steps[b])]
     bumps = [bump for bump in steps if bump not in singular]
-    problems = [attrs.evolve(problem, model=m) for b in bumps for m in b.models(model, steps[b])]
+    problems = [problem.bumped(m, m) for b in bumps for m in b.models(model, steps[b])]
     prices = prices_on(pricer, problems, sign_of(bound), report).tolist()
     for bump, before, after in zip(bumps, prices[::2], prices[1::2], strict=True):
         found[bump] = (after - before) / steps[bump], 0.0

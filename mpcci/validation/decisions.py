@@ -29,14 +29,12 @@ def decides(
     prices: list[Array],
     dividends: Sequence[float] = (),
 ) -> Mask:
-    """Return where a condition acts.
+    """Return where a condition acts that is not certain.
 
     Those in `later` follow it at the same time, then the prices drop by any dividends, and then
     comes the surface's continuation value, which is None at maturity.
     """
     nothing = np.zeros(len(prices[0]))
-    if condition.is_certain:
-        return np.broadcast_to(condition.acts(prices, nothing, nothing), nothing.shape)
     if surface is not None and not dividends:
         prices = _inside(surface, prices)  # so that a payment and a value are read at one point
     # A large book has many states, of which few can follow from this one.

@@ -7,16 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.dividends import dropped
+from mpcci.contracts.forward import ENDED, follow_forward
 from mpcci.contracts.timetable import Conditions, Date, seen_through
-from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
 from mpcci.results.surface import Surface
 from mpcci.validation.bridge import Diffusion, Watch
 from mpcci.validation.decisions import decides
 
-ENDED = -1
 # Beside a barrier, a path moves in steps this share of the maturity long. A curve or a corner in
 # the barrier leaves a bias of about that order.
 _SHORTEST = 1e-3
@@ -100,16 +99,14 @@ class Paths(ABC):
         if not conditions:
             return
         prices, state = np.exp(self.logs[:, which]), self.state[which]
-        paid = np.zeros(len(which))
-        for place, condition in enumerate(conditions):
-            if not len(here := np.flatnonzero(state == condition.state)):
-                continue
-            rest = () if condition.is_certain else conditions[place + 1 :] + later
-            surface = self.surfaces.get(self.time)
-            here = here[decides(condition, rest, surface, list(prices[:, here]), dividends)]
-            if condition.pays and len(here):
-                paid[here] += evaluate(condition.pays, list(prices[:, here]))
-            state[here] = ENDED if condition.to is None else condition.to
+        paid, surface = np.zeros(len(which)), self.surfaces.get(self.time)
+
+        def decide(place: int, seen: list[Array]) -> Mask:
+            rest = conditions[place + 1 :] + later
+            return decides(conditions[place], rest, surface, seen, dividends)
+
+        for _, paths, amounts in follow_forward(conditions, state, prices, decide):
+            paid[paths] += amounts
         self.state[which] = state
         self.paid[which] += paid * self.discount(which)
 

@@ -14,11 +14,13 @@ from mpcci.dates import Calendar
 from mpcci.errors import InputError
 from mpcci.io.config.dated import CALENDAR_KEYS, in_years, take_calendar
 from mpcci.io.config.named_books import calendar_in_use, naming_books
+from mpcci.io.config.running import RUNNING_KEYS, take_roll, without_the_past
 from mpcci.io.config.user_modules import importing_beside
 from mpcci.io.config.vocabulary import construct, keywords
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
 from mpcci.problem import BOUNDS
+from mpcci.rolling.roll import Roll
 
 MOST_BYTES = 1_000_000
 MOST_DEPTH = 24
@@ -51,7 +53,7 @@ def read_cases(path: PathLike) -> list[Case]:
         if extra := [key for key in table if folded(key) in (*STUDY_KEYS, "paths")]:
             raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
         known = [key for key in CASE_KEYS if key != "paths"]
-        table = read_keys(table, [*known, *CALENDAR_KEYS], "top level")
+        table = read_keys(table, [*known, *CALENDAR_KEYS, *RUNNING_KEYS], "top level")
         without_both(table)
         case = construct(Case, table, "")
     return [case] if "bound" in table else [attrs.evolve(case, bound=bound) for bound in BOUNDS]
@@ -61,6 +63,12 @@ def read_calendar(path: PathLike) -> Calendar:
     """Return a pricing file's `today` and `day_count`, for reading quotes to go with it."""
     with reading(path):
         return calendar_in_use()
+
+
+def read_roll(path: PathLike) -> Roll | None:
+    """Return what has become of a pricing file's contract, if the file has fixings."""
+    with reading(path) as table:
+        return found if isinstance(found := table.get("option"), Roll) else None
 
 
 def without_both(table: dict[str, Any]) -> bool:
@@ -73,7 +81,7 @@ def without_both(table: dict[str, Any]) -> bool:
 
 @contextlib.contextmanager
 def reading(path: PathLike) -> Iterator[dict[str, Any]]:
-    """Yield a file's table, with its dates as years.
+    """Yield a file's table, with its dates as years and any running trade as a `Roll`.
 
     Meanwhile the modules and books beside it can be named, and errors name it.
     """
@@ -83,7 +91,14 @@ def reading(path: PathLike) -> Iterator[dict[str, Any]]:
         table = _parse(decoded(raw))
         folder, calendar = file.resolve().parent, take_calendar(table)
         with importing_beside(folder), naming_books(folder, calendar):
-            yield in_years(table, calendar, keywords())
+            if (rolled := take_roll(table, calendar, folder)) is None:
+                yield in_years(table, calendar, keywords())
+                return
+            timed = in_years(table, calendar, keywords(), keeps_past=True)
+            ahead = {
+                k: without_the_past(v) if folded(k) == "model" else v for k, v in timed.items()
+            }
+            yield ahead | {"option": rolled}
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
 
@@ -104,7 +119,9 @@ def _parse(text: str) -> dict[str, Any]:
             _STUDY_VALUES if folded(name) in ("sweep", "refine") else _CASE_VALUES + _STUDY_VALUES
         )
         for key in inner if isinstance(inner, dict) else ():
-            if folded(key) in keys or (folded(key) in CALENDAR_KEYS and not _is_users(inner)):
+            if folded(key) in keys or (
+                folded(key) in (*CALENDAR_KEYS, *RUNNING_KEYS) and not _is_users(inner)
+            ):
                 raise InputError(
                     f"the key {key!r} is inside [{name}]; move it above the first table."
                 )

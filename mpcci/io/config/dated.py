@@ -7,12 +7,13 @@ from typing import Any
 from mpcci.assets import CASH_DIVIDENDS
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
+from mpcci.io.config.schedule_tables import is_schedule, scheduled
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.tables.cells import date_readings, number_readings
 
 CALENDAR_KEYS = ("today", "day_count")
 
-_TIMES = {"maturity", "time", "times", "knock_in_times"}
+TIMES = {"maturity", "time", "start", "times", "knock_in_times", "issuer_call_times"}
 
 
 def take_calendar(table: dict[str, Any]) -> Calendar:
@@ -24,14 +25,20 @@ def take_calendar(table: dict[str, Any]) -> Calendar:
     return Calendar(**settings)
 
 
-def in_years(table: dict[str, Any], calendar: Calendar, ours: Collection[str]) -> dict[str, Any]:
+def in_years(
+    table: dict[str, Any], calendar: Calendar, ours: Collection[str], keeps_past: bool = False
+) -> dict[str, Any]:
     """Return a file's table with years in place of the dates that stand for times.
 
     `ours` are the library's own keywords. Under one that takes no time a date stays, to be
-    refused. A user's class gets years for any date, if the file has `today`.
+    refused. A user's class gets years for any date, if the file has `today`. A date before it is
+    refused, unless `keeps_past` lets it become a negative time.
     """
+    time_of = calendar.years_to if keeps_past else calendar.time_of
 
     def convert(value: Any, key: str, where: str, is_users: bool) -> Any:
+        if is_schedule(value, key in TIMES and not is_users):
+            return convert(scheduled(value, where)[1], "times", where, False)
         if isinstance(value, dict):
             kinds = [str(item) for name, item in value.items() if folded(name) == "type"]
             is_users = any(":" in kind for kind in kinds) if kinds else is_users
@@ -45,12 +52,12 @@ def in_years(table: dict[str, Any], calendar: Calendar, ours: Collection[str]) -
             )
             keys = ["time", *["amount"] * len(value)] if is_payment else [key] * len(value)
             return [convert(v, keys[k], f"{where}[{k}]", is_users) for k, v in enumerate(value)]
-        if key in _TIMES and not is_users:
+        if key in TIMES and not is_users:
             is_date = isinstance(value, datetime.date) or _looks_like_a_date(value)
         else:
             is_theirs = is_users or key not in (*ours, "label", "amount")
             is_date = is_theirs and bool(calendar.today) and isinstance(value, datetime.date)
-        return calendar.time_of(where, as_date(where, value)) if is_date else value
+        return time_of(where, as_date(where, value)) if is_date else value
 
     return dict(convert(table, "", "", False))
 

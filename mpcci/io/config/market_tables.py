@@ -45,5 +45,5 @@ def cash_dividend(item: Any, where: str) -> Any:
 
 
 def optional_level(item: Any) -> Any:
-    """Read a call level. TOML has no None, so it is ``"none"`` or ``false``."""
+    """Read a note's level. TOML has no None, so it is ``"none"`` or ``false``."""
     return None if item is False or (isinstance(item, str) and folded(item) == "none") else item

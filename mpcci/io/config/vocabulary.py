@@ -21,6 +21,7 @@ from mpcci.contracts.barriers import Barrier, KnockIn, KnockOut
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option
+from mpcci.contracts.times import Until
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
 from mpcci.io.config.market_tables import (
@@ -47,6 +48,7 @@ from mpcci.problem import BOUNDS
 from mpcci.quadrature.kink_aware import CellAverage, KinkAlignedSimpson
 from mpcci.quadrature.rule import Quadrature, Trapezoid
 from mpcci.quadrature.shaped_jumps import ShapedJumps
+from mpcci.rolling.roll import Roll
 from mpcci.steppers.circulant import CirculantStepper
 from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stencil import StencilStepper
@@ -58,6 +60,7 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "model": (UncertainVolatility, (UncertainVolatility,)),
     "option": (Contract, (Option, Portfolio, Autocallable)),
     "barrier": (Barrier, (KnockOut, KnockIn)),
+    "window": (Until, (Until,)),
     "payoff": (Payoff, (Call, Put, Digital, CallSpread, Butterfly, Cash, Combination)),
     "on": (Underlying, (Maximum, Minimum, Basket, Spread, Asset)),
     "exercise": (Exercise, (European, American, Bermudan)),
@@ -72,10 +75,14 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
 }
 _SHIPPED = {Curve, *(kind for _, shipped in SLOTS.values() for kind in shipped)}
+# Any of these makes a contract with no type a note.
+_NOTE_KEYS = {"call_level", "coupon", "issuer_call_times"}
 # Keywords that take a list of pairs: the name of the number, and the slot of the object.
 PAIRS = {"legs": ("quantity", "option"), "terms": ("weight", "payoff")}
 # A user's class may well mean something of its own by these, even a table with a `type`.
-_COMMON_WORDS = {"barrier", *CURVES}
+_COMMON_WORDS = {"barrier", "window", *CURVES}
+# Keywords that take a window in place of a list of dates.
+_WATCHES = ("times", "knock_in_times")
 
 
 def build(key: str, value: Any, where: str) -> Any:
@@ -88,8 +95,14 @@ def build(key: str, value: Any, where: str) -> Any:
         return curve(key, value, where)
     if key in CASH_DIVIDENDS and isinstance(value, list):
         return [cash_dividend(item, f"{where}[{k}]") for k, item in enumerate(value)]
-    if key == "call_level" and isinstance(value, list):
-        return [optional_level(item) for item in value]
+    if key in ("call_level", "coupon_level"):
+        return (
+            list(map(optional_level, value)) if isinstance(value, list) else optional_level(value)
+        )
+    if key in _WATCHES and isinstance(value, Mapping):
+        return build("window", value, where)
+    if isinstance(value, Roll):
+        return value.contract
     if key == "bound" and isinstance(value, str):
         return match(value, BOUNDS, "bound", where)
     if key == "option" and (book := book_named(value, where)) is not None:
@@ -148,7 +161,7 @@ def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
     given = read_keys({k: v for k, v in table.items() if folded(k) == "type"}, ["type"], where)
     if not given and base is Contract:
         keys = set(map(folded, table))
-        return Portfolio if "legs" in keys else Autocallable if "call_level" in keys else Option
+        return Portfolio if "legs" in keys else Autocallable if keys & _NOTE_KEYS else Option
     if not given and base in shipped:
         return base
     if not isinstance(name := given.get("type"), str):

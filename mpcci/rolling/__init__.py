@@ -1,0 +1,1 @@
+"""Moving a contract or a model forward to a later day."""
