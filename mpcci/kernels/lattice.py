@@ -88,7 +88,8 @@ class LatticeKernel(Kernel):
         return stencils if stencils.chances.sum(axis=1).max() <= 1 else None
 
     def _by_node(self, mesh: Mesh, moves: Moments) -> Weights:
-        if (stencils := self.compact_weights(mesh, moves.as_rows())) is None:
+        # Not through self: a subclass that rewrites `weights` has lost that method.
+        if (stencils := LatticeKernel.compact_weights(self, mesh, moves.as_rows())) is None:
             raise LongStep(*moves)
         table = NodeTable.of_stencils(stencils, moves.mean.shape[:-1], (0,) * mesh.assets)
         return Weights(table.dense(0), target=moves, by_node=True)

@@ -7,7 +7,6 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.models.control import Control, covariances_of
 from mpcci.models.local_controls import Skews, local_covariances
-from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.results.interpolation import Jet
 
 # Interpolating across a jump in gamma changes it by less than this factor.
@@ -24,17 +23,6 @@ class Equation(NamedTuple):
     # Under skews the covariances depend on the prices, and come from the controls themselves.
     skews: Skews = ()
     controls: tuple[Control, ...] = ()
-
-    @classmethod
-    def of(
-        cls,
-        model: UncertainVolatility,
-        controls: tuple[Control, ...],
-        covariances: Array,
-        sign: float,
-    ) -> "Equation":
-        """Return the equation of a model without curves."""
-        return cls(model.rate, model.carry, covariances, sign, model.skews, controls)
 
     def with_controls(self, controls: tuple[Control, ...]) -> "Equation":
         return self._replace(covariances=covariances_of(controls), controls=controls)

@@ -44,7 +44,8 @@ def surface_of(
         trusted = np.clip(middle[:, None] * np.exp(np.outer(reach, (-1, 1))), *trusted.T[..., None])
     # Today's date has its own copies of them.
     barriers = [c for c in date.watched if c.region and c.state in date.entering and time]
-    accrual = regime.model.rate + plan.problem.timetable.delays.funding_spread
+    model, controls = regime.model, regime.controls
+    accrual = model.rate + plan.problem.timetable.delays.funding_spread
     surface = Surface(
         time=time,
         axes=axes,
@@ -52,7 +53,7 @@ def surface_of(
         states=date.states,
         state=(date.entering if is_date else date.states or (0,))[0],
         conditions=(*barriers, *date.conditions, *date.watched) if is_date else date.watched,
-        equation=Equation(accrual, regime.model.carry, regime.covariances, sign),
+        equation=Equation(accrual, model.carry, regime.covariances, sign, model.skews, controls),
         trusted=trusted,
     )
     return _with_walls(surface, date.watched) if date.watched else surface
