@@ -5,8 +5,10 @@ Each time is that of `mp.price_range`, warm. Name parts to run only those.
 
 import argparse
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 import mpcci as mp
@@ -14,6 +16,7 @@ from benchmarks.measure import medians, peak_bytes, report
 from benchmarks.problems.translate import model_of
 from benchmarks.yardsticks import notes, three_assets
 from benchmarks.yardsticks.lattice import Assets
+from mpcci.io.config.configuration import read_cases
 
 SINGLE = {"rate": 0.03, "dividends": (0.02,), "vols": ((0.17, 0.23),), "corrs": ()}
 QUARTERS = [quarter / 4 for quarter in range(1, 13)]
@@ -113,8 +116,25 @@ def watched_daily(rounds):
             report(label, daily / always, at_most=3, detail=detail)
 
 
+def term_sheets(rounds):
+    examples = Path(__file__).parents[1] / "examples"
+    snowball, income = (
+        read_cases(examples / f"{n}.toml")[0] for n in ("snowball", "callable_note")
+    )
+    known = attrs.evolve(snowball, model=attrs.evolve(snowball.model, vol_x=0.2))
+    cases = {"snowball": snowball, "snowball at a known vol": known, "callable note": income}
+    prices = [partial(mp.price_range, c.option, c.model, c.spot, tol=c.tol) for c in cases.values()]
+    pair = JOBS["quarterly"]._replace(tol=snowball.tol)
+    quarterly, *times = medians(rounds, pair.price, *prices)
+    for name, price, time in zip(cases, prices, times, strict=True):
+        detail = f"{time:.2f} s against {quarterly:.2f} s; {_shown(price())}"
+        report(
+            f"{name}: time over the quarterly note's", time / quarterly, at_most=1, detail=detail
+        )
+
+
 PARTS = {name: partial(beside_the_yardstick, name) for name in JOBS}
-PARTS |= {"levels": as_levels_move, "daily": watched_daily}
+PARTS |= {"levels": as_levels_move, "daily": watched_daily, "term_sheets": term_sheets}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.notes", description=__doc__)

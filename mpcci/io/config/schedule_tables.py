@@ -18,7 +18,7 @@ _EXAMPLE = '{ start = 2027-01-04, end = 2029-01-04, every = "3M" }'
 
 
 def is_schedule(value: Any, is_times: bool) -> bool:
-    """Whether a value is meant as one. Under a key for times, any table is but a class or a label."""
+    """Whether a value is meant as one, as under a key for times is any table that has no name."""
     keys = set(map(folded, value)) if isinstance(value, Mapping) else {"type"}
     return not keys & {"type", "label"} and (is_times or keys >= set(_NEEDED))
 
