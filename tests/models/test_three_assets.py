@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import mpcci as mp
-from mpcci.models.control import covariances_of
+from mpcci.models.control import covariances_at, covariances_of
+from mpcci.models.least_variance import least_on_boundary
 
 VOLS = [(0.18, 0.24), (0.2, 0.28), (0.22, 0.3)]
 CORRELATIONS = [(0.5, 0.7), (0.4, 0.6), (0.45, 0.65)]
@@ -99,3 +100,19 @@ def test_edge_controls_start_at_the_corners_and_nest():
     assert sets[0] == set(itertools.product(*VOLS, *CORRELATIONS))
     assert [len(found) for found in sets] == [64, 160, 352] and sets[0] < sets[1] < sets[2]
     assert len(mp.BoxControls((2, 2, 2, 1, 1, 1)).controls(MODEL)) == 27 * 8
+
+
+@pytest.mark.parametrize("axes", [(0,), (0, 1), (0, 1, 2)])
+def test_no_control_in_the_box_beats_the_least_on_its_boundary(axes):
+    model = mp.UncertainVolatility.of(0, [(0.2, 0.3), (0.1, 0.4), (0.1, 0.4), (0.7, 0.8), 0.8, 0.5])
+    model, random = model.subset(axes), np.random.default_rng(0)
+    normals = np.vstack([(1, -0.5, -0.5), (0, 1, 0), random.normal(size=(20, 3))])[:, axes]
+    forms = normals[:, :, None] * normals[:, None, :]
+    forms = np.concatenate([forms, -forms, forms - forms[::-1]])
+    points, values = least_on_boundary(model, forms)
+    best = [mp.Control.of(point) for point in points[values.argmin(axis=0), range(len(forms))]]
+    assert all(map(model.allows, best))
+    assert np.einsum("fij,fij->f", forms, covariances_of(best)) == pytest.approx(values.min(axis=0))
+    box = np.array(list(itertools.product(*(np.unique(np.linspace(*r, 9)) for r in model.ranges))))
+    sampled = np.einsum("fij,cij->cf", forms, covariances_at(box, len(axes))).min(axis=0)
+    assert (values.min(axis=0) <= sampled + 1e-15).all()
