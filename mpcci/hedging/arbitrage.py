@@ -1,22 +1,21 @@
 """Refusing quotes that the ranges cannot explain, with their names and the remedy."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.assets import NAMES, VOLS
+from mpcci.assets import NAMES
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.calibration import Fit
 from mpcci.hedging.dealing import Dealing
+from mpcci.hedging.widening import Gain
 from mpcci.market.implied_volatility import implied_volatility
 from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
 from mpcci.market.quotes import Quotes
-from mpcci.models.parameters import mapped_range
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 from mpcci.results.solution import Solution
@@ -28,8 +27,6 @@ UpperPrice = Callable[[Contract, UncertainVolatility, float], Solution]
 _HARMLESS = 0.05
 # A miss under this share of the largest is the search's own error.
 _SLIGHT = 0.01
-# To see whether a wider range would help, its end is moved by this factor.
-_WIDER = 3.0
 # A message lists this many of what is only an illustration.
 _FEW = 3
 
@@ -49,34 +46,56 @@ class ArbitrageError(InputError):
     quantities: Array
 
 
-def refuse_arbitrage(
+class Arbitrage(NamedTuple):
+    """Trades that are sure to gain under a model, and the quotes to blame, the worst first."""
+
+    quantities: Array
+    gain: float
+    gain_under: Gain
+    worst: list[int]
+    misses: Array
+
+
+def confirmed(
     fit: Fit, quotes: Quotes, dealing: Dealing, problem: Problem, upper: UpperPrice, tol: float
-) -> None:
-    """Raise if a fit's trades gain when priced afresh, and not by the grid's error alone."""
+) -> Arbitrage | None:
+    """Return a fit's trades if they gain when priced afresh, and not by the grid's error alone."""
     if fit.gain <= _HARMLESS * tol:
-        return
+        return None
     largest = np.abs(fit.quantities).max()
     held, gain = (fit.quantities / largest).round(4), fit.gain / largest
     sold = Portfolio([(-q, option) for q, option in zip(held, quotes.options, strict=True) if q])
 
-    def sure_gain(model: UncertainVolatility) -> float:
+    def priced(model: UncertainVolatility) -> Solution:
         with collecting_warnings():
-            found = upper(sold, model, gain / 5)
-        return -found.price - dealing.cost(held) - (found.error or 0.0)
+            return upper(sold, model, gain / 5)
 
-    if (sure := sure_gain(problem.model)) * largest <= _HARMLESS * tol:
-        return
+    def gain_under(model: UncertainVolatility) -> float:
+        return -priced(model).price - dealing.cost(held)
+
+    found = priced(problem.model)
+    sure = -found.price - dealing.cost(held) - (found.error or 0.0)
+    if sure * largest <= _HARMLESS * tol:
+        return None
     sizes = np.abs(fit.misses * fit.quantities)
     worst = [k for k in np.argsort(-sizes).tolist() if sizes[k] > _SLIGHT * sizes.max()]
+    return Arbitrage(held, sure, gain_under, worst, fit.misses)
+
+
+def refusal(
+    arbitrage: Arbitrage, quotes: Quotes, problem: Problem, advice: Callable[[Gain], str]
+) -> ArbitrageError:
+    """Return the error that names the quotes. `advice` says how to widen the ranges."""
+    held, sure, gain_under, worst, misses = arbitrage
     if forward := _wrong_forward(quotes, problem):
-        named = _first([quotes[k].name for k in worst], _FEW)
+        named = in_brief([quotes[k].name for k in worst], _FEW)
         fault = (
             "quotes: the model's forward is not where the calls and puts have it, which no range "
             f"can cure. It is {forward}. So it sees an arbitrage in {len(worst)} of the "
             f"{len(quotes)} quotes: {named}. Take the yield from mp.implied_dividends"
         )
     else:
-        named = in_brief(_described(quotes[k], fit.misses[k] < 0, problem) for k in worst)
+        named = in_brief(_described(quotes[k], misses[k] < 0, problem) for k in worst)
         order = np.argsort(-np.abs(held), kind="stable")[: np.count_nonzero(held)].tolist()
         trades = [
             f"{'buy' if held[k] > 0 else 'sell'} {abs(held[k]):.2g} of the {quotes[k].name}"
@@ -85,16 +104,12 @@ def refuse_arbitrage(
         fault = (
             f"quotes: the model's ranges cannot explain {len(worst)} of the {len(quotes)} quotes: "
             f"{named}. It sees an arbitrage, which gains at least {sure:.2g}: "
-            f"{_first(trades, 2 * _FEW)}. {_range_cure(problem.model, sure_gain)}"
+            f"{in_brief(trades, 2 * _FEW)}. {advice(gain_under)}"
         )
     those = "that quote" if len(worst) == 1 else f"those {len(worst)} quotes"
     error = ArbitrageError(f"{fault}, or drop {those}, or set limits on the positions.")
     error.quotes, error.quantities = Quotes([quotes[k] for k in sorted(worst)]), held
-    raise error
-
-
-def _first(items: list[str], count: int) -> str:
-    return ", ".join(items[:count]) + f" and {len(items) - count:,} more" * (len(items) > count)
+    return error
 
 
 def _described(quote: MarketQuote, is_dear: bool, problem: Problem) -> str:
@@ -137,33 +152,3 @@ def _forward(problem: Problem, axis: int, time: float) -> float:
         a * math.exp(-model.growth(t)[axis]) for t, a in model.cash_dividends[axis] if t <= time
     )
     return (problem.spot[axis] - sum(paid)) * math.exp(model.growth(time)[axis])
-
-
-def _range_cure(model: UncertainVolatility, gain: Callable[[UncertainVolatility], float]) -> str:
-    for advice, wider in _wider_models(model):
-        if gain(wider) <= 0:
-            return advice
-    return (
-        "A wider range would hardly help, so a quote is stale or the forward is wrong. Check the "
-        "spot, the rate and the dividends (mp.implied_dividends gives the chain's own)"
-    )
-
-
-def _wider_models(model: UncertainVolatility) -> Iterator[tuple[str, UncertainVolatility]]:
-    names = VOLS[: model.assets]
-    ways = {
-        "Raise the high end of": (1.0, _WIDER),
-        "Lower the low end of": (1 / _WIDER, 1.0),
-        "Widen both ends of": (1 / _WIDER, _WIDER),
-    }
-    for moved in [*((name,) for name in names), *([names] if len(names) > 1 else [])]:
-        for advice, factors in ways.items():
-            wider: dict[str, Any] = {name: _scaled(getattr(model, name), factors) for name in moved}
-            yield (
-                f"{advice} {' and '.join(moved)}",
-                attrs.evolve(model, high_volatility=True, **wider),
-            )
-
-
-def _scaled(vol: Any, factors: tuple[float, float]) -> Any:
-    return mapped_range(vol, lambda low, high: (low * factors[0], high * factors[1]))

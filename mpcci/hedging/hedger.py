@@ -7,16 +7,18 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic.budget import Budget
 from mpcci.errors import warn_accuracy
-from mpcci.hedging.arbitrage import ArbitrageError, UpperPrice, refuse_arbitrage
-from mpcci.hedging.calibration import Calibration
+from mpcci.hedging.arbitrage import Arbitrage, UpperPrice, confirmed, refusal
+from mpcci.hedging.calibration import Calibration, Fit
 from mpcci.hedging.curvature import first_curvature
 from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 from mpcci.hedging.lots import in_whole_lots
 from mpcci.hedging.search import search
+from mpcci.hedging.widening import Gain, widening_advice
 from mpcci.market.market_quote import in_brief, listed_terms
 from mpcci.market.quotes import Quotes
+from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 from mpcci.progress import Report
 from mpcci.solver.sampling import typical_payout
@@ -78,8 +80,22 @@ class Hedger:
     def _margins(self, calibration: Calibration) -> Array:
         """Refuse an arbitrage, or return the spread to add so that this grid sees none."""
         fit = calibration.fit()
-        refuse_arbitrage(fit, self.quotes, self.quoted, self.problem, self.upper, self.tol)
+        if arbitrage := self._confirmed(fit):
+            raise refusal(arbitrage, self.quotes, self.problem, self._advice)
         return _MARGIN * np.abs(fit.misses)
+
+    def _confirmed(self, fit: Fit) -> Arbitrage | None:
+        return confirmed(fit, self.quotes, self.quoted, self.problem, self.upper, self.tol)
+
+    def _advice(self, gain: Gain) -> str:
+        return widening_advice(self.problem.model, gain, self._arbitrage_under)
+
+    def _arbitrage_under(self, model: UncertainVolatility) -> Gain | None:
+        problem = Problem.of(self.problem.contract, model, self.problem.spot)
+        ranges, budget = (self.quoted.low, self.quoted.high), self.grids.budget
+        other = Hedger(problem, self.quotes, ranges, self.tol, budget, self.upper, None)
+        arbitrage = other._confirmed(other._calibration(other.dealing).fit())
+        return arbitrage.gain_under if arbitrage else None
 
     def _warn_of_arbitrage_within_limits(self, calibration: Calibration) -> None:
         ends = np.array([self.dealing.low, self.dealing.high])
@@ -87,10 +103,9 @@ class Hedger:
             return
         self._margins(calibration)  # one that the limits do not contain is refused first
         low, high = np.where(ends == 0, 0.0, np.copysign(np.inf, ends))
-        try:
-            self._margins(self._calibration(self.dealing._replace(low=low, high=high)))
-        except ArbitrageError as error:
-            names = in_brief(quote.name for quote in error.quotes)
+        unlimited = self._calibration(self.dealing._replace(low=low, high=high))
+        if arbitrage := self._confirmed(unlimited.fit()):
+            names = in_brief(self.quotes[k].name for k in sorted(arbitrage.worst))
             warn_accuracy(
                 "The hedged price counts on an arbitrage, as far as the limits allow, since the "
                 f"ranges cannot explain the quotes for the {names}."

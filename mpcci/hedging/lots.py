@@ -6,6 +6,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.hedging.descent import Descent
+from mpcci.hedging.tidying import compliance
 
 # Single lots are added and taken away for at most this many rounds.
 _MOST_ROUNDS = 4
@@ -36,11 +37,10 @@ def in_whole_lots(descent: Descent, best: Array, lot: float) -> tuple[Array, flo
 def _one_by_one(lots: Array, curvature: Array) -> Array:
     """Round each quantity in turn, and let those not yet rounded make up for it."""
     traded, rounded = np.flatnonzero(lots), lots.copy()
-    own = curvature[np.ix_(traded, traded)]
-    give = np.linalg.inv(own + 1e-6 * np.diag(own.diagonal()))
+    give = compliance(curvature[np.ix_(traded, traded)])
     left = list(range(len(traded)))
     while left:
-        left.remove(k := max(left, key=lambda each: give[each, each]))
+        left.remove(k := max(left, key=lambda index: give[index, index]))
         value, along = rounded[traded[k]], give[:, k] / give[k, k]
         rounded[traded] += (round(value) - value) * along
         give -= np.outer(along, give[k])

@@ -10,6 +10,7 @@ from mpcci.arrays import Array
 from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
+from mpcci.hedging.tidying import pruned, rounded
 
 # The share of the tolerance for the distance from the optimum that is left on one grid.
 _GAP_SHARE = 0.2
@@ -27,6 +28,8 @@ _MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
 _SAFETY = 1.5
 # Quantities are rounded to the fewest decimals that cost under this share of the tolerance.
 _TIDY_SHARE = 0.01
+# Dropping small trades may cost this share of it, if the search has that much to spare.
+_PRUNING_SHARE = 0.1
 
 
 class Found(NamedTuple):
@@ -59,8 +62,12 @@ def search(
             is_first = False
             continue
         floor = _certified_floor(descent, grids, aim + _SPARE_SHARE * max(allowed - regret, 0))
-        quantities, price = _tidied(descent, _TIDY_SHARE * tol)
-        return Found(quantities, abs(price - floor) + regret)
+        price = descent.price()
+        spare = allowed + aim - abs(price - floor) - regret - _TIDY_SHARE * tol
+        highest = price + float(np.clip(spare, _TIDY_SHARE * tol, _PRUNING_SHARE * tol))
+        quantities = pruned(descent, descent.quantities, highest)
+        quantities = rounded(descent, quantities, descent.price(quantities) + _TIDY_SHARE * tol)
+        return Found(quantities, abs(descent.price(quantities) - floor) + regret)
 
 
 def most_steps(descent: Descent) -> int:
@@ -102,17 +109,3 @@ def _certified_floor(descent: Descent, grids: Grids, aim: float) -> float:
             descent.harden(HARDENING)
         is_stuck = not all(descent.step() and not grids.is_spent for _ in range(batch))
         steps, batch = steps + batch, math.ceil(1.3 * batch)
-
-
-def _tidied(descent: Descent, allowance: float) -> tuple[Array, float]:
-    """Return the quantities with few decimals, so that an exact hedge comes out exact."""
-    held, dealing, price = descent.quantities, descent.dealing, descent.price()
-    first = -math.ceil(math.log10(np.abs(held).max() or 1))
-    for decimals in range(first, first + 7):
-        rounded = np.clip(held.round(decimals), dealing.low, dealing.high) + 0.0
-        move = rounded - held  # the curvature spares most of the passes
-        if move @ descent.curvature @ move / 2 > allowance / _TIDY_SHARE:
-            continue
-        if (tidy := descent.price(rounded)) <= price + allowance:
-            return rounded, tidy
-    return held, price

@@ -17,7 +17,7 @@ from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.hedger import Best, Hedger
 from mpcci.hedging.tuning import tuning_for
-from mpcci.machine import check_threads
+from mpcci.machine import check_threads, memory_for_a_solve
 from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -85,6 +85,7 @@ def static_hedge(
         RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
     )
     budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
+    budget = Budget(budget.operations, memory_for_a_solve(budget.memory))
     fresh = functools.partial(price, spot=spot, budget=budget, threads=check_threads(threads))
 
     def upper(book: Contract, model: UncertainVolatility, tol: float) -> Solution:

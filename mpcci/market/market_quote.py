@@ -42,11 +42,11 @@ def name_of(option: Option, expiry: datetime.date | None = None) -> str:
     return f"{style}{terms[0]} {terms[1]:.10g}{on}{barrier} {when}"
 
 
-def in_brief(items: Iterable[object]) -> str:
+def in_brief(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Return the first few items, and a count of the rest."""
     names = [str(item) for item in items]
-    rest = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + rest
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def _option(value: Option) -> Option:

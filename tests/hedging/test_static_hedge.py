@@ -1,5 +1,6 @@
 import functools
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -195,6 +196,56 @@ def test_a_quote_that_the_range_cannot_explain_is_named(extra, words):
     ) as caught:
         mp.static_hedge(UP_AND_OUT, MODEL, 100, [*CALLS, extra], tol=5e-3)
     assert list(pickle.loads(pickle.dumps(caught.value)).quotes) == [extra]
+
+
+@pytest.mark.parametrize(
+    ("vol", "words", "least", "most"),
+    [(0.3, "Raise the high", 0.297, 0.32), (0.1, "Lower the low", 0.094, 0.103)],
+)
+def test_the_refusal_says_how_far_an_end_must_move(vol, words, least, most):
+    quotes = [quote(mp.Call(100), 0.25, vol=vol)]  # whose bid is at 0.297, or whose ask at 0.103
+    with pytest.raises(mp.ArbitrageError) as caught:
+        mp.static_hedge(UP_AND_OUT, MODEL, 100, quotes, tol=0.02)
+    assert (
+        least < float(re.search(rf"{words} end of vol_x to ([\d.]+),", str(caught.value))[1]) < most
+    )
+
+
+def test_the_range_that_is_advised_explains_a_whole_chain():
+    def hedge(vol):
+        model = mp.UncertainVolatility(chains.RATE, vol, dividend_x=chains.YIELD)
+        return mp.static_hedge(chains.UP_AND_OUT, model, chains.SPOT, quotes, "lower", tol=1)
+
+    quotes = chains.chain(strikes=7)
+    with pytest.raises(mp.ArbitrageError) as caught:
+        hedge((0.18, 0.24))
+    high, low = map(float, re.findall(r"end of vol_x to ([\d.]+\d)", str(caught.value)))
+    assert hedge((low, high)).converged
+    assert low > 0.1 and high < 0.42  # the chain was made with volatilities from 0.125 to 0.37
+
+
+def test_a_curve_is_widened_by_a_share():
+    model = mp.UncertainVolatility(0.05, mp.Curve([0.5, 1], [(0.15, 0.25), (0.1, 0.4)]))
+    with pytest.raises(mp.ArbitrageError, match=r"high end of vol_x by 2\d% throughout"):
+        mp.static_hedge(UP_AND_OUT, model, 100, [quote(mp.Call(100), 0.25, vol=0.3)], tol=0.02)
+
+
+def test_only_trades_that_earn_their_place_are_made(monkeypatch):
+    put = mp.Option(mp.Put(4500), chains.JUNE, barrier=mp.KnockOut(below=3900))
+    question = put, chains.MODEL, chains.SPOT, chains.chain(), "upper"
+    hedge = mp.static_hedge(*question, tol=0.5)
+    monkeypatch.setattr("mpcci.hedging.search.pruned", lambda descent, held, highest: held)
+    every = mp.static_hedge(*question, tol=0.5)
+    assert hedge.converged and hedge.price == pytest.approx(every.price, abs=0.15)
+    assert len(hedge.trades) < len(every.trades)
+    assert min(abs(trade.quantity) for trade in hedge.trades) > 1e-3
+
+
+def test_the_search_keeps_to_the_machines_memory(monkeypatch):
+    monkeypatch.setattr("mpcci.machine.total_memory", lambda: 1e4)
+    with pytest.warns(mp.AccuracyWarning) as caught:
+        mp.static_hedge(UP_AND_OUT, MODEL, 100, CALLS, tol=1e-3)
+    assert any("others may be better" in str(warning.message) for warning in caught)
 
 
 def test_limits_contain_an_arbitrage():
