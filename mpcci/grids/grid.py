@@ -16,6 +16,8 @@ PerAxis = float | Sequence[float] | Array
 LEAST_INTERVALS = 8
 # An asset that cannot move still needs neighbours for its Greeks.
 STILL_HALF_WIDTH = 0.01
+# Within a smaller radius, in standard deviations, the edge would set much of the price.
+_LEAST_RADIUS = 2
 # Prices, and products of two, must stay inside the range of a float.
 _LARGEST_LOG_PRICE = 340.0
 
@@ -63,6 +65,13 @@ def _taper(value: bool) -> bool:
     return checks.flag("taper", value)
 
 
+def _radius(value: float | None) -> float | None:
+    if value is not None and checks.finite("radius", value) < _LEAST_RADIUS:
+        remedy = f"give at least {_LEAST_RADIUS} standard deviations, such as 4, or leave it out"
+        checks.reject("radius", value, remedy)
+    return None if value is None else float(value)
+
+
 @attrs.frozen
 class Grid:
     """Evenly spaced nodes in log price around the spot.
@@ -85,6 +94,11 @@ class Grid:
     taper : bool, default False
         Narrow the interior on the way to today, dropping the nodes that can no longer reach the
         trusted part of today's surface. For two assets that saves about a third of the work.
+    radius : float, optional
+        Let `StencilStepper` update only the nodes within so many standard deviations of the spot:
+        an ellipsoid that shrinks towards today. At 4 that saves about two thirds of the work for
+        two assets, and more for three. Values, controls and exercise regions then hold only near
+        the spot, as `Surface.trusted` says.
     """
 
     intervals: int | tuple[int, ...] = attrs.field(converter=_intervals)
@@ -95,6 +109,7 @@ class Grid:
     drift: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True, converter=_drift)
     offset: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True, converter=_offset)
     taper: bool = attrs.field(default=False, kw_only=True, converter=_taper)
+    radius: float | None = attrs.field(default=None, kw_only=True, converter=_radius)
 
     def refined(self, factor: float) -> "Grid":
         """Return this grid with `factor` times the intervals, rounded up to even."""

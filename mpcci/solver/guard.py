@@ -14,7 +14,7 @@ from mpcci.payoffs.evaluation import evaluate
 from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.barrier_guard import check_barriers
 from mpcci.solver.defects import worst_defect
-from mpcci.solver.plan import Plan, bytes_a_node
+from mpcci.solver.plan import SAFE_DEVIATIONS, Plan, bytes_a_node
 from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stepper import Stepper
 
@@ -46,6 +46,11 @@ def check(
             f"The payoff grows so large on this grid that {type(stepper).__name__}'s rounding, "
             f"about {noise:.1g}, would show in a price of about {size:.3g}. Use StencilStepper, "
             f"whose rounding is local, or a smaller half_width. {_AUTOMATIC}"
+        )
+    if plan.cone and plan.cone.safe_distance(0.0, SAFE_DEVIATIONS) < 0:
+        warn_accuracy(
+            f"radius={grid.radius:g} is so small that the nodes left out affect the price. Use "
+            "radius=4, or leave it out."
         )
     margin, half_width = plan.margin, plan.half_width
     if (margin > half_width).any():

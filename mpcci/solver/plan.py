@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array
+from mpcci.arrays import Array, Mask
 from mpcci.contracts.timetable import Date
 from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
@@ -23,6 +23,7 @@ from mpcci.models.control import Control, covariances_of
 from mpcci.models.control_sets import ControlSet, checked_controls
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
+from mpcci.solver.cone import Cone
 from mpcci.timeline import Steps
 
 # Arrays of the mesh's size that are alive at once: prices and a payoff's temporaries, and for each
@@ -71,6 +72,7 @@ class Plan:
     today: Regime
     # Payoffs at the nodes, kept for later dates and for the other bound.
     samples: dict[Any, Any] = attrs.Factory(dict)
+    radius: float | None = None
 
     @classmethod
     def of(
@@ -104,7 +106,7 @@ class Plan:
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
         segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
         samples = {} if samples is None else samples
-        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples)
+        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples, grid.radius)
         return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":
@@ -143,6 +145,33 @@ class Plan:
     @property
     def half_width(self) -> Array:
         return np.multiply(self.mesh.spacing, self.mesh.intervals) / 2
+
+    @lazily
+    def cone(self) -> Cone | None:
+        """The nodes that need updating, or None for all. A jump could land anywhere."""
+        parts = [(segment.steps, segment.decomposition) for segment in reversed(self.segments)]
+        if self.radius is None or not parts or not all(own.is_diffusion for _, own in parts):
+            return None
+        return Cone.of(self.problem, self.mesh, parts, self.radius)
+
+    def valid_nodes(self) -> Mask:
+        """Return the nodes of today's interior whose values the grid's radius does not disturb."""
+        mesh = self.segments[-1].mesh if self.segments else self.mesh
+        if self.cone is None:
+            return np.ones(mesh.interior_shape, dtype=bool)
+        return self.cone.within(mesh, self.cone.safe_distance(0.0, SAFE_DEVIATIONS))
+
+    def trusted(self, mesh: Mesh, time: float) -> Array:
+        """Return each asset's lowest and highest price that no edge of the solve disturbs."""
+        moved = np.exp(np.multiply(mesh.drift, time))
+        # A single step reads the payoff itself out to the domain's end, not a boundary condition.
+        reach = np.maximum(self.half_width * (2 if self.steps == 1 else 1) - self.margin, 0)
+        ends = np.multiply(mesh.centre, moved)[:, None] * np.exp(np.outer(reach, (-1, 1)))
+        if self.cone is None:
+            return ends
+        reach = self.cone.box(self.cone.safe_distance(time, SAFE_DEVIATIONS))
+        near = np.multiply(self.problem.spot, moved)[:, None] * np.exp(np.outer(reach, (-1, 1)))
+        return np.clip(near, *ends.T[..., None])
 
     def _tapered(self) -> Iterator[Segment]:
         """Yield the segments, cut where the mesh narrows."""

@@ -13,7 +13,8 @@ from mpcci.solver.events import Events
 from mpcci.solver.halo import Halo
 from mpcci.solver.plan import Segment
 from mpcci.solver.relaying import layings, steps_a_laying
-from mpcci.steppers.stepper import Stepper
+from mpcci.steppers.reachable import NarrowingMarch
+from mpcci.steppers.stepper import March, Stepper
 from mpcci.timeline import Steps
 
 # Preparing a stepper for a run costs about as much as this many steps taken one by one.
@@ -53,7 +54,7 @@ class Stepping:
         if self.march is not None and self.is_relaid:
             return self._take_in_runs(stack, steps, choice)
         if self.march is not None:
-            return self.march(stack, steps.number, choice)
+            return self._run(self.march, stack, steps, choice)
         assert self.advance is not None
         segment, later, earlier = self.segment, stack, np.zeros(stack.shape)
         for step in steps.backward(segment.decomposition.discount):
@@ -76,5 +77,10 @@ class Stepping:
             march = self.stepper.prepare_segment(self.kernels, rules)
             assert march is not None
             rules.settle(stack)
-            stack = march(stack, run.number, choice)
+            stack = self._run(march, stack, run, choice)
         return stack
+
+    def _run(self, march: March, stack: Array, steps: Steps, choice: Indices | None) -> Array:
+        if isinstance(march, NarrowingMarch) and (cone := self.events.plan.cone):
+            return march(stack, steps.number, choice, cone.reachable(self.segment.mesh, steps))
+        return march(stack, steps.number, choice)

@@ -38,10 +38,7 @@ def surface_of(
     axes = mesh.interior_axes(time)
     trusted = np.array([axis[:: len(axis) - 1] for axis in axes])
     if not is_bare:
-        # A single step reads the payoff itself out to the domain's end, not a boundary condition.
-        reach = np.maximum(plan.half_width * (2 if plan.steps == 1 else 1) - plan.margin, 0)
-        middle = np.multiply(mesh.centre, np.exp(np.multiply(mesh.drift, time)))
-        trusted = np.clip(middle[:, None] * np.exp(np.outer(reach, (-1, 1))), *trusted.T[..., None])
+        trusted = np.clip(plan.trusted(mesh, time), *trusted.T[..., None])
     # Today's date has its own copies of them.
     barriers = [c for c in date.watched if c.region and c.state in date.entering and time]
     model, controls = regime.model, regime.controls
