@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
         match(name, paper.TABLES, "table", "--tables") for name in options.tables or paper.TABLES
     ]
     studies = {name: paper.studies(paper.TABLES[name], options.levels) for name in names}
-    shares = {name: paper.work_of(each.values()) for name, each in studies.items()}
+    shares = {name: paper.work_of(parts.values()) for name, parts in studies.items()}
     total, done, tables = sum(shares.values()), 0.0, {}
     _announce(total * _SECONDS_PER_WORK)
     with running(options) as run_cases:

@@ -59,7 +59,7 @@ def _choices(value: Any, declared: dict[str, Any]) -> dict[str, list[Any]]:
         own = [declared[p.name]] if p.name in declared else []
         own += [getattr(value, name) for name in spelt[p.name]]
         default = [] if p.default is p.empty else [p.default]
-        choices[p.name] = list({id(each): each for each in own or default + others}.values())
+        choices[p.name] = list({id(guess): guess for guess in own or default + others}.values())
     if any(p.kind is p.VAR_KEYWORD for p in parameters):  # which go on to a parent's fields
         return {name: [item] for name, item in declared.items()} | choices
     return choices
@@ -67,7 +67,7 @@ def _choices(value: Any, declared: dict[str, Any]) -> dict[str, list[Any]]:
 
 def _spellings(value: Any, name: str) -> list[str]:
     mangled = (f"_{kind.__name__.lstrip('_')}__{name}" for kind in type(value).__mro__)
-    return [each for each in (name, f"_{name}", f"{name}_", *mangled) if hasattr(value, each)]
+    return [spelt for spelt in (name, f"_{name}", f"{name}_", *mangled) if hasattr(value, spelt)]
 
 
 def _attributes(value: Any) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def add_convergence(rows: list[Row]) -> None:
         measure = "error" if "error" in row else "change"
         if row[measure] and measure in before:
             row["ratio"] = before[measure] / row[measure]
-        if order := observed_order(cells, [each["price"] for each in run[-3:]]):
+        if order := observed_order(cells, [earlier["price"] for earlier in run[-3:]]):
             row["order"] = order
             row["extrapolated"] = (
                 row["price"] + richardson_weight(cells[-2], cells[-1], order) * row["change"]
@@ -58,7 +58,7 @@ def doubt_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:
     elif earlier and order and _is_steady(earlier, order, may_settle=not is_mixed):
         return None
     else:
-        shown = ", then ".join(f"{each:.2f}" if each else "none" for each in (earlier, order))
+        shown = ", then ".join(f"{seen:.2f}" if seen else "none" for seen in (earlier, order))
         found = f"The order is not steady ({shown})"
     remedy = (
         "LatticeKernel is second order in the spacing and first in the time step, so its steps "

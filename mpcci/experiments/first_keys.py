@@ -87,7 +87,9 @@ def _released_name(value: Any) -> str | None:
 
 def _released_fields(kind: type) -> dict[str, str | None]:
     """Return the fields that a class had from the library then, each with its converter's name."""
-    entries = (first_release().get(public_name(each)) for each in kind.__mro__ if is_library(each))
+    entries = (
+        first_release().get(public_name(parent)) for parent in kind.__mro__ if is_library(parent)
+    )
     return next((entry["fields"] for entry in entries if entry and "fields" in entry), {})
 
 
@@ -123,15 +125,15 @@ def _members(kind: type) -> dict[str, Any]:
 
 def _reset(kind: type) -> dict[str, _Function]:
     """Return the methods that the release reset, since they described a parent's formula."""
-    root = next((public_name(each) for each in kind.__mro__ if _is_root(each)), None)
+    root = next((public_name(parent) for parent in kind.__mro__ if _is_root(parent)), None)
     if root is None:
         return {}
 
     def depth(name: str) -> int:
         return next(
             k
-            for k, each in enumerate(kind.__mro__)
-            if is_library(each) or name in code.members(each) or (k and name in _reset(each))
+            for k, parent in enumerate(kind.__mro__)
+            if is_library(parent) or name in code.members(parent) or (k and name in _reset(parent))
         )
 
     def replaces(name: str) -> bool:

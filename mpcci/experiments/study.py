@@ -135,7 +135,7 @@ class Study:
         base = self._base()
         if name == "refine":  # its paths may lead into a swept pricer
             base = parameters.changed(
-                base, {path: each[0][1] for path, each in self._axes().items() if path == "pricer"}
+                base, {path: axis[0][1] for path, axis in self._axes().items() if path == "pricer"}
             )
         resolved = {parameters.resolve(base, path, name): value for path, value in given.items()}
         if len(resolved) < len(given):

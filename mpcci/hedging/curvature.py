@@ -15,7 +15,7 @@ from mpcci.problem import Problem
 from mpcci.quadrature.projection import gauss_rule
 
 _TIMES = 12
-# Strikes further out than this many deviations count as that far, so that none has no curvature.
+# Strikes past this many standard deviations count as that far, so that all have some curvature.
 _FURTHEST = 3.5
 # Each quote gets this share more, alone, since close strikes differ by less than the guess errs.
 _OWN_SHARE = 1e-5

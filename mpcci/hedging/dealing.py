@@ -45,13 +45,13 @@ def ranges_of(limits: Any, count: int) -> tuple[Array, Array]:
             isinstance(limits, tuple) if first in (None, 0) else _end(first, 0) < 0
         )
     if is_pair or not checks.is_sequence(limits):
-        each = [_range(limits)] * count
+        ranges = [_range(limits)] * count
     elif len(limits) == count:
-        each = [_range(limit) for limit in checks.as_tuple(limits)]
+        ranges = [_range(limit) for limit in checks.as_tuple(limits)]
     else:
         remedy = f"give one number, one pair (low, high), or one of either for each of the {count}"
         checks.reject("limits", limits, f"{remedy} quotes")
-    low, high = np.array(each).reshape(count, 2).T
+    low, high = np.array(ranges).reshape(count, 2).T
     return low, high
 
 

@@ -72,7 +72,7 @@ class Objective:
         if (alone := floor_under(around.contract, around.prices)) >= enough:
             return alone
         cuts = self.points[-_CUTS_A_QUOTE * int(np.count_nonzero(held)) - _LEAST_CUTS :]
-        contracts, prices = (np.array(each) for each in list(zip(*cuts, strict=True))[2:])
+        contracts, prices = (np.array(column) for column in list(zip(*cuts, strict=True))[2:])
         # A quote that is not traded, and that every control explains, cannot lower the floor.
         used = (held != 0) | dealing.misses(prices).any(axis=0)
         # Measured from this point's plane and in units of the shortfall, so that HiGHS sees digits.

@@ -74,21 +74,21 @@ def implied_volatility(
     market = UncertainVolatility(rate, 0.0, dividend_x=dividend, cash_dividends_x=cash_dividends)
     tol = checks.positive("tol", tol)
     options = checks.as_tuple(option) if checks.is_sequence(option) else (option,)
-    terms = np.array([_terms(each, market) for each in options]).reshape(-1, 5)
+    terms = np.array([_terms(option, market) for option in options]).reshape(-1, 5)
     index = np.arange(len(options)) if checks.is_sequence(option) else np.array(0)
     given = (index, checks.floats("price", price), checks.floats("spot", spot))
     try:
-        shape = np.broadcast_shapes(*(each.shape for each in given))
+        shape = np.broadcast_shapes(*(array.shape for array in given))
     except ValueError:
-        remedy = f"the options, prices and spots have shapes {[each.shape for each in given]}"
+        remedy = f"the options, prices and spots have shapes {[array.shape for array in given]}"
         checks.reject("price", price, f"{remedy}; give one of each, or equally many")
-    index, prices, spots = (np.broadcast_to(each, shape).ravel() for each in given)
+    index, prices, spots = (np.broadcast_to(array, shape).ravel() for array in given)
     for bad in spots[~((spots > 0) & np.isfinite(spots))][:1]:
         checks.positive("spot", bad)
 
     sign, strike, maturity, growth, discount = terms[index].T
     vols, faults = _european(sign, strike, maturity, spots * np.exp(growth), prices, discount)
-    is_plain = np.array([_is_plain(each, market) for each in options], dtype=bool)
+    is_plain = np.array([_is_plain(option, market) for option in options], dtype=bool)
     unsure: list[float] = []
     for k in np.flatnonzero(~is_plain[index] & (maturity > 0) & np.isfinite(prices)):
         try:

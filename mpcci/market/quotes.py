@@ -138,7 +138,7 @@ class Quotes(Sequence[MarketQuote]):
         kept = self.quotes
         if expiry is not None:
             wanted = checks.as_tuple(expiry) if checks.is_sequence(expiry) else (expiry,)
-            times = {time for each in wanted for time in self._maturities_at(each)}
+            times = {time for asked in wanted for time in self._maturities_at(asked)}
             kept = tuple(quote for quote in kept if quote.option.maturity in times)
         only_out = checks.flag("out_of_the_money", out_of_the_money)
         if strikes is None and type is None and asset is None and not only_out:
@@ -164,7 +164,7 @@ class Quotes(Sequence[MarketQuote]):
             found = {quote.option.maturity for quote in self if quote.expiry == day}
         else:
             time = checks.years("expiry", expiry)
-            found = {each for each in self.maturities if abs(each - time) < _HALF_DAY}
+            found = {maturity for maturity in self.maturities if abs(maturity - time) < _HALF_DAY}
         if not found:
             there = in_brief(self.expiries or (f"{time:.6g}" for time in self.maturities))
             checks.reject("expiry", expiry, f"no quote expires then; choose from {there or 'none'}")

@@ -113,7 +113,7 @@ def _lines(table: Table, apart: Any, column: str, keep_zeros: bool = False) -> l
     variants: dict[str, int] = {}
     styled = []
     for name, rows in lines.items():
-        rest = repr([rows[0][each] for each in apart if each != "bound"])
+        rest = repr([rows[0][column] for column in apart if column != "bound"])
         number = variants.setdefault(rest, len(variants))
         style = {
             "color": BOUND_COLOURS.get(rows[0]["bound"], "grey"),

@@ -144,8 +144,8 @@ class _Walk:
         with np.errstate(over="ignore", invalid="ignore"):
             weight = self.discount * np.exp(-(((distance - mean) / deviation) ** 2) / 2) / 2
             first, second = (
-                weight * erfcx((distance + each) / (deviation * math.sqrt(2))).real
-                for each in (-root, root)
+                weight * erfcx((distance + shift) / (deviation * math.sqrt(2))).real
+                for shift in (-root, root)
             )
             if np.isrealobj(root):
                 # The first form is the second without its cancellation.

@@ -114,7 +114,7 @@ def _both_below(h: Array, k: Array, corr: float, free: float) -> Array:
 
 
 def _exchange(get: Any, give: Any, deviation: float) -> Array:
-    """Return the mean of max(get - give, 0), from two forwards and their ratio's deviation."""
+    """Return the mean of max(get - give, 0). Their log ratio has this standard deviation."""
     if deviation == 0:
         return np.maximum(np.subtract(get, give), 0)
     with np.errstate(divide="ignore"):
@@ -129,7 +129,7 @@ def _ratio_deviation(sx: float, sy: float, corr: float) -> float:
 def _market(
     model: UncertainVolatility, spot: Any, maturity: float, assets: int
 ) -> tuple[list[Array], list[float], float, float]:
-    """Return the forwards, the log prices' deviations, the correlation and the discount."""
+    """Return the forwards, the standard deviations, the correlation and the discount."""
     checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
     maturity = checks.years("maturity", maturity)
     if not getattr(model, "is_flat", True):

@@ -105,7 +105,7 @@ def members(kind: type) -> dict[str, Any]:
 def hidden_by_attrs(kind: type) -> list[Any]:
     """Return a slotted class's cached properties and own ``__getattr__``, which attrs wraps."""
     defaults = getattr(vars(kind).get("__getattr__"), "__defaults__", None) or ()
-    return [each for each in defaults if isinstance(each, dict | types.FunctionType)]
+    return [default for default in defaults if isinstance(default, dict | types.FunctionType)]
 
 
 def is_from_attrs(function: Any) -> bool:
@@ -125,7 +125,7 @@ def _was_reset(kind: type, name: str) -> bool:
     ):
         return False
     nearer = kind.__mro__[: kind.__mro__.index(holders[0])]
-    return any(method in vars(each) for each in nearer for method in _REPLACEABLE)
+    return any(method in vars(parent) for parent in nearer for method in _REPLACEABLE)
 
 
 def _is_fixed(module: str) -> bool:
@@ -182,16 +182,18 @@ class _Names(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def _names(code: types.CodeType) -> _Names:
     codes, steps = [code], list[dis.Instruction]()
-    for each in codes:
-        codes += [inner for inner in each.co_consts if isinstance(inner, types.CodeType)]
-        steps += [step for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+    for block in codes:
+        codes += [inner for inner in block.co_consts if isinstance(inner, types.CodeType)]
+        steps += [step for step in dis.get_instructions(block) if step.opname != "EXTENDED_ARG"]
     imports = [
         (step.argval, steps[k - 1].argval, steps[k - 2].argval)
         for k, step in enumerate(steps)
         if step.opname == "IMPORT_NAME"
     ]
     read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    return _Names(sorted(read), imports, sorted({name for each in codes for name in each.co_names}))
+    return _Names(
+        sorted(read), imports, sorted({name for block in codes for name in block.co_names})
+    )
 
 
 def _reached(function: types.FunctionType) -> Iterator[Any]:
