@@ -5,9 +5,10 @@ Points are given as one flat array of prices for each asset.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpcci.arrays import Array, Indices
 from mpcci.grids.lagrange import lagrange_weights, read_along
@@ -57,7 +58,7 @@ def blocks_around(axes: Sequence[Array], prices: Sequence[Array]) -> list[Indice
     return [nodes[:, *(None,) * k] for k, nodes in around]
 
 
-def gather(values: Array, nodes: Sequence[Indices]) -> Array:
+def gather(values: NDArray[Any], nodes: Sequence[Indices]) -> NDArray[Any]:
     """Return each point's block of values, with an axis for each asset."""
     return values[tuple(own[..., *(None,) * (values.ndim + 1 - own.ndim)] for own in nodes)]
 

@@ -20,6 +20,7 @@ from mpcci.results.interpolation import Jet, linear, position, roughness, spacin
 from mpcci.results.payoff_jet import payoff_jet
 from mpcci.results.points import read_points
 from mpcci.results.quote import Quote
+from mpcci.results.switching import changes_sign, fitted_to_theta
 from mpcci.results.walls import interpolate_beside, is_beside, values_beside
 
 # A switch of control, or the edge of exercise, looks like a slight kink and does little harm.
@@ -61,6 +62,8 @@ class Surface:
     walls: Mask | None = None
     # The exercise region, when `stack` was extrapolated and no longer tells it.
     region: Mask | None = None
+    # For each state, theta as the last step measured it, if the control may switch beside a wall.
+    wall_theta: Array | None = None
 
     @property
     def holding(self) -> Array:
@@ -176,6 +179,7 @@ class Surface:
         walls, points = None if self.walls is None else self.walls[row], np.column_stack(prices)
         jet = interpolate_beside(self.axes, self.stack[row], walls, prices)
         jet = jet._replace(value=np.clip(jet.value, *self.limits))
+        rough = self._mend_beside_walls(row, prices, jet)
         if self.theta is None:
             theta = self.equation.theta(points, jet)
         else:
@@ -185,8 +189,25 @@ class Surface:
             if self.theta is None:
                 jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
             theta = np.where(np.isnan(measured), theta, measured)
-        rough = np.full(len(points), warn and min(map(spacing_of, self.axes)) < _CLOSEST_NODES)
-        return _columns(jet, theta, rough | self._is_rough(row, prices) if warn else rough)
+        if warn:
+            rough |= self._is_rough(row, prices) | (min(map(spacing_of, self.axes)) < _CLOSEST_NODES)
+        return _columns(jet, theta, rough)
+
+    def _mend_beside_walls(self, row: int, prices: list[Array], jet: Jet) -> Mask:
+        """Correct gamma in place where a switch of control spoils it, and flag where that fails."""
+        doubtful, equation = np.zeros(len(jet.value), dtype=bool), self.equation
+        if self.walls is None or len(equation.covariances) == 1:
+            return doubtful
+        walls = self.walls[row]
+        if not (near := is_beside(self.axes, walls, prices)).any():
+            return doubtful
+        prices, own = [price[near] for price in prices], Jet(*(part[near] for part in jet))
+        if self.wall_theta is None:
+            doubtful[near] = changes_sign(equation, self.axes, self.stack[row], walls, prices)
+        else:
+            theta = self.wall_theta[row]
+            jet.gamma[near] = fitted_to_theta(equation, self.axes, theta, walls, prices, own)
+        return doubtful
 
     def _surrounded(self, prices: list[Array]) -> Mask | None:
         """Return whether every node around each point is in the exercise region."""

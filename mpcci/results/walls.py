@@ -39,15 +39,15 @@ def interpolate_beside(
 
 
 def values_beside(
-    axes: Sequence[Array], values: Array, walls: Mask | None, prices: Sequence[Array]
+    axes: Sequence[Array], values: Array, walls: Mask | None, prices: Sequence[Array], reach: int = NODES
 ) -> Array:
-    """Return the values alone."""
-    return _read_beside(axes, values, walls, prices, 0).ravel()
+    """Return the values alone. Near a wall they come from nodes within `reach` of the home."""
+    return _read_beside(axes, values, walls, prices, 0, reach).ravel()
 
 
 def is_beside(axes: Sequence[Array], walls: Mask, prices: Sequence[Array]) -> Mask:
     """Whether a point's usual nodes take in a wall, and a free node too."""
-    block = gather(walls, blocks_around(axes, prices)).reshape(-1, NODES**walls.ndim)  # type: ignore[arg-type]
+    block = gather(walls, blocks_around(axes, prices)).reshape(-1, NODES**walls.ndim)
     return np.asarray(block.any(axis=1) & ~block.all(axis=1))
 
 
@@ -57,11 +57,12 @@ def _read_beside(
     walls: Mask | None,
     prices: Sequence[Array],
     derivatives: int,
+    reach: int = NODES,
 ) -> Array:
     if len(prices[0]) > _BATCH:
         starts = range(0, len(prices[0]), _BATCH)
         batches = ([price[start : start + _BATCH] for price in prices] for start in starts)
-        return np.vstack([_read_beside(axes, values, walls, own, derivatives) for own in batches])
+        return np.vstack([_read_beside(axes, values, walls, own, derivatives, reach) for own in batches])
     found = read(axes, values, prices, blocks_around(axes, prices), derivatives)
     if walls is None or not len(near := np.flatnonzero(is_beside(axes, walls, prices))):
         return found
@@ -70,7 +71,7 @@ def _read_beside(
     prices, nodes = [price[near] for price in prices], list[Indices]()
     for k, (axis, price) in enumerate(zip(axes, prices, strict=True)):
         # Each line has its own stretch, since the wall may be oblique.
-        nodes.append(nodes_around(axis, price[:, *(None,) * k], *_stretch(walls, k, home)))
+        nodes.append(nodes_around(axis, price[:, *(None,) * k], *_stretch(walls, k, home, reach)))
         home = tuple(nodes[k] if j == k else at[..., None] for j, at in enumerate(home))
     found[near] = read(axes, values, prices, nodes, derivatives)
     return found
@@ -134,7 +135,7 @@ def _nearest_free(
     return tuple(own[np.arange(len(best)), best] for own in nodes)
 
 
-def _stretch(walls: Mask | Indices, along: int, home: tuple[Indices, ...]) -> list[Indices]:
+def _stretch(walls: Mask | Indices, along: int, home: tuple[Indices, ...], reach: int = NODES) -> list[Indices]:
     """Return the first and last node, within reach, of the free stretch through each home.
 
     A node is free if it is no more of a wall than the home is.
@@ -142,7 +143,7 @@ def _stretch(walls: Mask | Indices, along: int, home: tuple[Indices, ...]) -> li
     own, ends = walls[home], []
     for way, limit in ((-1, 0), (1, walls.shape[along] - 1)):
         end = np.broadcast_to(home[along], own.shape)
-        for _ in range(NODES):
+        for _ in range(reach):
             further = end + way * (end != limit)
             end = np.where(walls[*home[:along], further, *home[along + 1 :]] <= own, further, end)
         ends.append(end)

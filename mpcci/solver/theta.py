@@ -6,6 +6,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.grids.mesh import widened
 from mpcci.kernels.decomposition import Discounted, decompose
+from mpcci.models.control import diffuses_everywhere
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan
@@ -15,6 +16,8 @@ from mpcci.steppers.stepper import Stepper
 _SHORTENING = 1e-4
 # Interpolation, and a coarser level in an extrapolation, carry the edge's effect this many cells.
 _EDGE_CELLS = 8
+# So many steps after a date, one step's change is close to theta.
+_SETTLING_STEPS = 8
 
 
 def with_theta(
@@ -25,7 +28,22 @@ def with_theta(
         surface = attrs.evolve(surface, theta=_of_kernel(surface, plan, quadrature, stepper, later))
     if plan.steps > 1 and any(right.region is None for right in plan.problem.dates[0].watched):
         surface = attrs.evolve(surface, edge_theta=_beside_exercise(surface, plan, later))
+    if surface.walls is not None and plan.segments and _tells_gamma(plan):
+        theta = _rate(surface.stack, later, plan.today.duration, plan, surface.equation.sign)
+        if surface.edge_theta is not None:  # it is no guide where gamma jumps
+            theta[~np.isnan(surface.edge_theta)] = np.nan
+        surface = attrs.evolve(surface, wall_theta=theta)
     return surface
+
+
+def _tells_gamma(plan: Plan) -> bool:
+    """Whether the control may switch, and the last step's change then gives gamma beside a wall.
+
+    On nodes that move, a barrier stands still for a run of steps, which shows in that change.
+    """
+    last, covariances = plan.segments[-1], plan.today.covariances
+    is_settled = last.steps.number >= _SETTLING_STEPS and not any(last.mesh.drift)
+    return is_settled and len(covariances) > 1 and diffuses_everywhere(covariances)
 
 
 def _of_kernel(

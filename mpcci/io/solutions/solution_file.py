@@ -25,7 +25,7 @@ from mpcci.version import __version__
 
 FORMAT = 2
 _PLAIN = ("price", "bound", "error", "converged", "tol")
-_OPTIONAL = ("theta", "edge_theta", "walls")
+_OPTIONAL = ("theta", "edge_theta", "walls", "wall_theta")
 _INPUTS = ("option", "model", "pricer")
 
 
