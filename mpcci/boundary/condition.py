@@ -7,11 +7,16 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.errors import InputError
 from mpcci.grids.mesh import Mesh
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.timeline import Step
 
 BoundaryRule = Callable[[Array, Step], Array]
+
+
+def _no_solve() -> Array:
+    raise InputError("Exterior.inside has values only during a step; call it within the rule.")
 
 
 @attrs.frozen(eq=False)
@@ -31,12 +36,16 @@ class Exterior:
         axis, for the same contract, bound, components and steps, with the other price fixed.
         Each ``next`` takes a step and returns two arrays over the whole axis: the values at the
         step's end, and those at its start before any cash flow or exercise there.
+    inside : callable
+        Called within a rule, it returns the interior's values at the start of the step, in the
+        shape ``mesh.interior_shape``, for a condition on the slope or on gamma.
     """
 
     mesh: Mesh
     model: UncertainVolatility
     nodes: tuple[Indices, ...]
     solve_along: Callable[[int, float], Iterator[tuple[Array, Array]]]
+    inside: Callable[[], Array] = attrs.field(default=_no_solve, kw_only=True)
 
     def prices(self, time: float) -> tuple[Array, ...]:
         """Return each asset's price at every exterior node, `time` years from today."""

@@ -11,6 +11,7 @@ from mpcci.arrays import Array
 from mpcci.errors import InputError, ResolutionError
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.by_node import NodeTable, NodeWeights
+from mpcci.kernels.discounting import mass_before_discount
 from mpcci.kernels.kernel import Kernel, Moments, Stencils, Summary, Transition, Weights
 from mpcci.kernels.local_moves import window_of
 from mpcci.lazily import lazily
@@ -138,16 +139,23 @@ class Decomposition:
             with np.errstate(all="ignore"):  # an unresolved kernel's mass may be 0
                 moments = weights.moments()
             target = moments if weights.target is None else weights.target
-            rows.append((weights.values.sum(), *moments, *target, weights.reach))
+            mass = self._undiscounted(index, weights) or weights.values.sum()
+            rows.append((mass, *moments, *target, weights.reach))
             own = (transition.mean, transition.covariance)
             self.is_diffusion &= weights.target is not None and all(
                 map(np.array_equal, target, own)
             )
             if (room := room - weights.values.nbytes) > 0:
                 self._kept[index] = weights
-        mass, *each, reach = map(np.array, zip(*rows, strict=True))
-        self.summary = Summary(mass, Moments(*each[:2]), Moments(*each[2:]))
+        masses, *columns, reach = map(np.array, zip(*rows, strict=True))
+        self.summary = Summary(masses, Moments(*columns[:2]), Moments(*columns[2:]))
         self.reach = tuple(reach.max(axis=0).tolist())
+
+    def _undiscounted(self, index: int, weights: Weights) -> float | None:
+        """Return the mass of weights that discount, without that, and note that they do."""
+        mass = mass_before_discount(self.kernel, self._transition(index), weights)
+        self.is_diffusion &= mass is None
+        return mass
 
     def _read_skews(self) -> None:
         """Ask a compact kernel for all the controls at once, on the nodes where they differ."""
@@ -185,6 +193,9 @@ class Decomposition:
             targets.append((mean, np.broadcast_to(covariance, (*window, assets, assets))))
         has_all = len(targets) == len(listed)
         self._keep(table, Moments(*map(np.array, zip(*targets, strict=True))) if has_all else None)
+        for index, weights in enumerate(listed):
+            if (mass := self._undiscounted(index, weights)) is not None:
+                self.summary.mass[index] = mass
 
     def _keep(self, table: NodeTable, target: Moments | None) -> None:
         for speed, size in zip(self.mesh.drift, table.weights.shape[2:], strict=True):

@@ -51,7 +51,8 @@ class Transition:
     Attributes
     ----------
     control : Control
-        The volatilities and correlations over the step.
+        The volatilities and correlations over the step. It is the object that the `ControlSet`
+        listed, so a subclass can carry more, such as a rate.
     duration : float
         Length of the step in years.
     model : UncertainVolatility
@@ -115,7 +116,9 @@ class Weights:
     values : ndarray
         One axis of odd length for each asset, with "no move" in the middle: the entry ``k``
         places past the middle is the chance that the log price *rises* by ``k`` cells, forward
-        in time. They are non-negative, sum to 1, and are not discounted.
+        in time. They are non-negative and sum to 1, since the `Pricer` discounts at the model's
+        rate. To discount at that rate plus ``spread``, multiply them by
+        ``exp(-spread * transition.duration)``.
     target : pair of ndarray, optional
         The mean and covariance, in cells, of the Gaussian that the weights stand for, if they
         stand for one. The `Pricer` then checks those as well as the sum.

@@ -48,6 +48,10 @@ class Control:
         Volatility of the second asset, and its correlation with the first. Left out for one asset.
     vol_z, corr_xz, corr_yz : float, optional
         Volatility of a third asset, and its correlations, which default to `corr`.
+
+    Notes
+    -----
+    A subclass may add fields, such as a rate, for a `ControlSet` to list and a `Kernel` to read.
     """
 
     vol_x: float = attrs.field(converter=_vol_x)
@@ -98,7 +102,9 @@ class Control:
 
     def __str__(self) -> str:
         named = zip(range_names(len(self.vols)), self.values, strict=True)
-        return ", ".join(f"{name}={value:.6g}" for name, value in named)
+        own = (field.name for field in attrs.fields(type(self)) if not hasattr(Control, field.name))
+        shown = [f"{name}={value:.6g}" for name, value in named]
+        return ", ".join([*shown, *(f"{name}={getattr(self, name)}" for name in own)])
 
 
 def covariances_of(controls: Sequence[Control]) -> Array:

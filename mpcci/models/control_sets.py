@@ -42,6 +42,7 @@ class ControlSet(ABC):
         """Return at least one control, each inside the model's ranges.
 
         A control has as many assets as the model. Where several tie, the earliest is reported.
+        It may be of a subclass of `Control` with more fields, for a `Kernel` of your own to read.
         """
 
 
@@ -63,7 +64,8 @@ def checked_controls(control_set: ControlSet, model: UncertainVolatility) -> tup
         if skew and skew.is_known:
             highest: dict[str, Any] = {name: skew.envelope[1]}
             listed = tuple(attrs.evolve(control, **highest) for control in listed)
-    return tuple(dict.fromkeys(listed))
+    # A subclass may carry more than its == looks at.
+    return tuple({own if type(own) is Control else id(own): own for own in listed}.values())
 
 
 def _as_controls(name: str, value: Any) -> tuple[Control, ...]:

@@ -190,7 +190,9 @@ class Surface:
                 jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
             theta = np.where(np.isnan(measured), theta, measured)
         if warn:
-            rough |= self._is_rough(row, prices) | (min(map(spacing_of, self.axes)) < _CLOSEST_NODES)
+            rough |= self._is_rough(row, prices) | (
+                min(map(spacing_of, self.axes)) < _CLOSEST_NODES
+            )
         return _columns(jet, theta, rough)
 
     def _mend_beside_walls(self, row: int, prices: list[Array], jet: Jet) -> Mask:

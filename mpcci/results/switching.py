@@ -38,7 +38,7 @@ def fitted_to_theta(
     measured = values_beside(axes, theta, walls, prices, _THETA_REACH)
     gains, rates = equation.gains(points, jet.gamma), equation.gains(points, bend)
     missing = 2 * equation.sign * (equation.theta(points, jet) - measured)
-    # Each control's gain is linear in the correction, and the first to make up what is missing wins.
+    # Each control's gain is linear in the correction, and the first to fill the gap wins.
     with np.errstate(all="ignore"):
         amount = ((gains.max(axis=0) + missing - gains) / rates).min(axis=0)
     is_off = np.isfinite(amount) & (np.abs(missing) > _AGREES * np.abs(gains.max(axis=0)))

@@ -39,7 +39,11 @@ def interpolate_beside(
 
 
 def values_beside(
-    axes: Sequence[Array], values: Array, walls: Mask | None, prices: Sequence[Array], reach: int = NODES
+    axes: Sequence[Array],
+    values: Array,
+    walls: Mask | None,
+    prices: Sequence[Array],
+    reach: int = NODES,
 ) -> Array:
     """Return the values alone. Near a wall they come from nodes within `reach` of the home."""
     return _read_beside(axes, values, walls, prices, 0, reach).ravel()
@@ -62,7 +66,9 @@ def _read_beside(
     if len(prices[0]) > _BATCH:
         starts = range(0, len(prices[0]), _BATCH)
         batches = ([price[start : start + _BATCH] for price in prices] for start in starts)
-        return np.vstack([_read_beside(axes, values, walls, own, derivatives, reach) for own in batches])
+        return np.vstack(
+            [_read_beside(axes, values, walls, own, derivatives, reach) for own in batches]
+        )
     found = read(axes, values, prices, blocks_around(axes, prices), derivatives)
     if walls is None or not len(near := np.flatnonzero(is_beside(axes, walls, prices))):
         return found
@@ -135,7 +141,9 @@ def _nearest_free(
     return tuple(own[np.arange(len(best)), best] for own in nodes)
 
 
-def _stretch(walls: Mask | Indices, along: int, home: tuple[Indices, ...], reach: int = NODES) -> list[Indices]:
+def _stretch(
+    walls: Mask | Indices, along: int, home: tuple[Indices, ...], reach: int = NODES
+) -> list[Indices]:
     """Return the first and last node, within reach, of the free stretch through each home.
 
     A node is free if it is no more of a wall than the home is.

@@ -41,8 +41,9 @@ def _shortening(plan: Plan, segment: Segment) -> float:
     if not own.is_diffusion:
         raise ResolutionError(
             f"kernel={type(plan.kernel).__name__} can jump over a barrier, so it cannot price one "
-            "that is watched at all times. Give the barrier times. If the kernel is the model's "
-            "own diffusion, give its Weights the transition's mean and covariance as their target."
+            "that is watched at all times. Give the barrier times, or use steps that move one cell "
+            "at most. If the kernel is the model's own diffusion, give its Weights the "
+            "transition's mean and covariance as their target."
         )
     mean, covariance = own.summary.target
     needs, corr = (

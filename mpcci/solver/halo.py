@@ -30,6 +30,8 @@ class Halo:
         self.segment: Segment | None = None
         self.rules: dict[int, BoundaryRule] = {}
         self.steps_done = 0
+        # The state whose rule is being applied, with its interior already stepped.
+        self.stepped: Array = np.zeros(())
         # Each one-asset solve, with the steps that it has taken and its last two stacks.
         self.marginals: dict[tuple[int, float], tuple[Marginal, list[int], list[Array]]] = {}
 
@@ -40,6 +42,7 @@ class Halo:
         for row, state in enumerate(segment.date.states or (0,)):
             if state not in self.rules:
                 self.rules[state] = self._prepare(segment, state)
+            self.stepped = earlier[row]
             known = self.sign * later[row].take(self.nodes)
             values = self._checked(self.rules[state](known, step), known.shape, step)
             earlier[row].ravel()[self.nodes] = self.sign * values
@@ -58,7 +61,12 @@ class Halo:
             return self._follow(axis, other_price, state)
 
         places = np.unravel_index(self.nodes, segment.mesh.shape)
-        return self.boundary.prepare(Exterior(segment.mesh, segment.model, places, solve_along))
+        exterior = Exterior(segment.mesh, segment.model, places, solve_along, inside=self._inside)
+        return self.boundary.prepare(exterior)
+
+    def _inside(self) -> Array:
+        assert self.segment is not None
+        return self.sign * self.stepped[self.segment.mesh.interior]
 
     def _follow(self, axis: int, other_price: float, state: int) -> Iterator[tuple[Array, Array]]:
         """Yield one state of a one-asset solve, from the step that the loop has reached."""

@@ -1,5 +1,7 @@
 """Prices and Greeks right up to a barrier, against differences of the closed forms."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,49 @@ def test_on_two_assets(name):
     np.testing.assert_allclose(quote.price, price, rtol=0, atol=3e-3)
     np.testing.assert_allclose(quote.delta, np.outer(delta, (0, 1)), rtol=0, atol=2e-3)
     np.testing.assert_allclose(quote.gamma[:, 1, 1], gamma, rtol=0, atol=1e-3)
+
+
+def gamma_at_the_barrier(level, carry, vols, delta, bound):
+    """The value stays 0 there, so the equation leaves gamma no choice."""
+    diffusion = -carry * delta / level
+    return 2 * diffusion / vols[int((diffusion > 0) == (bound == "upper"))] ** 2
+
+
+SWITCHES = {
+    "down and out": (mp.KnockOut(below=90.8), 90.8, (0.08, 0.21), "upper"),
+    "up and out": (mp.KnockOut(above=119), 119, (0.08, 0.23), "upper"),
+    "narrow range": (mp.KnockOut(above=119), 119, (0.1, 0.13), "lower"),
+}
+
+
+@pytest.mark.parametrize("solver", ["price", "lattice"])
+@pytest.mark.parametrize("name", SWITCHES)
+def test_gamma_where_the_control_switches(name, solver, tmp_path):
+    barrier, level, vols, bound = SWITCHES[name]
+    option, model = (
+        mp.Option(mp.Call(100), 0.25, barrier=barrier),
+        mp.UncertainVolatility(0.03, vols),
+    )
+    spot = level + 1e-3 * np.sign(100 - level)
+    solve = lattice(300).solve if solver == "lattice" else functools.partial(mp.price, tol=1e-3)
+    solution = solve(option, model, spot, bound)
+    expected = gamma_at_the_barrier(level, 0.03, vols, solution.delta, bound)
+    assert solution.gamma == pytest.approx(expected, rel=0.1)
+    mp.save_solution(solution, tmp_path / "saved.npz")
+    assert mp.load_solution(tmp_path / "saved.npz").gamma == solution.gamma
+
+
+def test_gamma_where_the_control_switches_on_two_assets():
+    model, on = mp.UncertainVolatility(0.03, 0.3, (0.08, 0.23), 0.4), mp.Asset(1)
+    option = mp.Option(mp.Call(100, on), 0.25, barrier=mp.KnockOut(above=119))
+    solution = lattice((16, 300)).solve(option, model, (50, 118.999))
+    expected = gamma_at_the_barrier(119, 0.03, (0.08, 0.23), solution.delta[1], "upper")
+    np.testing.assert_allclose(solution.gamma, [[0, 0], [0, expected]], rtol=0.1, atol=1e-6)
+
+
+def test_gamma_warns_where_the_control_switches_and_theta_cannot_help():
+    option = mp.Option(mp.Call(100), 0.25, barrier=mp.KnockOut(above=119))
+    moving = lattice(300, drift=0.03).solve(option, mp.UncertainVolatility(0.03, (0.08, 0.23)), 110)
+    assert moving.gamma < 0
+    with pytest.warns(mp.AccuracyWarning, match="does not resolve"):
+        moving.at(118.9)

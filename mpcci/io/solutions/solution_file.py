@@ -17,6 +17,7 @@ from mpcci.io.solutions.stored_conditions import loaded_conditions, rebuilt, sto
 from mpcci.io.text import PathLike, as_path, check_format
 from mpcci.io.writing import write_whole
 from mpcci.machine import require_memory
+from mpcci.models.control import Control
 from mpcci.results.equation import Equation
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.solution import Refinement, Solution
@@ -65,7 +66,8 @@ def save_solution(solution: Solution, path: PathLike, *, overwrite: bool = False
         "states": surface.states,
         "state": surface.state,
         "conditions": stored_conditions(surface, arrays),
-        "controls": list(control_sets),
+        # What a subclass adds would need its code to be read again.
+        "controls": [[Control.of(control.values) for control in own] for own in control_sets],
         "maps": [(numbers[step.controls], list(step.by_state)) for step in maps],
         "has_policy": bool(solution.policy),
         "history": [attrs.asdict(level) for level in solution.history],
