@@ -248,14 +248,3 @@ class Discounted(Sequence[Array]):
         """Return the weights at each node of a segment's mesh, or None if they do not vary."""
         table = self.decomposition.table
         return None if table is None else table.on(mesh, self.discount)
-
-    def compact(self, index: int) -> list[tuple[list[int], float]]:
-        """Return a control's moves with their weights, if the kernel listed them."""
-        if (
-            stencils := self.decomposition.stencils
-        ) is None or self.reach != self.decomposition.reach:
-            return []
-        listed = zip(stencils.moves[index].tolist(), stencils.chances[index].tolist(), strict=True)
-        mass = self.discount * (1.0 if stencils.growth is None else float(stencils.growth[index]))
-        moves = [(move, mass * chance) for move, chance in listed if chance]
-        return [([0] * len(self.reach), mass - sum(weight for _, weight in moves)), *moves]
