@@ -1,7 +1,6 @@
 """Direct application of compact kernels."""
 
 import functools
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -18,7 +17,8 @@ from mpcci.steppers.reachable import NarrowingMarch, Reachable
 from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.stepper import Advance, March, Stepper, window
 from mpcci.steppers.taps import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, Taps, taps_of
-from mpcci.steppers.uncompiled import NumpySegment
+from mpcci.steppers.uncompiled import NumpySegment, seconds_in_numpy
+from mpcci.steppers.when_to_compile import is_time_to_compile
 
 __all__ = ["MOST_PRODUCTS_A_STEP", "MOST_WEIGHTS", "StencilStepper", "compiled_segment"]
 
@@ -83,22 +83,22 @@ def _reach(kernels: Sequence[Array]) -> tuple[int, ...]:
 
 
 class _Segment(NarrowingMarch):
-    """Runs the compiled loop, or numpy's until a process has done enough to repay loading it."""
+    """Runs the compiled loop, or numpy's until there has been enough work to repay it."""
 
     def __init__(
         self, kernels: Sequence[Array], rules: SegmentRules, threads: int, is_mixed: bool
     ) -> None:
         self.kernels, self.rules, self.threads, self.is_mixed = kernels, rules, threads, is_mixed
-        # Mixed precision is never left to numpy, which would round differently.
-        self.is_due = is_mixed or "numba" in sys.modules
+        # numpy would round mixed precision differently, so that waits only for the compiler.
+        self.is_due = is_time_to_compile(0.0, at_once=is_mixed)
         _ = self._compiled if self.is_due else self._taps  # so that a refusal comes at once
 
     def __call__(
         self, stack: Array, steps: int, choice: Indices | None, reachable: Reachable | None = None
     ) -> Array:
         if not self.is_due:
-            products = stack.size * np.prod(self._taps.weights.shape[:2], dtype=float)
-            self.is_due = NumpySegment.has_done_enough(float(products), steps)
+            seconds = seconds_in_numpy(self._taps, stack.size, steps)
+            self.is_due = is_time_to_compile(seconds, at_once=self.is_mixed)
         loop = self._compiled if self.is_due else self._uncompiled
         if choice is None:
             return loop(stack, steps, None, reachable)
@@ -127,12 +127,11 @@ def compiled_segment() -> Callable[..., Any] | None:
     """Return the class of the compiled loop, or None if numba cannot give it."""
     try:
         from mpcci.steppers.compiled.bands import CompiledSegment
-    except ImportError:
+    except ImportError as error:
         import logging
 
         logging.getLogger("mpcci").warning(
-            "mpcci: numba is missing or switched off, so this runs several times more slowly. To "
-            'make it fast, run pip install numba, or pip install ".[fast]" in a clone.'
+            "mpcci: without compiled loops this runs several times more slowly. %s", error
         )
         return None
     return CompiledSegment

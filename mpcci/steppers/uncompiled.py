@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import ClassVar
 
 import numpy as np
 
@@ -14,26 +13,24 @@ from mpcci.steppers.taps import Taps
 
 # A block of this many gathered values and sums stays in the cache.
 _BLOCK_VALUES = 2**17
-# Rough seconds: to load numba with its cached loops, for a step, and for a product within one.
-_LOADING, _STEP, _PRODUCT = 0.4, 1.5e-5, 5e-10
+# Rough seconds for a step, for a node within one, and for a product at a node.
+_STEP, _NODE, _PRODUCT = 1.5e-5, 2e-9, 1.4e-10
+
+
+def seconds_in_numpy(taps: Taps, nodes: int, steps: int) -> float:
+    """Return about how long some steps take."""
+    products = math.prod(taps.weights.shape[:2])
+    return steps * (_STEP + nodes * (_NODE + _PRODUCT * products))
 
 
 class NumpySegment:
     """Gathers the neighbours of a block of nodes, and multiplies matrices."""
-
-    _seconds: ClassVar[float] = 0.0
 
     def __init__(self, taps: Taps, rules: SegmentRules) -> None:
         self.taps, self.rules, self.first = taps, rules, rules.mesh.first_interior
         controls, offsets = taps.weights.shape[:2]
         values_a_node = controls + offsets if taps.kinds is None else controls * offsets
         self.block = max(_BLOCK_VALUES // values_a_node, 64)
-
-    @classmethod
-    def has_done_enough(cls, products: float, steps: int) -> bool:
-        """Count a job, and say whether this process would by then have repaid loading numba."""
-        cls._seconds += steps * (_STEP + _PRODUCT * products)
-        return cls._seconds > _LOADING
 
     def __call__(
         self, stack: Array, steps: int, chosen: Indices | None, reachable: Reachable | None

@@ -1,9 +1,11 @@
 """The steppers' numba loops. Importing any of them is an `ImportError` unless numba can compile."""
 
+from mpcci.extras import why_missing
+
 try:
     import numba
 except Exception as error:  # a broken install may raise anything
-    raise ImportError("These loops need numba, the fast extra.") from error
+    raise ImportError(why_missing(error, "numba", "fast")) from error
 
 if numba.config.DISABLE_JIT:
-    raise ImportError("These loops cannot run uncompiled.")
+    raise ImportError("numba is switched off by NUMBA_DISABLE_JIT.")
