@@ -8,14 +8,19 @@ import attrs
 from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price
+from mpcci.boundary.condition import BoundaryCondition
 from mpcci.contracts.contract import Contract
+from mpcci.kernels.kernel import Kernel
+from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.pricer import Pricer
+from mpcci.pricer import COMPONENTS, Pricer
 from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress
+from mpcci.quadrature.rule import Quadrature
 from mpcci.results.solution import Solution
 from mpcci.solver.cost import Cost, cost_of
 from mpcci.steppers.stencil import StencilStepper
+from mpcci.steppers.stepper import Stepper
 
 # A guess at the operations of an automatic price at a tolerance of 1e-4, on 1, 2 and 3 assets.
 _AUTOMATIC_WORK = (3e8, 1e10, 3e11)
@@ -54,6 +59,8 @@ class Case:
         As for `price`. They cannot be combined with a pricer.
     paths : int, optional
         In a study, also check the pricer's price by Monte Carlo with this many paths.
+    controls, kernel, quadrature, boundary, stepper : optional
+        As for `price`: components to keep fixed on the way to `tol`. A pricer has its own.
     """
 
     option: Contract
@@ -65,10 +72,19 @@ class Case:
     budget: Budget | None = attrs.field(default=None, kw_only=True)
     span: float = attrs.field(default=0.0, kw_only=True, converter=_span)
     paths: int | None = attrs.field(default=None, kw_only=True, converter=_paths)
+    controls: ControlSet | None = attrs.field(default=None, kw_only=True)
+    kernel: Kernel | None = attrs.field(default=None, kw_only=True)
+    quadrature: Quadrature | None = attrs.field(default=None, kw_only=True)
+    boundary: BoundaryCondition | None = attrs.field(default=None, kw_only=True)
+    stepper: Stepper | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         Problem.of(self.option, self.model, self.spot)
         sign_of(self.bound)
+        for name, part in self._components().items():
+            checks.instance(name, part, *COMPONENTS[name])
+            if self.pricer is not None:
+                checks.reject(name, part, f"a pricer has its own; set pricer.{name} instead")
         if self.pricer is None:
             if self.paths:
                 checks.reject("paths", self.paths, "Monte Carlo needs a pricer; give one")
@@ -83,7 +99,11 @@ class Case:
         question = (self.option, self.model, self.spot, self.bound)
         if self.pricer:
             return self.pricer.solve(*question, keep_controls=bool(self.paths), progress=progress)
-        return price(*question, tol=self.tol, budget=self.budget, span=self.span, progress=progress)
+        settings: dict[str, Any] = {"tol": self.tol, "budget": self.budget, "span": self.span}
+        return price(*question, progress=progress, **settings, **self._components())
+
+    def _components(self) -> dict[str, Any]:
+        return {name: part for name in COMPONENTS if (part := getattr(self, name)) is not None}
 
 
 def work(case: Case) -> float:

@@ -120,6 +120,12 @@ def check_capped_spread(upper, **_):
     assert upper.price == pytest.approx(5.9492, abs=upper.tol + 2e-4)
 
 
+def check_components_at_a_tolerance(table, **_):
+    assert len({(row["kernel"], row["boundary"]) for row in table}) == 4
+    for row in table:  # Stulz's formula
+        assert abs(row["price"] - 6.847699861738) <= row["error_estimate"] <= row["tol"]
+
+
 def check_convergence(table, **_):
     finest = [row for row in table if row["level"] == 4]
     assert [row["order"] for row in finest] == pytest.approx([2, 4], abs=0.05)

@@ -70,6 +70,10 @@ def doubt_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:
 
 
 def _is_steady(earlier: float, later: float, may_settle: bool) -> bool:
+    # On either side of a usual order, each may be as far from it as the two may be from each other.
+    is_around = any(max(_gap(earlier, k), _gap(later, k)) <= _STEADY for k in _USUAL_ORDERS)
+    if is_around and (may_settle or later < earlier):  # errors that cancel make it rise
+        return True
     is_settling = may_settle and _from_usual(later) < min(_from_usual(earlier), _SETTLING)
     return _gap(earlier, later) <= (_SETTLING if is_settling else _STEADY)
 

@@ -18,7 +18,7 @@ _TAIL_TOLERANCE = 1e-9
 
 
 def is_lognormal(kernel: Kernel, assets: int) -> bool:
-    """Try one step: it must have the model's mean and covariance, and no long jumps.
+    """Try one step: it must have the model's mean and covariance, no long jumps and no discount.
 
     Weights that give a `target` are judged by that, and the pricer holds them to it.
     """
@@ -30,6 +30,7 @@ def is_lognormal(kernel: Kernel, assets: int) -> bool:
         mean, covariance = weights.target or weights.moments()
         tail = weights.values.sum() - weights.padded(step.gaussian_reach()).sum()
         miss = max(np.abs(mean - step.mean).max(), np.abs(covariance - step.covariance).max())
+        miss = max(miss, abs(weights.values.sum() - 1) / _DURATION)  # a discount of its own
     except Exception:  # a user's class may raise anything, and then nothing vouches for it
         return False
     return bool(miss <= _MOMENT_TOLERANCE and (weights.target or tail <= _TAIL_TOLERANCE))

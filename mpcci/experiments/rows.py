@@ -62,7 +62,7 @@ def _row(entry: Entry, outcome: Outcome) -> Row:
 
 
 def _kernel(entry: Entry) -> Any:
-    return entry.case.pricer.kernel if isinstance(entry.case, Case) and entry.case.pricer else None
+    return (entry.case.pricer or entry.case).kernel if isinstance(entry.case, Case) else None
 
 
 def _other_laws(entries: list[Entry], rows: list[Row], closed_form: bool) -> list[tuple[Row, str]]:

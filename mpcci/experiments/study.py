@@ -10,6 +10,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.automatic.budget import Budget
+from mpcci.boundary.condition import BoundaryCondition
 from mpcci.case import Case
 from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError, reason
@@ -23,10 +24,14 @@ from mpcci.io.config.vocabulary import match
 from mpcci.io.result_table import Table
 from mpcci.io.results_file import ResultsFile
 from mpcci.io.text import PathLike
+from mpcci.kernels.kernel import Kernel
+from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
 from mpcci.problem import Bound, Spot
 from mpcci.progress import Progress
+from mpcci.quadrature.rule import Quadrature
+from mpcci.steppers.stepper import Stepper
 from mpcci.validation.exact_bounds import closed_form
 
 MOST_CASES = 100_000
@@ -74,6 +79,8 @@ class Study:
         The true price, to measure errors against: a number, one for each bound, or a function
         of the `Case`. The closed form, like `paths`, is for the lognormal model, and warns
         beside a kernel with another law.
+    controls, kernel, quadrature, boundary, stepper : optional
+        Without a pricer, components to keep fixed on the way to `tol`. They can be swept too.
     """
 
     option: Contract
@@ -89,6 +96,11 @@ class Study:
     levels: tuple[int, ...] | None = attrs.field(default=None, converter=_levels, kw_only=True)
     refine: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
     reference: Reference | None = attrs.field(default=None, kw_only=True)
+    controls: ControlSet | None = attrs.field(default=None, kw_only=True)
+    kernel: Kernel | None = attrs.field(default=None, kw_only=True)
+    quadrature: Quadrature | None = attrs.field(default=None, kw_only=True)
+    boundary: BoundaryCondition | None = attrs.field(default=None, kw_only=True)
+    stepper: Stepper | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         self._axes()

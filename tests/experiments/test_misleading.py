@@ -67,6 +67,19 @@ def test_an_order_is_judged_by_the_one_before_it(error, levels, doubt):
     assert found is None if doubt is None else doubt in found
 
 
+@pytest.mark.parametrize(
+    ("orders", "is_steady"),
+    [((2.08, 1.91), True), ((1.91, 2.08), True), ((0.96, 1.04), True), ((2.08, 1.8), False)],
+)
+def test_orders_on_either_side_of_a_usual_one_are_steady(orders, is_steady):
+    changes = np.cumprod([1e-2, *(0.5**order for order in orders)])
+    prices = enumerate(np.cumsum([1, *changes]))
+    rows = [{"level": k, "intervals": 8 * 2**k, "steps": 1, "price": price} for k, price in prices]
+    add_convergence(rows)
+    assert [row["order"] for row in rows[2:]] == pytest.approx(orders, abs=1e-3)
+    assert (doubt_about_order(rows, mp.GreenKernel()) is None) == is_steady
+
+
 @attrs.frozen
 class Jumps(mp.Kernel):
     """Jumps by a fifth, up or down. If `hidden`, the diffusion gives up the variance of that."""

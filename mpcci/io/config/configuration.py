@@ -19,6 +19,7 @@ from mpcci.io.config.user_modules import importing_beside
 from mpcci.io.config.vocabulary import construct, keywords
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
+from mpcci.pricer import COMPONENTS
 from mpcci.problem import BOUNDS
 from mpcci.rolling.roll import Roll
 
@@ -52,7 +53,7 @@ def read_cases(path: PathLike) -> list[Case]:
     with reading(path) as table:
         if extra := [key for key in table if folded(key) in (*STUDY_KEYS, "paths")]:
             raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
-        known = [key for key in CASE_KEYS if key != "paths"]
+        known = [key for key in CASE_KEYS if key not in ("paths", *COMPONENTS)]
         table = read_keys(table, [*known, *CALENDAR_KEYS, *RUNNING_KEYS], "top level")
         without_both(table)
         case = construct(Case, table, "")
