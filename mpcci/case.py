@@ -99,8 +99,8 @@ class Case:
         question = (self.option, self.model, self.spot, self.bound)
         if self.pricer:
             return self.pricer.solve(*question, keep_controls=bool(self.paths), progress=progress)
-        settings: dict[str, Any] = {"tol": self.tol, "budget": self.budget, "span": self.span}
-        return price(*question, progress=progress, **settings, **self._components())
+        settings = {"tol": self.tol, "budget": self.budget, "span": self.span} | self._components()
+        return price(self.option, self.model, self.spot, self.bound, progress=progress, **settings)
 
     def _components(self) -> dict[str, Any]:
         return {name: part for name in COMPONENTS if (part := getattr(self, name)) is not None}
