@@ -20,7 +20,7 @@ KINDS = (type, types.FunctionType, types.ModuleType, types.CodeType)
 CACHED_FUNCTION = type(functools.cache(len))
 
 # The methods whose replacement makes the library reset the shortcuts that describe them.
-_REPLACEABLE = ("__call__", "weights", "prepare")
+_REPLACEABLE = ("__call__", "weights", "prepare", "controls", "margin")
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (int, float, str, tuple)
 _ATTRS_CODE = ("<attrs generated", os.path.dirname(attr.__file__) + os.sep)
