@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     arguments = sys.argv[1:] if arguments is None else arguments
     # A command that is named does not wait for the others to load.
-    for name in [each for each in arguments[:1] if each in _COMMANDS] or _COMMANDS:
+    for name in [word for word in arguments[:1] if word in _COMMANDS] or _COMMANDS:
         module = importlib.import_module(f"mpcci.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

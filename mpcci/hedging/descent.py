@@ -15,7 +15,7 @@ _MOST_PIVOTS = 10
 # A pivot frees this many quantities from their corners. More would mostly have to be put back.
 _RELEASED = 6
 # Added to the curvature, as a share of its diagonal: a call less a put has none of its own.
-_RIDGE = 1e-11
+_REGULARISATION = 1e-11
 
 
 class Descent:
@@ -125,13 +125,13 @@ def least_of_model(curvature: Array, point: Point, dealing: Dealing, guess: Arra
 def _newton_move(curvature: Array, pull: Array, free: Indices) -> Array:
     from scipy.linalg.lapack import dposv
 
-    move, ridge = np.zeros(len(pull)), _RIDGE
-    while len(free) and ridge < 1 / _RIDGE:
+    move, added = np.zeros(len(pull)), _REGULARISATION
+    while len(free) and added < 1 / _REGULARISATION:
         own = curvature.take(free, axis=0).take(free, axis=1)
-        own.flat[:: len(free) + 1] *= 1 + ridge
+        own.flat[:: len(free) + 1] *= 1 + added
         _, found, failure = dposv(own.T, pull[free], overwrite_a=True)
         if not failure:
             move[free] = found
             break
-        ridge *= 1e3  # rounding has left the curvature indefinite
+        added *= 1e3  # rounding has left the curvature indefinite
     return move

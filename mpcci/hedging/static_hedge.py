@@ -99,10 +99,10 @@ def static_hedge(
 
     cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
     left = tol - min(distance, tuning_for(problem.assets).distance_share * tol)
-    with collecting_warnings() as doubts:
+    with collecting_warnings() as warnings:
         residual = unhedged = fresh(option, model, bound=bound, tol=left, progress=progress)
         if is_traded:
-            legs = [(-sign * q, each) for q, each in zip(held, chain.options, strict=True) if q]
+            legs = [(-sign * q, quoted) for q, quoted in zip(held, chain.options, strict=True) if q]
             residual = fresh(
                 option + Portfolio(legs), model, bound=bound, tol=left, progress=progress
             )
@@ -122,8 +122,8 @@ def static_hedge(
         is_global=not chain or all(c.is_certain or sign * c.holder > 0 for c in problem.conditions),
         lot_cost=lot_cost,
     )
-    for doubt in doubts:
-        warn_accuracy(doubt)
+    for warning in warnings:
+        warn_accuracy(warning)
     if not hedge.converged and distance > tuning_for(problem.assets).distance_share * tol:
         warn_accuracy(
             f"The hedged {bound} price {hedge.price:.8g} is that of its trades, but others may be "

@@ -10,7 +10,7 @@ from mpcci.hedging.descent import Descent
 # A change is priced only if the curvature says that it costs under so many times what is allowed.
 _WORTH_TRYING = 100.0
 # Added to the curvature, as a share of its diagonal, so that it can be inverted.
-_RIDGE = 1e-6
+_REGULARISATION = 1e-6
 
 
 def compliance(curvature: Array) -> Array:
@@ -18,7 +18,7 @@ def compliance(curvature: Array) -> Array:
 
     Its column k, over its diagonal, is how the quantities best make up for a change in the kth.
     """
-    return np.linalg.inv(curvature + _RIDGE * np.diag(curvature.diagonal()))
+    return np.linalg.inv(curvature + _REGULARISATION * np.diag(curvature.diagonal()))
 
 
 def pruned(descent: Descent, held: Array, highest: float) -> Array:

@@ -72,7 +72,8 @@ def read_quotes(
         clock = _on_one_day(sheet, clock)
         _keep_standard(sheet)
         unread.adopt_styles(sheet)
-        unread.note_currencies(sheet)
+        unread.note_mixtures(sheet)
+        unread.note_stale(sheet)
         sides = [list(_read_side(sheet, kind, clock, style, assets)) for kind in kinds]
         entries = [entry for row in zip(*sides, strict=True) for entry in row]
         quotes = _usable(sheet, entries, drop_crossed)

@@ -1,19 +1,23 @@
-"""What the columns of a book that have no role may still say of its positions.
+"""What the columns of a table that have no role may still say of its rows.
 
 Each is either given a role, or refused, or warned of. ``columns={heading: "ignore"}`` exempts it.
 """
 
 import re
 
+from mpcci.dates import day_of
 from mpcci.io.spelling import squeezed
+from mpcci.io.tables.cells import date_readings
 from mpcci.io.tables.sheet import Sheet
-from mpcci.io.tables.words import opening_verb, side_named
+from mpcci.io.tables.words import WORDS, opening_verb, side_named
 
 # Under these headings STO is Stockholm, Short is a tax rate and American is a place.
 _OTHER_SUBJECT = re.compile(
     r"exch|venue|market|currency|ccy|coin|term$|period|region|country|desk|name$|ticker"
 )
-_SELLING = re.compile(r"\b(sell|sold|written|wrote|short(?![- ]?(term|dated)))\b|^s$", re.I)
+_SELLING = re.compile(
+    r"\b(sell(s|ing)?|sold|written|wrote|short(?![- ]?(term|dated)))\b|^s(\W?[oc])?$", re.I
+)
 _BUYING = re.compile(r"\b(buy|bought|long)\b", re.I)
 _SIGN_HEADING = re.compile(
     r"(is)?(short|long|sell|buy|sold|written)(flag|qty|quantity|position)?|sign|debitcredit|drcr"
@@ -28,7 +32,13 @@ _OTHER_PRODUCT = re.compile(
     r"(asian|bermudan|lookback|quanto|cliquet|barrier|binary|digital|(one|no)touch|knock(in|out)"
     r"|(up|down)(and)?(in|out))(option|call|put)?s?|futures?(option)?|fut|fop"
 )
-_SIZE_HEADING = re.compile(r"deliverable|percontract$|^(conversion|cover)?ratio$|^parity$")
+_SIZE_HEADING = re.compile(
+    r"deliverable|multiplier|(contract|lot)(size|unit)|percontract$|^(conversion|cover)?ratio$"
+)
+_STYLE_HEADING = re.compile(r"exercise|style|^ae$|^ea$")
+_UNDERLYING_HEADING = re.compile(r"^(name|product|company|issuer|security)(name)?$|ticker$|symbol$")
+_TICKER = re.compile(r"[$^]?[A-Z][A-Z.]{0,5}")
+_TIME_HEADING = re.compile(r"^(?!.*(last|trade|exp|settle|matur)).*(time|updated|snap)")
 _MONEY_HEADING = re.compile(r"price|premium|fee|cost|commission|value|pnl|margin")
 # Rows under these words are two accounts of one thing, and would be counted twice.
 _ALTERNATIVES = ({"upper", "lower"}, {"summary", "lot"})
@@ -38,7 +48,9 @@ def adopt_styles(sheet: Sheet) -> None:
     """Read a column that says only European or American as the style, whatever its heading."""
     for column in sheet.unread():
         words = {squeezed(text) for text in sheet.distinct(column)}
-        if words and words <= {"european", "american"} and not _has_other_subject(sheet, column):
+        is_expected = _STYLE_HEADING.search(squeezed(sheet.rows.names[column]))
+        styles = set(WORDS["exercise"]) if is_expected else {"european", "american"}
+        if words and words <= styles and not _has_other_subject(sheet, column):
             sheet.roles.setdefault("exercise", []).append(column)
 
 
@@ -47,7 +59,9 @@ def adopt_sides(sheet: Sheet) -> None:
     for column in sheet.unread():
         texts = sheet.distinct(column)
         are_letters = {text.lower() for text in texts} in ({"b", "s"}, {"l", "s"})
-        if (are_letters or any(map(side_named, texts))) and not _has_other_subject(sheet, column):
+        if _has_other_subject(sheet, column):
+            texts, are_letters = list(filter(opening_verb, texts)), False
+        if are_letters or any(map(side_named, texts)):
             sheet.roles.setdefault("side", []).append(column)
 
 
@@ -94,22 +108,44 @@ def check_positions(sheet: Sheet) -> None:
                 f"the column {heading!r} may give the size of a contract, but is not read; put "
                 f"the size in a multiplier column, and {ignore}"
             )
-        _note_other_products(sheet, column)
-    note_currencies(sheet)
+    note_mixtures(sheet)
 
 
-def note_currencies(sheet: Sheet) -> None:
-    """Warn of a table in several currencies."""
+def note_mixtures(sheet: Sheet) -> None:
+    """Warn of rows in several currencies, on several underlyings, or of another product."""
+    names_underlyings = any(any(sheet.text(role)) for role in ("underlying", "symbol", "root"))
     for column in sheet.unread():
-        heading = sheet.rows.names[column]
-        if squeezed(heading) in ("currency", "ccy", "cur", "curr", "currencyprimary"):
+        heading, texts = sheet.rows.names[column], sheet.distinct(column)
+        if (key := squeezed(heading)) in ("currency", "ccy", "cur", "curr", "currencyprimary"):
             # Letter case counts, since GBp is pence.
-            codes = {text if text == "GBp" else text.upper() for text in sheet.distinct(column)}
-            if len(codes) > 1:
+            if len(codes := {text if text == "GBp" else text.upper() for text in texts}) > 1:
                 sheet.note(
                     f"its rows are in {' and '.join(sorted(codes)[:3])}, but are read as if in one "
                     f'currency; choose one with where={{"{heading}": ...}}, or convert them'
                 )
+        elif _UNDERLYING_HEADING.search(key) and not names_underlyings and _are_tickers(texts):
+            sheet.note(
+                f"{heading!r} names {' and '.join(texts[:3])}, but all rows are read as on one "
+                f'underlying; give columns={{"{heading}": "underlying"}}, or "ignore"'
+            )
+        if any(_OTHER_PRODUCT.fullmatch(squeezed(text)) for text in texts if text[0].isalpha()):
+            _note_other_products(sheet, column)
+
+
+def note_stale(sheet: Sheet) -> None:
+    """Warn of quotes whose times are on several days."""
+    for column in sheet.unread():
+        if _TIME_HEADING.match(squeezed(heading := sheet.rows.names[column])):
+            dates = (date_readings(text).values() for text in sheet.distinct(column))
+            if len({min(map(day_of, readings)) for readings in dates if readings}) > 1:
+                sheet.note(
+                    f"{heading!r} puts its quotes on several days, but all are read as today's; "
+                    f'give columns={{"{heading}": "as_of"}} to keep one day, or "ignore"'
+                )
+
+
+def _are_tickers(texts: list[str]) -> bool:
+    return len(texts) > 1 and all(map(_TICKER.fullmatch, texts))
 
 
 def _has_other_subject(sheet: Sheet, column: int) -> bool:
@@ -137,7 +173,7 @@ def _note_other_products(sheet: Sheet, column: int) -> None:
         if not is_read and not kind.startswith(("digital", "binary")):
             sheet.note(
                 f"{sheet.place(row)} is read as a plain call or put, but "
-                f"{sheet.rows.names[column]!r} says {text!r}; write that position in Python, or "
+                f"{sheet.rows.names[column]!r} says {text!r}; write that option in Python, or "
                 f"{sheet.ignoring(column)}"
             )
             return

@@ -37,12 +37,12 @@ _HELD = "(position|open|calls?|puts?|options?)*"
 _TRADED = "(to|open|opening|close|closing|transaction|calls?|puts?|options?)*"
 _PHRASES = {
     "buy": re.compile(
-        rf"(you|opening|closing)?(buy|bought|purchased?){_TRADED}(cover|long|back)?"
+        rf"(you|opening|closing)?(buy(s|er|ing)?|bought|purchased?){_TRADED}(cover|long|back)?"
         rf"|(open|net)?long{_HELD}|bto|btc|bot"
     ),
     "sell": re.compile(
-        rf"(you|opening|closing|short)?(sell|sold|sale|write|written|wrote){_TRADED}(short)?"
-        rf"|(open|net)?short{_HELD}|sto|stc|sld|sshort"
+        rf"(you|opening|closing|short)?(sell(s|er|ing)?|sold|sale|writer?|written|wrote)"
+        rf"{_TRADED}(short)?|(open|net)?short{_HELD}|sto|stc|sld|sshort"
     ),
 }
 _VERB = re.compile(r"(?:you\W)?(?:(?P<buy>buy|bought)|(?P<sell>sell|sold))(?![a-z])", re.I)

@@ -73,3 +73,13 @@ def test_a_file_names_a_book_beside_it(file):
 def test_a_description_cannot_open_a_file(file):
     with pytest.raises(mp.InputError, match="unknown key 'book'"):
         build("option", {"book": str(file("").with_name("book.csv"))}, "option")
+
+
+def test_a_named_book_takes_the_readers_keywords(file):
+    table = """[option]
+    book = "book.csv"
+    day_first = true
+    multiplier = 100
+    columns = { qty = "quantity" }
+    where = { type = "C" }"""
+    assert read_cases(file(MARKET + table))[0].option.legs == ((-200, mp.Option(mp.Call(90), 1)),)

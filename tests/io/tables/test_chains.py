@@ -82,6 +82,22 @@ def test_two_prices_for_one_option_are_refused_whatever_tells_them_apart():
         assert bids(text.replace("3,4", "1,2")) == [1]
 
 
+@pytest.mark.parametrize(
+    ("heading", "first", "second", "message"),
+    [
+        ("name", "AAPL", "MSFT", "one underlying"),
+        ("product", "vanilla", "binary", "row 3 is read as a plain call"),
+        ("currency", "GBP", "GBp", "one currency"),
+        ("timestamp", "2027-01-04 10:00", "2026-11-04 10:00", "several days"),
+    ],
+)
+def test_a_doubtful_column_is_a_warning_until_it_is_ignored(heading, first, second, message):
+    text = f"{heading},{HEAD}\n{first},{ROW},1,2\n{second},{ROW}5,3,4"
+    with pytest.warns(mp.AccuracyWarning, match=message):
+        assert bids(text) == [1, 3]
+    assert bids(text, columns={heading: "ignore"}) == [1, 3]
+
+
 def test_strikes_in_thousandths():
     def strike(cell, symbol="", **options):
         head = "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,symbol"

@@ -32,6 +32,7 @@ def sizes(text, **options):
         ("STO", "BTO"),
         ("SLD", "BOT"),
         ("short", "long"),
+        ("Seller", "Buyer"),
         ("Sell Short", "Buy to Cover"),
         ("YOU SOLD OPENING TRANSACTION", "YOU BOUGHT CLOSING TRANSACTION"),
     ],
@@ -78,6 +79,8 @@ def test_a_strategy_does_not_sign_legs_that_have_signs():
         ("Asset Class", ["FOP"], "plain call or put"),
         ("Deliverable", ["50 XYZ and $12"], "size of a contract"),
         ("Non-standard", ["Y"], "adjusted contract"),
+        ("Contract Size (shares)", ["100"], "size of a contract"),
+        ("Name", ["AAPL", "MSFT"], "one underlying"),
         ("Ccy", ["USD", "EUR"], "EUR and USD"),
     ],
 )
@@ -122,7 +125,12 @@ def test_sides_that_are_unknown_or_disagree_are_refused(text):
 
 
 def test_a_style_counts_under_any_heading():
-    assert book(f"A/E,{HEAD}\nAmerican,{ROW}").legs[0][1].exercise == mp.American()
+    for heading, cell in (("Flavour", "American"), ("Exercise (A/E)", "A")):
+        assert book(f"{heading},{HEAD}\n{cell},{ROW}").legs[0][1].exercise == mp.American()
+
+
+def test_an_order_counts_even_under_a_heading_about_something_else():
+    assert sizes(f"Market Action,{HEAD}\nSell to Open,{ROW}") == [-2]
 
 
 def test_two_days_statements_are_not_added_up():
