@@ -88,6 +88,11 @@ class Problem:
         return [c for c in self.conditions if isinstance(c.times, Until) and c.times.time]
 
     @lazily
+    def is_american(self) -> bool:
+        """Whether someone holds a right that can be used at any time and at any price."""
+        return any(condition.region is None for condition in self.watched)
+
+    @lazily
     def pieces(self) -> list[tuple[float, UncertainVolatility]]:
         """The flat models from today to maturity, each with the time at which it starts."""
         starts = [0.0, *(time for time in self.model.changes() if time < self.maturity - SAME_DATE)]

@@ -38,6 +38,26 @@ def test_imports_point_one_way():
                     )
 
 
+def test_a_request_goes_one_way_through_automatic():
+    stages = [
+        "tuning",
+        "budget",
+        "request",
+        "analysis",
+        "reductions",
+        "schemes",
+        "solves",
+        "error",
+        "refine",
+        "pricing",
+    ]
+    for path in (ROOT / "mpcci" / "automatic").rglob("[!_]*.py"):
+        own = stages.index(path.relative_to(ROOT / "mpcci").parts[1].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mpcci.automatic."):
+                assert stages.index(node.module.split(".")[2]) <= own, (path, node.module)
+
+
 def test_nothing_uses_a_private_name_of_another_package():
     homes, uses = {}, []
     for path in (ROOT / "mpcci").rglob("*.py"):

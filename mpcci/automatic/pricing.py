@@ -1,40 +1,30 @@
 """The practitioner's entry points: a price to a tolerance."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import attrs
 
-from mpcci import checks
-from mpcci.automatic.budget import Budget
-from mpcci.automatic.choosing import choose_scheme
-from mpcci.automatic.hidden import looks_empty
-from mpcci.automatic.ladder import Ladder
-from mpcci.automatic.refinement import Refiner
+from mpcci.automatic.budget import Account, Budget
+from mpcci.automatic.error.narrow import looks_empty
+from mpcci.automatic.reductions.restore import as_asked
+from mpcci.automatic.refine.european import at_least_european
+from mpcci.automatic.refine.price import PriceJob
 from mpcci.automatic.request import Request
-from mpcci.automatic.restating import as_asked, at_least_european
+from mpcci.automatic.schemes.choose import choose_scheme
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.contracts.contract import Contract
 from mpcci.errors import warn_accuracy
 from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
 from mpcci.kernels.kernel import Kernel
-from mpcci.machine import check_threads, total_memory
 from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
-from mpcci.pricer import COMPONENTS, Pricer
+from mpcci.pricer import Pricer
 from mpcci.problem import BOUNDS, Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress, reporting
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.solution import PriceRange, Solution
 from mpcci.solver.recorder import Recorder
-from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stepper import Stepper
-
-RELATIVE_TOLERANCE = 1e-4
-"""The default tolerance, as a share of the typical payout: a basis point."""
-# A factor of 150 each way. More was far more likely meant in percent.
-_WIDEST_SPAN = 5.0
 
 
 def price(
@@ -84,8 +74,7 @@ def price(
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
     sign, problem = sign_of(bound), Problem.of(option, model, spot)
-    request = _request(problem, tol, budget, span, threads, parts)
-    return _answer(request._replace(sign=sign), progress)
+    return _answer(Request.of(problem, sign, tol, budget, threads, span, parts), progress)
 
 
 def price_range(
@@ -109,10 +98,9 @@ def price_range(
     The arguments are those of `price`. The budget is for each bound.
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
-    request = _request(Problem.of(option, model, spot), tol, budget, span, threads, parts)
-    return PriceRange(
-        *(_answer(request._replace(sign=sign_of(b), has_twin=True), progress) for b in BOUNDS)
-    )
+    request = Request.of(Problem.of(option, model, spot), 1.0, tol, budget, threads, span, parts)
+    requests = (attrs.evolve(request, sign=sign_of(bound), wants_both=True) for bound in BOUNDS)
+    return PriceRange(*(_answer(request, progress) for request in requests))
 
 
 def _answer(request: Request, progress: Progress) -> Solution:
@@ -121,11 +109,9 @@ def _answer(request: Request, progress: Progress) -> Solution:
         return _at_expiry(request)
     bound = BOUNDS[request.sign > 0]
     with reporting(progress, f"{bound} price") as report:
-        scheme = choose_scheme(request)
-        refiner = Refiner(Ladder(scheme, report))
-        solution = refiner.refine()
-        solution = as_asked(at_least_european(solution, refiner), request)
-    if looks_empty(scheme.problem, scheme.drift, scheme.scale):
+        job = PriceJob(choose_scheme(request), Account(request.budget, report))
+        solution = as_asked(at_least_european(job.run(), job), request)
+    if looks_empty(job.scheme.frame):
         warn_accuracy(
             "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
             "missed. Declare its kinks, with a kinks method, to have it found."
@@ -134,30 +120,9 @@ def _answer(request: Request, progress: Progress) -> Solution:
     if not solution.converged:
         warn_accuracy(
             f"The {bound} price {solution.price:.8g} has an estimated error of {solution.error:.2g}"
-            f", more than tol={request.tol:.2g}: {refiner.obstacle()}."
+            f", more than tol={request.tol:.2g}: {job.obstacle()}."
         )
     return solution
-
-
-def _request(
-    problem: Problem, tol: Any, budget: Any, span: Any, threads: Any, parts: Sequence[Any]
-) -> Request:
-    """Check the arguments, and fill in their defaults."""
-    if tol is None:
-        tol = RELATIVE_TOLERANCE * typical_payout(problem)
-    else:
-        tol = checks.positive("tol", tol)
-    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
-    budget = Budget(budget.operations, min(budget.memory, total_memory() / 2))
-    if (span := checks.non_negative("span", span)) > _WIDEST_SPAN:
-        remedy = f"it is in log price, so 0.2 is about 20%; give {_WIDEST_SPAN:g} or less"
-        checks.reject("span", span, remedy)
-    fixed = {
-        name: checks.instance(name, part, *COMPONENTS[name])
-        for name, part in zip(COMPONENTS, parts, strict=True)
-        if part is not None
-    }
-    return Request(problem, 1.0, tol, budget, span, check_threads(threads), fixed, shared={})
 
 
 def _at_expiry(request: Request) -> Solution:

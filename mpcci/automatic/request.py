@@ -1,12 +1,26 @@
-"""What a user asked for."""
+"""What a user asked for, checked."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-from mpcci.automatic.budget import Budget
+import attrs
+
+from mpcci import checks
+from mpcci.automatic.budget import Budget, checked_budget
+from mpcci.automatic.tuning import Tuning, current_tuning
+from mpcci.machine import check_threads
+from mpcci.pricer import COMPONENTS
 from mpcci.problem import Problem
+from mpcci.solver.sampling import typical_payout
+
+RELATIVE_TOLERANCE = (1e-4, 1e-4, 5e-4)
+"""The default tolerance as a share of the typical payout, for one, two and three assets."""
+# A factor of 150 each way. More was far more likely meant in percent.
+_WIDEST_SPAN = 5.0
 
 
-class Request(NamedTuple):
+@attrs.frozen(eq=False)
+class Request:
     """One bound of a problem, to a tolerance."""
 
     problem: Problem
@@ -14,11 +28,48 @@ class Request(NamedTuple):
     sign: float
     tol: float
     budget: Budget
-    span: float
-    threads: int | None
+    span: float = 0.0
+    threads: int | None = None
     # The components that the user fixed, by their keywords.
-    parts: dict[str, Any]
-    # Set-up that the other bound can use again.
-    shared: dict[Any, Any]
-    # Whether the other bound is wanted too.
-    has_twin: bool = False
+    parts: dict[str, Any] = attrs.Factory(dict)
+    # Set-up that the other bound can use again, and whether that bound is wanted.
+    shared: dict[Any, Any] = attrs.Factory(dict)
+    wants_both: bool = False
+    tuning: Tuning = attrs.Factory(current_tuning)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        sign: float,
+        tol: Any,
+        budget: Any,
+        threads: Any,
+        span: Any = 0.0,
+        parts: Sequence[Any] = (),
+    ) -> "Request":
+        """Check a user's arguments, and fill in their defaults. `parts` follow `COMPONENTS`."""
+        tol = default_tolerance(problem) if tol is None else checks.positive("tol", tol)
+        budget = checked_budget(budget)
+        if (span := checks.non_negative("span", span)) > _WIDEST_SPAN:
+            remedy = f"it is in log price, so 0.2 is about 20%; give {_WIDEST_SPAN:g} or less"
+            checks.reject("span", span, remedy)
+        fixed = {
+            name: checks.instance(name, part, *COMPONENTS[name])
+            for name, part in zip(COMPONENTS, parts, strict=False)
+            if part is not None
+        }
+        return cls(problem, sign, tol, budget, span, check_threads(threads), fixed)
+
+    def about(self, problem: Problem) -> "Request":
+        """Return the same request for another problem."""
+        return attrs.evolve(self, problem=problem)
+
+    def has_users(self, *keywords: str) -> bool:
+        """Whether any of these components is of a user's own class."""
+        fixed = (self.parts[name] for name in keywords if name in self.parts)
+        return any(not checks.is_ours(type(part)) for part in fixed)
+
+
+def default_tolerance(problem: Problem) -> float:
+    return RELATIVE_TOLERANCE[problem.assets - 1] * typical_payout(problem)

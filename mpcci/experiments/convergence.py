@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpcci.automatic.extrapolation import observed_order, richardson_weight
+from mpcci.automatic.error.extrapolation import observed_order, richardson_weight
 from mpcci.io.result_table import size_column
 from mpcci.kernels.kernel import Kernel
 from mpcci.kernels.lattice import LatticeKernel

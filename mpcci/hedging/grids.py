@@ -5,11 +5,14 @@ import math
 import attrs
 import numpy as np
 
-from mpcci.automatic.budget import Budget
-from mpcci.automatic.domain import needed_deviations
-from mpcci.automatic.lattice_steps import LatticeSteps
+from mpcci.automatic.analysis.domain import needed_reach
+from mpcci.automatic.analysis.traits import Traits
+from mpcci.automatic.budget import Account, Budget
+from mpcci.automatic.refine.loop import Step
 from mpcci.automatic.request import Request
-from mpcci.automatic.step_count import MOVING
+from mpcci.automatic.schemes.lattice import LatticeScheme
+from mpcci.automatic.schemes.scheme import Resolution
+from mpcci.automatic.schemes.step_count import MOVING
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL
@@ -22,6 +25,7 @@ from mpcci.payoffs.payoff import Cash
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
 from mpcci.progress import Report
+from mpcci.solver.cost import Cost, adjoint_cost
 from mpcci.solver.density import TAPE_BYTES, DensitySolve
 
 # When a grid loses under `_NEAR` times what is allowed, the next need be only this much finer.
@@ -32,10 +36,8 @@ _TAPERED_STEPS = 2000
 _EXPIRY_SHARE = 0.4
 # Quotes weigh this much beside the contract, in choosing where the nodes lie.
 _QUOTE_WEIGHT = 1e-3
-# In a `Budget`'s operations: one soft maximum with its sums, and the Python around one pass.
-_SOFT_NODE, _PASS = 60.0, 1e7
-# Each depth has more controls, and past this one they cost more than they change a hedge.
-_DEEPEST = 3
+# Past this density, controls cost more than they change a hedge.
+_DENSEST = 3
 # A grid is worth starting if the budget allows this many passes on it.
 _LEAST_PASSES = 20
 
@@ -52,93 +54,84 @@ class Grids:
         budget: Budget,
         report: Report | None,
     ) -> None:
-        self.quotes, self.budget, self.report, self.spent = quotes, budget, report, 0.0
+        self.quotes, self.account = quotes, Account(budget, report)
         self.model, self.spot, assets = problem.model, problem.spot, problem.assets
         self.assets, self.tuning = assets, tuning_for(assets)
         # A leg that pays nothing keeps every expiry a date, and the book alive until the last.
         self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
         hedges = Portfolio(list(zip(units, quotes.options, strict=True)))
         whole = self._problem(problem.contract + _QUOTE_WEIGHT * hedges)
-        reach = max(needed_deviations(each, tol) for each in (problem, self._problem(hedges)))
-        request = Request(whole, 1.0, tol, budget, 0.0, 1, {}, {})
-        self.scheme = LatticeSteps(request, EdgeControls(), reach - self.tuning.spare_reach)
+        reach = max(needed_reach(each, tol) for each in (problem, self._problem(hedges)))
+        traits = Traits(Request(whole, 1.0, tol, budget, threads=1), EdgeControls())
+        self.scheme = LatticeScheme.of(traits, reach - self.tuning.spare_reach)
         self.hedged = self._problem(problem.contract + self.dates)
         ends = Portfolio([(0.0, Option(Cash(), date.time)) for date in self.hedged.dates[1:]])
         self.bare = self._problem(ends)
         soonest = _EXPIRY_SHARE * math.sqrt(quotes.maturities[0] / whole.maturity)
         widest = self.tuning.first_cell
-        self.level = self._level_within(
-            np.clip(soonest, widest / self.tuning.most_for_expiries, widest)
-        )
-        self.depth, self.ratio = 0, math.nan
+        first_cell = np.clip(soonest, widest / self.tuning.most_for_expiries, widest)
+        self.at = Resolution(self.scheme.level_within(first_cell))
 
     def objective(self, sign: float) -> Objective:
         """Return `sign` times the contract on the present grid, or for 0 the quotes alone."""
-        pricer, problem = self._pricer(self.level, self.depth), self.hedged if sign else self.bare
+        pricer, problem = self._pricer(self.at), self.hedged if sign else self.bare
         extras = [(option.maturity, option.payoff) for option in self.quotes.options]
         # The quotes alone take few passes, so they get less room to record in.
-        room = min(TAPE_BYTES, self.budget.memory / 4) / (1 if sign else 4)
+        room = min(TAPE_BYTES, self.account.budget.memory / 4) / (1 if sign else 4)
         solve = DensitySolve(pricer.plan(problem), pricer.quadrature, sign or 1.0, extras, room)
         cost = _pass_cost(pricer, problem)
         return Objective(solve, lambda: self._charge(cost))
 
-    def refine(self, wanted: float) -> bool:
-        """Move to a grid that loses `wanted` times less, or towards one, if the budget allows."""
+    def finer(self, wanted: float) -> Step:
+        """Return the step to a grid that loses `wanted` times less, or towards one."""
         scheme, ratio = self.scheme, _SHORT_RATIO if wanted < _NEAR else self.tuning.long_ratio
-        level = self._level_within(scheme.cell(self.level) / ratio)
         # Near a correlation of ±1 the length of the moves must be refined along with the cell.
-        depth = min(
-            self.depth + 1, _DEEPEST if scheme.lengthens_moves else int(scheme.adds_controls)
+        densest = _DENSEST if scheme.lengthens_moves else int(scheme.adds_controls)
+        to = scheme.enriched(
+            scheme.level_within(self.cell / ratio), min(self.at.density + 1, densest)
         )
-        pricer = self._pricer(level, depth)
-        needed = _LEAST_PASSES * _pass_cost(pricer, self.hedged)
-        memory = scheme.cost(level, depth).memory + 16 * len(self.quotes) * _nodes(pricer)
-        if self.spent + needed > self.budget.operations or 2 * memory > self.budget.memory:
-            return False
-        self.ratio = scheme.cell(self.level) / scheme.cell(level)
-        self.level, self.depth = level, depth
-        return True
+        pricer = self._pricer(to)
+        samples = 16 * len(self.quotes) * np.prod(pricer.grid.intervals, dtype=float)
+        # The contract and the quotes alone are laid at once.
+        memory = 2 * (scheme.cost(to).memory + samples)
+        return Step(to, Cost(_LEAST_PASSES * _pass_cost(pricer, self.hedged), memory))
+
+    @property
+    def cell(self) -> float:
+        return self.scheme.cell(self.at.level)
 
     @property
     def is_spent(self) -> bool:
-        return self.spent > self.budget.operations
+        return self.account.left < 0
 
     @property
     def order(self) -> int:
         """The order of convergence. A break that some control keeps sharp is first order."""
-        return 2 if self.scheme.is_smooth else 1
+        return 2 if self.scheme.traits.is_smooth else 1
 
-    def _pricer(self, level: int, depth: int) -> Pricer:
-        pricer = self.scheme.pricer(level, depth)
+    def _pricer(self, at: Resolution) -> Pricer:
+        pricer = self.scheme.pricer(at)
         if self.assets == 1:
             pricer = _with_longest_steps(pricer, self.hedged)
-            tapers = pricer.steps > _TAPERED_STEPS and not self.scheme.has_choice
+            tapers = pricer.steps > _TAPERED_STEPS and not self.scheme.traits.has_choice
             pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=tapers))
         return pricer
 
     def _problem(self, contract: Contract) -> Problem:
         return Problem.of(contract, self.model, self.spot)
 
-    def _level_within(self, cell: float) -> int:
-        level = 0
-        while self.scheme.cell(level) > cell:
-            level += 1
-        return level
-
     def _charge(self, cost: float) -> None:
-        self.spent += cost
-        if self.report:
-            self.report(self.spent, self.spent + _LEAST_PASSES * cost)
-
-
-def _nodes(pricer: Pricer) -> int:
-    return int(np.prod(pricer.grid.intervals))
+        account = self.account
+        account.charge(cost)
+        if account.report:  # how many passes are to come is not known
+            account.report(account.spent, account.spent + _LEAST_PASSES * cost)
 
 
 def _pass_cost(pricer: Pricer, problem: Problem) -> float:
     controls = len(pricer.controls.controls(problem.pieces[0][1]))
-    maxima = problem.states * controls + len(problem.watched)
-    return _PASS + _SOFT_NODE * maxima * _nodes(pricer) * pricer.steps
+    return adjoint_cost(
+        problem, np.prod(pricer.grid.intervals, dtype=float), pricer.steps, controls
+    )
 
 
 def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:

@@ -14,7 +14,7 @@ from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 from mpcci.hedging.lots import in_whole_lots
-from mpcci.hedging.search import search
+from mpcci.hedging.search import Search
 from mpcci.hedging.widening import Gain, widening_advice
 from mpcci.market.market_quote import in_brief, listed_terms
 from mpcci.market.quotes import Quotes
@@ -63,9 +63,9 @@ class Hedger:
         """Return the best hedge of a short position in `sign` times the contract."""
         calibration, descent = self._calibration(self.dealing), self._descent()
         self._warn_of_arbitrage_within_limits(calibration)
-        quantities, distance = search(
+        quantities, distance = Search(
             self.grids, sign, self.dealing, descent, lambda: self._margins(calibration), self.tol
-        )
+        ).run()
         if lot is None:
             return Best(quantities, distance, 0.0)
         quantities, lot_cost = in_whole_lots(descent, quantities, lot)
@@ -92,7 +92,7 @@ class Hedger:
 
     def _arbitrage_under(self, model: UncertainVolatility) -> Gain | None:
         problem = Problem.of(self.problem.contract, model, self.problem.spot)
-        ranges, budget = (self.quoted.low, self.quoted.high), self.grids.budget
+        ranges, budget = (self.quoted.low, self.quoted.high), self.grids.account.budget
         other = Hedger(problem, self.quotes, ranges, self.tol, budget, self.upper, None)
         arbitrage = other._confirmed(other._calibration(other.dealing).fit())
         return arbitrage.gain_under if arbitrage else None

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.automatic.error.extrapolation import richardson_weight
+from mpcci.automatic.refine.loop import Step, refine
 from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
@@ -38,36 +40,59 @@ class Found(NamedTuple):
     distance: float
 
 
-def search(
-    grids: Grids,
-    sign: float,
-    dealing: Dealing,
-    descent: Descent,
-    margins_on_the_grid: Callable[[], Array],
-    tol: float,
-) -> Found:
-    """Return the best quantities on the first grid that the next would hardly improve on."""
-    is_first = True
-    while True:
-        margins = margins_on_the_grid()
-        descent.start(grids.objective(sign), dealing.widened(margins))
-        before, aim = descent.price(), _GAP_SHARE * tol
-        price = _descend(descent, grids, aim, before)
-        # What the coarser grid's hedge loses here says what this one's would lose on finer ones.
-        share = 1 / (grids.ratio**grids.order - 1)
-        regret = math.inf if is_first else _SAFETY * max(share, share**2) * max(before - price, 0)
-        regret += float(margins @ np.maximum(np.abs(descent.quantities), dealing.unit))
-        allowed = grids.tuning.distance_share * tol - aim
-        if regret > allowed and grids.refine(regret / allowed):
-            is_first = False
-            continue
-        floor = _certified_floor(descent, grids, aim + _SPARE_SHARE * max(allowed - regret, 0))
+class Search:
+    """Finds the best quantities on the first grid that the next would hardly improve on."""
+
+    def __init__(
+        self,
+        grids: Grids,
+        sign: float,
+        dealing: Dealing,
+        descent: Descent,
+        margins_on_the_grid: Callable[[], Array],
+        tol: float,
+    ) -> None:
+        self.grids, self.sign, self.dealing, self.descent = grids, sign, dealing, descent
+        self.margins_on_the_grid, self.tol, self.aim = margins_on_the_grid, tol, _GAP_SHARE * tol
+        # What the best hedge on this grid may lose on finer ones, and how much of that is allowed.
+        self.regret, self.allowed = math.inf, grids.tuning.distance_share * tol - self.aim
+
+    def run(self) -> Found:
+        self._solve()
+        refine(self, self.grids.account)
+        descent, tol, aim, allowed, regret = (
+            self.descent,
+            self.tol,
+            self.aim,
+            self.allowed,
+            self.regret,
+        )
+        floor = _certified_floor(descent, self.grids, aim + _SPARE_SHARE * max(allowed - regret, 0))
         price = descent.price()
         spare = allowed + aim - abs(price - floor) - regret - _TIDY_SHARE * tol
         highest = price + float(np.clip(spare, _TIDY_SHARE * tol, _PRUNING_SHARE * tol))
         quantities = pruned(descent, descent.quantities, highest)
         quantities = rounded(descent, quantities, descent.price(quantities) + _TIDY_SHARE * tol)
         return Found(quantities, abs(descent.price(quantities) - floor) + regret)
+
+    def next_steps(self) -> list[Step]:
+        return [self.grids.finer(self.regret / self.allowed)] if self.regret > self.allowed else []
+
+    def take(self, step: Step) -> None:
+        grids, coarser = self.grids, self.grids.cell
+        grids.at = step.to
+        gain, for_margins = self._solve()
+        # What the coarser grid's hedge loses here says what this one's would lose on finer ones.
+        share = richardson_weight(coarser, grids.cell, grids.order)
+        self.regret = _SAFETY * max(share, share**2) * gain + for_margins
+
+    def _solve(self) -> tuple[float, float]:
+        """Descend on the present grid. Return what that gains, and what its wider spreads cost."""
+        descent, margins = self.descent, self.margins_on_the_grid()
+        descent.start(self.grids.objective(self.sign), self.dealing.widened(margins))
+        before = descent.price()
+        gain = max(before - _descend(descent, self.grids, self.aim, before), 0)
+        return gain, float(margins @ np.maximum(np.abs(descent.quantities), self.dealing.unit))
 
 
 def most_steps(descent: Descent) -> int:

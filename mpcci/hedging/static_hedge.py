@@ -8,7 +8,8 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.automatic.budget import Budget
-from mpcci.automatic.pricing import RELATIVE_TOLERANCE, price
+from mpcci.automatic.pricing import price
+from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Contract, Portfolio, assets_in
 from mpcci.contracts.option import is_standard
 from mpcci.contracts.times import SAME_DATE
@@ -17,14 +18,12 @@ from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.hedger import Best, Hedger
 from mpcci.hedging.tuning import tuning_for
-from mpcci.machine import check_threads, memory_for_a_solve
 from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress, reporting
 from mpcci.results.solution import Solution
-from mpcci.solver.sampling import typical_payout
 
 MOST_QUOTES = 1000
 
@@ -81,12 +80,9 @@ def static_hedge(
     _check(chain, problem)
     ranges = ranges_of(limits, len(chain))
     lot = None if lot is None else checks.positive("lot", lot)
-    tol = (
-        RELATIVE_TOLERANCE * typical_payout(problem) if tol is None else checks.positive("tol", tol)
-    )
-    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
-    budget = Budget(budget.operations, memory_for_a_solve(budget.memory))
-    fresh = functools.partial(price, spot=spot, budget=budget, threads=check_threads(threads))
+    request = Request.of(problem, sign, tol, budget, threads)
+    tol, budget = request.tol, request.budget
+    fresh = functools.partial(price, spot=spot, budget=budget, threads=threads)
 
     def upper(book: Contract, model: UncertainVolatility, tol: float) -> Solution:
         return fresh(book, model, tol=tol)

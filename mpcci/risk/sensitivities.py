@@ -10,14 +10,10 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.automatic.budget import Budget
-from mpcci.automatic.bumped import Bumped
-from mpcci.automatic.bumps import Bump, following, tiny_steps
-from mpcci.automatic.pricing import RELATIVE_TOLERANCE, price
+from mpcci.automatic.pricing import price
 from mpcci.automatic.request import Request
-from mpcci.automatic.slopes import Slopes, allowed_errors, for_bumps, prices_on
 from mpcci.contracts.contract import Contract
 from mpcci.errors import collecting_warnings, warn_accuracy
-from mpcci.machine import check_threads, total_memory
 from mpcci.models.control import diffuses_everywhere
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
@@ -25,7 +21,9 @@ from mpcci.problem import Bound, Problem, Spot, sign_of
 from mpcci.progress import Progress, Report, reporting
 from mpcci.results.risk import Sensitivities
 from mpcci.results.solution import Solution
-from mpcci.solver.sampling import typical_payout
+from mpcci.risk.bumped import Bumped
+from mpcci.risk.bumps import Bump, following, tiny_steps
+from mpcci.risk.slopes import Slopes, allowed_errors, for_bumps, prices_on
 
 # Each bump's derivative, and its error.
 _Found = dict[Bump, tuple[float, float]]
@@ -79,15 +77,11 @@ def sensitivities(
                 checks.reject(name, value, f"a pricer fixes the numerics; drop it, or {name}")
         with reporting(progress, f"{bound} sensitivities") as report:
             return _gathered(bound, _on_one_grid(pricer, problem, bound, report), 0)
-    given = None if tol is None else checks.positive("tol", tol)
-    tol = given or RELATIVE_TOLERANCE * typical_payout(problem)
-    budget = Budget() if budget is None else checks.instance("budget", budget, Budget, "Budget()")
-    budget = Budget(budget.operations, min(budget.memory, total_memory() / 2))
-    request = Request(problem, sign, tol, budget, 0.0, check_threads(threads), {}, shared={})
+    request = Request.of(problem, sign, tol, budget, threads)
     with reporting(progress, f"{bound} sensitivities") as report:
         found = _to_a_tolerance(request, bound, report)
     figures, errors = np.array(list(found.values())).T
-    is_met = errors <= allowed_errors(np.nan_to_num(figures), tol)
+    is_met = errors <= allowed_errors(np.nan_to_num(figures), request.tol)
     missed = [bump for bump, met in zip(found, is_met, strict=True) if not met]
     if missed:
         listed = ", ".join(f"{b} ({found[b][0]:.4g} ± {found[b][1]:.2g})" for b in missed)
@@ -105,7 +99,7 @@ def _to_a_tolerance(request: Request, bound: Bound, report: Report | None) -> _F
     if problem.maturity == 0:
         return found
     bumped = Bumped(request)
-    figures, errors = Slopes(bumped, report).refine()
+    figures, errors = Slopes(bumped, report).run()
     found |= zip(bumped.bumps, zip(figures.tolist(), errors.tolist(), strict=True), strict=True)
     budget = Budget(_BUDGET_SHARE * request.budget.operations, request.budget.memory)
     settings: Any = {"tol": _TOLERANCE_SHARE * request.tol, "budget": budget}

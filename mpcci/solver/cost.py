@@ -20,6 +20,8 @@ _PYTHON_STEP, _COMPILED_STEP = 6e5, 3e3
 _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 # Laying barriers and rights again takes as long as this many steps in Python.
 _RELAYING = 10
+# In the adjoint pass: one soft maximum with its sums, and the Python around the pass.
+_SOFT_MAXIMUM, _ADJOINT_SET_UP = 60.0, 1e7
 
 
 class Cost(NamedTuple):
@@ -60,3 +62,9 @@ def cost_of(
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
     memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)
     return Cost((steps + len(dates) - 1) * (step + _COMPILED_STEP) + set_up, memory)
+
+
+def adjoint_cost(problem: Problem, nodes: float, steps: int, controls: int) -> float:
+    """Return the operations of one pass, back or forward, of a solve that is differentiated."""
+    maxima = problem.states * controls + len(problem.watched)
+    return _ADJOINT_SET_UP + _SOFT_MAXIMUM * maxima * nodes * steps

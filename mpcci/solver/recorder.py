@@ -47,10 +47,10 @@ class Recorder:
         self._regions: list[ExerciseRegion] = []
         self._waiting: list[tuple[float, Segment, Array]] = []
         rights = [each for each in plan.problem.conditions if each.holder]
-        self.is_american = any(each.holder for each in plan.problem.watched)
+        self.may_always_exercise = any(each.holder for each in plan.problem.watched)
         dated = sorted({t for each in rights if isinstance(each.times, tuple) for t in each.times})
         self.has_rights = bool(rights)
-        self.first_chance = 0.0 if self.is_american else min(dated, default=0.0)
+        self.first_chance = 0.0 if self.may_always_exercise else min(dated, default=0.0)
         self.region_stride = math.ceil(plan.steps * plan.problem.assets**2 / _MOST_AMERICAN_REGIONS)
         self.date_stride = math.ceil(len(dated) / _MOST_DATED_REGIONS) or 1
 
@@ -63,7 +63,7 @@ class Recorder:
         left = segment.steps
         while left.number:
             run = min(longest, left.number - (left.start == 0 and left.number > 1))
-            if self.is_american:
+            if self.may_always_exercise:
                 run = min(run, self.region_stride - self.done % self.region_stride)
             steps, left = left.split(left.number - run)
             yield steps

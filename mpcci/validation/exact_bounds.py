@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from mpcci.automatic.constant_control import constant_controls
+from mpcci.automatic.analysis.constant_control import constant_controls
 from mpcci.contracts.barriers import KnockIn, KnockOut
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.exercise import European

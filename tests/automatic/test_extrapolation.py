@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from mpcci.automatic.extrapolation import Convergence, limit, line, line_error, observed_order
+from mpcci.automatic.error.extrapolation import limit, line, line_error, observed_order
+from mpcci.automatic.schemes.convergence import Convergence
 
 CELLS = [0.2 / factor for factor in (1, 1.5, 2, 3, 4, 6, 8)]
 SECOND = Convergence(((2,),), safety=2.5, slower=((1,), (1, 2)))
@@ -21,9 +22,9 @@ def extrapolated(errors, how=SECOND, biases=()):
 @pytest.mark.parametrize("orders", [(1,), (2,), (4,), (1, 2)])
 def test_the_orders_named_are_removed_exactly(orders, stride):
     errors = [sum((-3) ** p * h**p for p in orders) for h in CELLS]
-    assert extrapolated(errors, Convergence((orders,), 2.0, stride))[0] == pytest.approx(
-        0, abs=1e-13
-    )
+    assert extrapolated(errors, Convergence((orders,), 2.0, levels_apart=stride))[
+        0
+    ] == pytest.approx(0, abs=1e-13)
 
 
 @pytest.mark.parametrize("order", [0.5, 1, 1.5, 2, 3, 4])
@@ -49,7 +50,9 @@ def test_the_estimate_holds_at_an_order_that_was_not_expected(order):
 
 def test_an_error_that_every_level_shares_is_covered_by_doubting_the_extrapolation():
     errors = [h**2 - CELLS[-1] ** 2 / 2 for h in CELLS]
-    trusting, doubting = (extrapolated(errors, SECOND._replace(doubted=share)) for share in (0, 1))
+    trusting, doubting = (
+        extrapolated(errors, SECOND._replace(correction_share=share)) for share in (0, 1)
+    )
     assert trusting[1] < abs(trusting[0]) == abs(doubting[0]) < doubting[1]
 
 

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import mpcci as mp
-from mpcci.automatic.alignment import Alignment, Anchor
-from mpcci.automatic.constant_control import constant_controls
-from mpcci.automatic.horizon import shortened
-from mpcci.automatic.ridges import Ridge, is_separable, ridge_of
-from mpcci.automatic.survey import Survey
+from mpcci.automatic.analysis.constant_control import constant_controls
+from mpcci.automatic.analysis.one_factor import Factor, factor_of, is_separable
+from mpcci.automatic.analysis.survey import Survey
+from mpcci.automatic.analysis.traits import Traits
+from mpcci.automatic.reductions.horizon import shortened
+from mpcci.automatic.request import Request
+from mpcci.automatic.schemes.alignment import Alignment, Anchor
 from mpcci.problem import Problem
 from tests.cases import BUTTERFLY, CALL, MODEL, ONE_ASSET, SPOT, Formula
 
@@ -40,7 +42,7 @@ def test_the_survey_measures_an_oblique_kink():
 
 
 @pytest.mark.parametrize("places", [(0.3, -1.17), (0.0, 0.09), (-0.6, 2.5)])
-def test_two_firm_anchors_lie_on_nodes_at_every_fine_level(places):
+def test_two_anchors_lie_on_nodes_at_every_fine_level(places):
     alignment = Alignment([Anchor((1.0,), place, 0.0, 1.0, True) for place in places], 1)
     for refinement in (4, 6, 8, 12):
         cell, (offset,) = alignment.fitted(alignment.first_cell(0.1) / refinement)
@@ -60,26 +62,26 @@ def test_an_oblique_anchor_runs_through_nodes(slope):
 
 
 @pytest.mark.parametrize(
-    ("payoff", "ridge"),
+    ("payoff", "factor"),
     [
-        (mp.Call(0, mp.Spread()), Ridge(0, -1.0, 1)),
-        (mp.Digital(0, mp.Spread()), Ridge(0, -1.0, 0)),
-        (Formula(lambda x, y: np.clip(x * y**0.5, 200, 300)), Ridge(0, 0.5, 0)),
-        (Formula(lambda x, y: np.clip(x * y**-2, 0.02, 0.03)), Ridge(1, -0.5, 0)),
-        (mp.Butterfly(34, 46, mp.Asset(1)), Ridge(1, 0.0, 0)),
+        (mp.Call(0, mp.Spread()), Factor(0, -1.0, 1)),
+        (mp.Digital(0, mp.Spread()), Factor(0, -1.0, 0)),
+        (Formula(lambda x, y: np.clip(x * y**0.5, 200, 300)), Factor(0, 0.5, 0)),
+        (Formula(lambda x, y: np.clip(x * y**-2, 0.02, 0.03)), Factor(1, -0.5, 0)),
+        (mp.Butterfly(34, 46, mp.Asset(1)), Factor(1, 0.0, 0)),
         (mp.Call(1, mp.Spread()), None),
         (BUTTERFLY.payoff, None),
         (mp.Call(0, mp.Spread()) + 1e-3 * mp.Put(30, mp.Asset(0)), None),
         (Formula(lambda x, y: np.maximum(x - y, 0) + (np.hypot(x - 45, y - 35) < 0.5)), None),
     ],
 )
-def test_only_a_true_ridge_is_taken_for_one(payoff, ridge):
-    assert ridge_of(survey(payoff)) == ridge
+def test_only_a_true_factor_is_taken_for_one(payoff, factor):
+    assert factor_of(survey(payoff)) == factor
 
 
-def test_a_barrier_off_the_ridge_spoils_it():
+def test_a_barrier_off_the_factor_spoils_it():
     barrier = mp.KnockOut(above=60, on=mp.Asset(0))
-    assert ridge_of(survey(mp.Call(0, mp.Spread()), barrier=barrier)) is None
+    assert factor_of(survey(mp.Call(0, mp.Spread()), barrier=barrier)) is None
 
 
 def test_only_a_sum_of_one_asset_payoffs_is_separable():
@@ -107,4 +109,5 @@ def test_a_constant_control_follows_the_curves():
 )
 def test_a_horizon_is_cut_only_if_nothing_lies_beyond_it(payoff, is_cut):
     problem = Problem.of(mp.Option(payoff, 1, mp.American()), U(0.45, 0.01, dividend_x=0.05), 100)
-    assert (shortened(problem, problem, np.array([0.01]), 0.0, 1e-6).maturity < 0.05) == is_cut
+    traits = Traits(Request(problem, 1.0, 1e-6, mp.Budget()), mp.EdgeControls())
+    assert (shortened(traits).problem.maturity < 0.05) == is_cut

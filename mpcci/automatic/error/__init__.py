@@ -1,0 +1,1 @@
+"""From solves to a price and its error: `extrapolation` in a `series`, plus the `terms`."""

@@ -1,0 +1,91 @@
+"""The parts of the error that the levels do not show, because they can all agree and be wrong.
+
+The estimate, the refinement and the warning read this one list. To add a term, write a function of
+the solves and a resolution that returns its size, and list it here.
+"""
+
+import enum
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mpcci.automatic.error import narrow, sharp_breaks, truncation, weights
+from mpcci.automatic.schemes.scheme import Resolution
+from mpcci.automatic.solves import Solves
+
+
+class Kind(enum.Enum):
+    """How a term enters the estimate."""
+
+    # A finer grid lessens it, and its size on the finest is added.
+    UNRESOLVED = enum.auto()
+    # Every level has it, so what extrapolation leaves of their sizes is added.
+    BIAS = enum.auto()
+    # No refinement lessens it.
+    FLOOR = enum.auto()
+
+
+class Term(NamedTuple):
+    """A part of the error."""
+
+    name: str
+    kind: Kind
+    size: Callable[[Solves, Resolution], float]
+    # What the warning says stood in the way, if this did.
+    cause: str
+    # Whether its size is known before any solve, and stays large until the cells are small enough.
+    # Refinement then stops early if no such grid is within the budget.
+    is_foreseen: bool = False
+
+
+_SHARP = "a control with almost no variance keeps a kink or a jump sharper than the finest cell"
+NO_BETTER = "rounding and the truncated domain allow no better; raise tol"
+
+TERMS = (
+    Term(
+        "narrow_feature",
+        Kind.UNRESOLVED,
+        narrow.in_features,
+        "the payoff has a feature narrower than the finest cell, whose value may be missed",
+    ),
+    Term(
+        "boundary_layer",
+        Kind.UNRESOLVED,
+        narrow.in_layers,
+        "carry confines some value to a layer that is thinner than the finest cell",
+        is_foreseen=True,
+    ),
+    Term("numerical_diffusion", Kind.UNRESOLVED, sharp_breaks.numerical_diffusion, _SHARP),
+    Term("misalignment", Kind.UNRESOLVED, sharp_breaks.misalignment, _SHARP),
+    Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),
+    Term("kernel_bias", Kind.BIAS, weights.kernel_bias, ""),
+    Term("truncation", Kind.FLOOR, truncation.truncation, NO_BETTER),
+    Term("rounding", Kind.FLOOR, weights.rounding, NO_BETTER),
+)
+
+
+class Terms:
+    """The terms of one price, each measured once at a resolution."""
+
+    def __init__(self, solves: Solves) -> None:
+        disabled = solves.scheme.request.tuning.disabled
+        self.solves, self.listed = solves, [term for term in TERMS if term.name not in disabled]
+        self._sizes: dict[tuple[str, Resolution], float] = {}
+
+    def size(self, term: Term, at: Resolution) -> float:
+        if (key := (term.name, at)) not in self._sizes:
+            self._sizes[key] = term.size(self.solves, at)
+        return self._sizes[key]
+
+    def total(self, kind: Kind, at: Resolution) -> float:
+        return sum(self.size(term, at) for term in self.listed if term.kind is kind)
+
+    def foreseen(self, at: Resolution) -> float:
+        return sum(self.size(term, at) for term in self.listed if term.is_foreseen)
+
+    def by_cause(self, at: Resolution) -> dict[str, float]:
+        """Return the total size under each cause that a finer grid would lessen."""
+        totals: dict[str, float] = {}
+        for term in self.listed:
+            if term.cause and term.kind is not Kind.FLOOR:
+                totals[term.cause] = totals.get(term.cause, 0.0) + self.size(term, at)
+        return totals

@@ -1,0 +1,1 @@
+"""Simpler problems with the same price, and the way back to the question that was asked."""

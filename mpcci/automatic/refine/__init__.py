@@ -1,0 +1,1 @@
+"""The `loop` that refines anything, the job of refining a `price`, and its `blend` of surfaces."""

@@ -1,0 +1,76 @@
+"""One surface, and one map of controls, from the solves behind an extrapolated price."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.models.control import Control, covariances_of
+from mpcci.results.maps import ControlMap
+from mpcci.results.solution import Solution
+from mpcci.results.surface import Surface
+from mpcci.results.walls import resample_beside
+
+# A gain in the equation this small, beside the values, is rounding.
+_TIE = 1e-10
+
+
+def blend(
+    finest: Solution, parts: Sequence[tuple[float, Surface]], controls: tuple[Control, ...]
+) -> Solution:
+    """Return the finest solve with the weighted sum of the surfaces, and these controls."""
+    has_right = any(not own.is_certain for own in finest.surface.conditions)
+    surface = attrs.evolve(
+        finest.surface,
+        stack=_weighted_sum(finest.surface, parts),
+        region=finest.surface.exercised if has_right else None,
+        equation=finest.surface.equation._replace(covariances=covariances_of(controls)),
+    )
+    # The finest solve chose only among the corners of the ranges. With three assets, choosing
+    # again among hundreds of controls would take longer than the price did.
+    is_denser = len(controls) > len(finest.control.controls) and len(finest.spot) == 2
+    control = _best_controls(surface, controls) if is_denser else finest.control
+    return attrs.evolve(finest, surface=surface, control=control)
+
+
+def _weighted_sum(finest: Surface, parts: Sequence[tuple[float, Surface]]) -> Array:
+    """Sum where every part has nodes. Further out, the correction to the finest is continued."""
+    shared, nearest = [], []
+    for k, axis in enumerate(finest.axes):
+        low = max(surface.axes[k][0] for _, surface in parts) * (1 - 1e-12)
+        high = min(surface.axes[k][-1] for _, surface in parts) * (1 + 1e-12)
+        first, end = axis.searchsorted((low, high)).tolist()
+        shared.append(slice(first, end))
+        nearest.append(np.minimum(np.maximum(np.arange(len(axis)) - first, 0), end - first - 1))
+    axes = [axis[part] for axis, part in zip(finest.axes, shared, strict=True)]
+    own, correction = finest.stack[:, *shared], np.zeros(finest.stack[:, *shared].shape)
+    for weight, part in parts:  # the weights sum to 1
+        has_same_nodes = all(map(np.array_equal, part.axes, finest.axes))
+        if not has_same_nodes or (part.stack != finest.stack).any():
+            correction += weight * (_resampled(part, axes) - own)
+    if finest.walls is not None:
+        correction[finest.walls[:, *shared]] = 0.0
+    return finest.stack + correction[:, *np.ix_(*nearest)]
+
+
+def _resampled(surface: Surface, axes: list[Array]) -> Array:
+    walls = [None] * len(surface.stack) if surface.walls is None else surface.walls
+    rows = zip(surface.stack, walls, strict=True)
+    return np.array([resample_beside(surface.axes, values, own, axes) for values, own in rows])
+
+
+def _best_controls(surface: Surface, controls: tuple[Control, ...]) -> ControlMap:
+    """Return the control that the equation picks at each node of two assets, given the gammas."""
+    (x, y), values = surface.axes, surface.equation.sign * surface.holding
+    along_x, along_y = np.gradient(values, x, y, edge_order=2)
+    xx, xy = np.gradient(along_x, x, y, edge_order=2)
+    yy = np.gradient(along_y, y, axis=1, edge_order=2)
+    cash = np.stack([x[:, None] ** 2 * xx, 2 * np.outer(x, y) * xy, y**2 * yy], axis=-1)
+    terms = surface.equation.covariances[:, (0, 0, 1), (0, 1, 1)].T
+    index = np.empty(values.shape, dtype=np.min_scalar_type(len(controls)))
+    tie = _TIE * np.abs(values).max()
+    for row, gammas in zip(index, cash, strict=True):  # a row at a time keeps memory small
+        gains = gammas @ terms
+        row[:] = (gains >= gains.max(axis=1, keepdims=True) - tie).argmax(axis=1)
+    return ControlMap(0.0, surface.axes, controls, index)

@@ -1,0 +1,95 @@
+"""Nested sets of controls, with those that a contract's kinks single out."""
+
+import itertools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from mpcci.automatic.analysis.least_variance import (
+    least_on_edges,
+    least_variance_controls,
+    variances_across,
+)
+from mpcci.models.control import Control, covariances_of
+from mpcci.models.control_sets import ControlSet, EdgeControls, FixedControls
+from mpcci.models.uncertain_volatility import UncertainVolatility
+
+
+@attrs.frozen
+class DenserControls(ControlSet):
+    """`EdgeControls` with so many intervals, and the controls that the problem singles out.
+
+    Many payoffs want the control under which the price varies least across a kink, which an even
+    set would only come near. So it adds that one for each of `normals`. At a correlation of ±1 it
+    also adds the volatilities whose ratio is in `ratios`, since the lattice holds them exactly.
+    """
+
+    intervals: int
+    normals: tuple[tuple[float, ...], ...]
+    ratios: tuple[float, ...] = ()
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        listed = EdgeControls(self.intervals).controls(model)
+        if self.ratios:  # at ±1 the lattice could only mix these from the exact ones
+            corners = EdgeControls().controls(model)
+            listed = [own for own in listed if abs(own.corr or 0) < 1 or own in corners]
+        extra = [
+            *least_variance_controls(model, self.normals),
+            *_on_the_lattice(model, self.ratios),
+        ]
+        return list(dict.fromkeys([*listed, *extra]))
+
+
+@attrs.frozen
+class ExtremesAcross(ControlSet):
+    """The least and the greatest variance across a normal, for a value that feels nothing else."""
+
+    normal: tuple[float, ...]
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        listed = [*least_variance_controls(model, [self.normal]), *EdgeControls().controls(model)]
+        variances = variances_across(covariances_of(listed), np.array([self.normal]))[:, 0]
+        return [listed[variances.argmin()], listed[variances.argmax()]]
+
+
+@attrs.frozen
+class ExtremesWithDrift(ControlSet):
+    """The controls for a value that feels only the variance and the drift across a normal.
+
+    Which is best depends on one number, the value's slope over its curvature. That is a `length`
+    in log price times the tangent of an angle, and this set has the best for so many `angles`.
+    """
+
+    normal: tuple[float, ...]
+    length: float
+    angles: int
+
+    def controls(self, model: UncertainVolatility) -> list[Control]:
+        normal, listed = np.array(self.normal), ExtremesAcross(self.normal).controls(model)
+        listed += least_variance_controls(model, [self.normal])
+        turns = np.linspace(0, 2 * np.pi, self.angles, endpoint=False)[:, None, None]
+        # Twice what the value gains in a year is this quadratic form in the two volatilities.
+        forms = np.cos(turns) * np.outer(normal, normal)
+        forms = forms - np.sin(turns) * self.length * np.diag(normal)
+        points, gains = least_on_edges(model, forms)
+        best = points[gains.argmin(axis=0), np.arange(self.angles)]
+        return list(dict.fromkeys([*listed, *(Control(*point) for point in best.tolist())]))
+
+
+def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
+    """Return the same controls as a set that a file can name, if the ranges never change."""
+    if model.changes():
+        return controls
+    listed = list(controls.controls(model.at(0)))
+    edges = EdgeControls(getattr(controls, "intervals", 1))
+    return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
+
+
+def _on_the_lattice(model: UncertainVolatility, ratios: Sequence[float]) -> list[Control]:
+    found = []
+    for corr, ratio in itertools.product({-1.0, 1.0} & set(model.corr or ()), ratios):
+        (low_x, high_x), (low_y, high_y) = model.vols
+        ends = max(low_x, low_y / ratio), min(high_x, high_y / ratio)
+        found += [Control(x, x * ratio, corr) for x in ends if ends[0] <= ends[1]]
+    return found

@@ -1,0 +1,64 @@
+"""How a scheme's levels are expected to converge."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcci.automatic.analysis.frame import Frame
+
+# The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
+_SETTLED = 1.0
+
+Orders = tuple[int, ...]
+"""The powers of the spacing that an extrapolation removes from the error."""
+
+
+class Convergence(NamedTuple):
+    """The orders to extrapolate at, and the margins on the error. `Tuning` gives their reasons."""
+
+    # Of these, the orders that give the least error are used.
+    expected: tuple[Orders, ...]
+    safety: float
+    least_levels: int = 3
+    levels_apart: int = 1
+    # These join them if the observed order is near 1.
+    slower: tuple[Orders, ...] = ()
+    # The share of what extrapolation adds that is left in the error.
+    correction_share: float = 0.0
+    fit_gap_factor: float = 0.0
+    coarse_cell: float = math.inf
+
+
+def lattice_convergence(frame: Frame, lengthens_moves: bool) -> Convergence:
+    traits, tuning = frame.traits, frame.traits.tuning
+    own, is_nonlinear = tuning.lattice(traits.problem.assets), not traits.is_constant
+    convergence = Convergence(
+        expected=((2,),),
+        safety=own.safety,
+        # Near ±1 the first grids are too coarse to carry the drift, and say little.
+        least_levels=own.least_levels + traits.is_strongly_correlated,
+        levels_apart=own.levels_apart,
+        slower=((1,), (1, 2)),
+        fit_gap_factor=tuning.fit_gap_factor * (is_nonlinear or traits.has_choice),
+        coarse_cell=own.coarse_cell,
+    )
+    if lengthens_moves:  # a drift off the line of diffusion is first order
+        safety = tuning.long_move_safety
+        return convergence._replace(expected=((2,), (1, 2)), safety=safety, slower=((1,),))
+    return convergence._replace(correction_share=tuning.still_edge_share * _has_a_still_edge(frame))
+
+
+def _has_a_still_edge(frame: Frame) -> bool:
+    """Whether the edge of exercise settles long before today.
+
+    It then stays at one place in its cell. That errs as much as the grid does, in a way that
+    can look the same at every level, so extrapolation may not remove it.
+    """
+    problem, deviation = frame.traits.problem, frame.traits.deviation
+    if not problem.is_american or frame.drift.any():
+        return False
+    model, moving = problem.pieces[0][1], deviation > 0
+    carried = (model.carry * problem.maturity)[moving] / deviation[moving]
+    settling = np.square(carried).max(initial=0) / 2 + model.rate * problem.maturity
+    return bool(settling > _SETTLED)

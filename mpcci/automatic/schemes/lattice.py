@@ -1,0 +1,187 @@
+"""The scheme for a control that varies, and for barriers and American exercise."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Self
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.automatic.analysis.frame import Frame
+from mpcci.automatic.analysis.least_variance import diagonals, has_edges
+from mpcci.automatic.analysis.survey import Line
+from mpcci.automatic.analysis.traits import Traits
+from mpcci.automatic.schemes.alignment import Alignment
+from mpcci.automatic.schemes.anchors import Anchoring
+from mpcci.automatic.schemes.controls import DenserControls, nameable
+from mpcci.automatic.schemes.convergence import lattice_convergence
+from mpcci.automatic.schemes.line_of_diffusion import line_of_diffusion
+from mpcci.automatic.schemes.long_moves import LongMoves
+from mpcci.automatic.schemes.node_drift import must_stay_still, node_drift
+from mpcci.automatic.schemes.scheme import COARSEST_SPACING, WIDER, Resolution, Scheme, refinement
+from mpcci.automatic.schemes.step_count import StepCount
+from mpcci.automatic.tuning import Lattice
+from mpcci.grids.grid import STILL_HALF_WIDTH
+from mpcci.kernels.lattice import LatticeKernel
+from mpcci.lazily import lazily
+from mpcci.models.control_sets import ControlSet
+from mpcci.pricer import Pricer
+from mpcci.quadrature.kink_aware import CellAverage
+from mpcci.solver.cost import Cost, cost_of
+from mpcci.solver.sampling import typical_payout
+from mpcci.steppers.stencil import StencilStepper
+
+# Tapering pays only past this many steps, and then leaves about this share of the work.
+_TAPERED_STEPS, _TAPERED_SHARE = 200, 0.7
+# Single precision is used from this tolerance, as a share of the payout, at which its rounding
+# stays out of sight, and from this many steps, since a shorter solve has too little to gain.
+_MIXED_FROM, _MIXED_STEPS = 1e-5, 700
+# It has a narrow range, so the payout and the standard deviation must be ordinary.
+_MIXED_PAYOUTS, _MIXED_DEVIATION = (1e-12, 1e12), 2
+# Multiply-adds for each node and control, with the usual moves and with long ones.
+_TAPS, _LONG_TAPS = 5.0, 10.0
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class LatticeScheme(Scheme):
+    """Many short steps of the compact kernel, their length the square of the spacing."""
+
+    alignment: Alignment
+    quadrature: CellAverage
+    moves: LongMoves
+    # The breaks that the best control may keep sharp.
+    sharp_lines: list[Line]
+    # The lines in log price across which the control of least variance is always tried.
+    normals: tuple[tuple[float, ...], ...]
+    # What the domain has beyond `reach`.
+    room: float
+    first_cell: float
+    # How much further than the model says a control may move the carry.
+    controlled_drift: float
+
+    @classmethod
+    def of(
+        cls, traits: Traits, reach: float, controlled_drift: float = 0.0, intervals: int = 0
+    ) -> Self:
+        """`intervals` replaces the usual number at the first level."""
+        problem, parts = traits.problem, traits.request.parts
+        frame = Frame(traits, node_drift(traits))
+        diffusion = line_of_diffusion(frame)
+        if diffusion and not traits.has_levels and not must_stay_still(traits):
+            frame = Frame(traits, frame.drift + diffusion.drift)
+        anchoring = Anchoring(frame, diffusion)
+        alignment = Alignment(anchoring.anchors, problem.assets, anchoring.slope)
+        moves = LongMoves(traits.covariances, frame.scale * alignment.shape, alignment.along)
+        oblique = [tuple(frame.in_log_price(line.normal).tolist()) for line in anchoring.oblique]
+
+        settings, widest = traits.tuning.lattice(problem.assets), frame.scale.max()
+        room = widest / 2 + settings.room + controlled_drift * problem.maturity / (widest or 1)
+        intervals = intervals or settings.first_intervals
+        each_side = math.ceil(max(intervals / 2, (reach + room) * widest / COARSEST_SPACING))
+
+        is_free = "controls" not in parts and not traits.is_constant
+        lengthens_moves = moves.grow and "kernel" not in parts
+        return cls(
+            frame=frame,
+            reach=reach,
+            convergence=lattice_convergence(frame, lengthens_moves),
+            shifts=anchoring.shifts(),
+            adds_controls=is_free and has_edges(problem.model),
+            lengthens_moves=lengthens_moves,
+            alignment=alignment,
+            quadrature=anchoring.quadrature(alignment.along),
+            moves=moves,
+            sharp_lines=anchoring.sharp_lines(),
+            normals=(*diagonals(problem.assets), *oblique[:1]),
+            room=room,
+            first_cell=alignment.first_cell((reach + room) / each_side),
+            controlled_drift=controlled_drift,
+        )
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        return self.alignment.shape
+
+    def cell(self, level: int) -> float:
+        return self._fitted(level)[0]
+
+    def steps(self, level: int) -> int:
+        return self._step_count.on(self.cell(level))
+
+    def travel(self, level: int) -> float:
+        """Return how many of a level's cells the nodes move by, over the whole life."""
+        sides = self.moves.cells
+        cells = np.where(sides > 0, sides, STILL_HALF_WIDTH) * self.cell(level)
+        return float(np.abs(self.frame.drift / cells).max()) * self.problem.maturity
+
+    def cost(self, at: Resolution) -> Cost:
+        parts = self.request.parts
+        is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
+        taps = (_LONG_TAPS if self.moves.grow else _TAPS) * (_TAPERED_SHARE if self._tapers else 1)
+        return cost_of(
+            self.problem,
+            self._intervals(at.level, self.reach + self.room),
+            self.steps(at.level),
+            self._controls(at.density, at.radius)[1],
+            taps if is_direct else None,
+            in_python="boundary" in parts,
+            travel=self.travel(at.level),
+        )
+
+    def _unshifted(self, at: Resolution) -> Pricer:
+        level, steps = at.level, self.steps(at.level)
+        # Level 0 tapers so that the truncation of tapering is measured.
+        taper = self._tapers and not at.is_wider and (level == 0 or steps > _TAPERED_STEPS)
+        reach, offset = self.reach + self.room + WIDER * at.is_wider, self._fitted(level)[1]
+        is_mixed = self._may_mix and steps > _MIXED_STEPS
+        return self._assembled(
+            self._grid(level, reach, offset.tolist(), taper=taper),
+            steps,
+            controls=self._controls(at.density, at.radius)[0],
+            kernel=LatticeKernel(martingale=True, longest=self.moves.radius(at.radius)),
+            quadrature=self.quadrature,
+            stepper=StencilStepper(self.request.threads, mixed_precision=is_mixed),
+        )
+
+    @property
+    def _settings(self) -> Lattice:
+        return self.request.tuning.lattice(self.problem.assets)
+
+    @lazily
+    def _fitted(self) -> Callable[[int], tuple[float, Array]]:
+        """Gives a level's cell, and the nodes' offset from the spot."""
+        alignment, first, strides = self.alignment, self.first_cell, self._settings.strides
+        return functools.cache(lambda level: alignment.fitted(first / refinement(level, strides)))
+
+    @lazily
+    def _controls(self) -> Callable[[int, int], tuple[ControlSet, int]]:
+        """Gives the controls of a density and a radius, and their number."""
+
+        def nested(density: int, radius: int) -> tuple[ControlSet, int]:
+            controls = self.traits.corners
+            if self.adds_controls:
+                factor = self._settings.control_refinement
+                intervals = density + 1 if self.lengthens_moves else factor**density
+                denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(radius))
+                controls = nameable(denser, self.problem.model)
+            return controls, len(controls.controls(self.problem.pieces[0][1]))
+
+        return functools.cache(nested)
+
+    @lazily
+    def _step_count(self) -> StepCount:
+        return StepCount.of(self.frame, self.moves, self.first_cell, self.controlled_drift)
+
+    @property
+    def _tapers(self) -> bool:
+        is_ours = not {"boundary", "kernel"} & set(self.request.parts)
+        return self._settings.saves_work and is_ours and not self.traits.has_choice
+
+    @lazily
+    def _may_mix(self) -> bool:
+        if not self._settings.saves_work or self.frame.scale.max() >= _MIXED_DEVIATION:
+            return False
+        least, most = _MIXED_PAYOUTS
+        return least < typical_payout(self.problem) < min(self.request.tol / _MIXED_FROM, most)

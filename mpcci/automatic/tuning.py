@@ -1,0 +1,118 @@
+"""Every margin and special case of pricing to a tolerance, with its reason.
+
+They were set on the coverage benchmark. `benchmarks/ablation.py` shows what each one buys.
+"""
+
+import math
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
+
+import attrs
+
+from mpcci.context import setting
+
+
+@attrs.frozen
+class Lattice:
+    """The lattice's settings for one number of assets. With more, a finer grid is dearer."""
+
+    # The intervals of the first level, and the multiples of them on the way to twice as many.
+    first_intervals: int
+    strides: tuple[float, ...]
+    # Extrapolation pairs levels that are this many apart, since closer ones magnify the noise.
+    levels_apart: int
+    # Switching surfaces make the error irregular, so fewer levels can agree by luck.
+    least_levels: int
+    # The reach of the domain beyond what the payoff needs, for the spots around today's.
+    room: float
+    # The factor between the error that the levels show and the one that is reported.
+    safety: float
+    # It grows on cells wider than this, which hardly see a switching surface.
+    coarse_cell: float
+    # Each denser set of controls has this many times the intervals, so it holds the one before.
+    control_refinement: int = 4
+    # The level on which denser sets are first tried, and how many of them are.
+    first_gain_level: int = 2
+    first_gains: int = 2
+    # Whether solves are long enough to repay narrowing the grid, and single precision.
+    saves_work: bool = True
+
+
+@attrs.frozen
+class Tuning:
+    """Lengths are in standard deviations."""
+
+    lattices: tuple[Lattice, ...] = (
+        Lattice(128, (1, 1.5), 1, 5, room=1.0, safety=2.5, coarse_cell=math.inf, saves_work=False),
+        Lattice(40, (1, 1.25, 1.6), 2, 5, room=0.0, safety=2.0, coarse_cell=0.035),
+        Lattice(
+            20,
+            (1, 1.25, 1.6),
+            2,
+            5,
+            room=0.0,
+            safety=2.0,
+            coarse_cell=math.inf,
+            control_refinement=3,
+            first_gain_level=1,
+            first_gains=1,
+        ),
+    )
+
+    # The error terms and the reductions, by name, that are switched off.
+    disabled: frozenset[str] = frozenset()
+
+    # Exact steps have no switching surfaces, so their levels are more regular than the lattice's.
+    exact_safety: float = 2.0
+    # Two edges of exercise, or two levels, can share a cell, which makes coarse levels erratic.
+    exact_levels_if_erratic: int = 5
+    # Near a correlation of ±1, a first-order term of either sign is mixed in.
+    long_move_safety: float = 2.5
+    # The error covers this multiple of the gap to a least-squares fit with one more term.
+    fit_gap_factor: float = 2.2
+    # An edge of exercise that stays in one cell errs by this multiple of what extrapolation adds.
+    still_edge_share: float = 2.5
+    # The reduction to one factor starts coarse, which these factors on the two above make up for.
+    one_factor_safety: float = 1.25
+    one_factor_fit_gap: float = 2.0
+    # Beside a sharp kink, controls that also change the drift add a slow first-order term.
+    controlled_drift_safety: float = 2.5
+    # The wider domain is truncated too, and a fine grid feels the boundary a little more.
+    truncation_safety: float = 3.0
+    # Levels are also compared this far from the spot, where they will not agree by the same luck.
+    nearby: float = 0.2
+
+    # Past this correlation the nearest nodes may not hold a control, nor its variance its drift.
+    strong_correlation: float = 0.9
+    # Past this one, cells are shaped so that the control of least variance runs through nodes.
+    line_correlation: float = 0.97
+    # A break stays sharp if a control has under this share of the greatest variance across it.
+    sharp_if_straight: float = 0.01
+    sharp_if_oblique: float = 0.05
+    # A jump's ripple is averaged over so many shifted grids, and over twice as many if the lowest
+    # volatility is under this share of the highest.
+    shifts: int = 2
+    wide_range: float = 0.45
+    # Nodes stay still, and so lined up with a right's kinks or with levels, while carry moves the
+    # price by less than this. One asset can afford more for a barrier reached just at maturity.
+    still_for_rights: float = 12.0
+    still_for_levels: float = 40.0
+    still_for_layers: float = 80.0
+    # They move anyway if the least variance could carry the drift only on cells under this.
+    least_still_cell: float = 0.02
+
+    def lattice(self, assets: int) -> Lattice:
+        return self.lattices[assets - 1]
+
+
+_DEFAULT = Tuning()
+_replaced: ContextVar[Tuning | None] = ContextVar("tuning", default=None)
+
+
+def current_tuning() -> Tuning:
+    return _replaced.get() or _DEFAULT
+
+
+def tuned(tuning: Tuning) -> AbstractContextManager[Tuning]:
+    """Price with another tuning in this thread, for the length of a block."""
+    return setting(_replaced, tuning)
