@@ -37,6 +37,11 @@ def _value_over_vega(x: Array, s: Array) -> Array:
     return np.where(s < _NARROW, integral, mills(centre + half) - mills(centre - half))
 
 
+def time_value(x: Array, s: Array) -> Array:
+    """Return b."""
+    return np.exp(log_vega(x, s)) * _value_over_vega(x, s)
+
+
 def deviation_of(x: Array, b: Array) -> Array:
     """Return the s that gives each b, for flat arrays with 0 < b < exp(x/2).
 

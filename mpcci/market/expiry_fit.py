@@ -22,7 +22,8 @@ _OUTLIER = 2.0
 _EASINGS = (1.0, 0.3, 0.1)
 # Local volatility is about twice as far from the money's as implied volatility is. This multiple
 # leaves room for that, and stops a quote that nothing fits from running away with it.
-_HIGHEST_MULTIPLE = 4.0
+# A short gap between expiries may hold an event, such as earnings, and then gets up to the second.
+_HIGHEST_MULTIPLE, _HIGHEST_FOR_AN_EVENT = 4.0, 8.0
 _MOST_EVALUATIONS, _SETTLED = 30, 1e-3
 
 
@@ -43,9 +44,9 @@ class ExpiryFit:
         self.start = before.calls if before else dupire.today
         moneyness = _moneyness(smile)
         self.levels = smile.forward * np.exp(smile.deviation * moneyness)
-        # One expiry may hold all the variance since the last, as for the day of an election.
-        alone = smile.deviation / math.sqrt(smile.time - self.start.time)
-        ceiling = max(_HIGHEST_MULTIPLE * float(np.nanmax(smile.vols)), alone)
+        highest = float(np.nanmax(smile.vols))
+        in_the_gap = smile.deviation / math.sqrt(smile.time - self.start.time) / highest
+        ceiling = highest * min(max(in_the_gap, _HIGHEST_MULTIPLE), _HIGHEST_FOR_AN_EVENT)
         self.bounds = math.log(floor), math.log(max(ceiling, 2 * floor))
         if before:
             self.prior = np.interp(np.log(self.levels), np.log(before.levels), np.log(before.vols))

@@ -10,10 +10,11 @@ from mpcci import checks
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.market.dupire import Dupire
 from mpcci.market.expiry_fit import ExpiryFit, Piece
-from mpcci.market.implied_dividends import implied_dividends
+from mpcci.market.fitted_yields import SHORT_GAP, fitted_yields
 from mpcci.market.market_quote import MarketQuote
 from mpcci.market.quotes import Quotes
 from mpcci.market.smiles import Smile, calls_and_puts, smiles_of, strike_of
+from mpcci.market.wings import with_borrowed_wings
 from mpcci.models.curve import Curve
 from mpcci.models.parameters import USUAL_VOLATILITY
 from mpcci.models.skew import Skew
@@ -23,6 +24,8 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 _LEAST_STRIKES = 3
 # No local volatility is below this share of the lowest implied at the money.
 _LOWEST_SHARE = 0.2
+# A local volatility at the money is odd if it is this factor from the implied one.
+_ODD = 1.5
 
 
 class Fit(NamedTuple):
@@ -45,7 +48,7 @@ def fit_model(
 
     Its ``vol_x`` is a `Curve` with a `Skew` for each expiry. Their middle is a smooth local
     volatility that prices the quotes inside their spreads. It is flat beyond the strikes, and the
-    last skew holds on after the last expiry. One `AccuracyWarning` counts the quotes that the
+    last skew holds on after the last expiry, unless it is an odd one over a short gap. One `AccuracyWarning` counts the quotes that the
     middle misses, and names the worst.
 
     Parameters
@@ -73,18 +76,21 @@ def fit_chain(
     spot, width = checks.positive("spot", spot), checks.finite("width", width)
     if not 0 <= width <= 1:
         checks.reject("width", width, "give a share of the volatility from 0 to 1; 0.1 is 10%")
+    UncertainVolatility(rate, 0.0)  # so that a bad rate is named first
     usable = calls_and_puts(Quotes(quotes))
     _check_enough(len({(quote.option.maturity, strike_of(quote)) for quote in usable}))
     with collecting_warnings() as notes:
-        dividend = _implied_yields(usable, spot, rate) if dividend is None else dividend
+        dividend = fitted_yields(usable, spot, rate) if dividend is None else dividend
     market = UncertainVolatility(rate, 0.0, dividend_x=dividend)
     smiles = smiles_of(usable, spot, market)
     _check_enough(sum(len(set(smile.strikes[smile.is_two_sided])) for smile in smiles))
+    smiles = with_borrowed_wings(smiles)
     pieces = _pieces(smiles, spot, market)
-    skews = [Skew(piece.levels, np.outer(piece.vols, (1 - width, 1 + width))) for piece in pieces]
+    times, held = _held_on(smiles, pieces)
+    skews = [Skew(piece.levels, np.outer(piece.vols, (1 - width, 1 + width))) for piece in held]
     model = UncertainVolatility(
         rate,
-        Curve([smile.time for smile in smiles], skews),
+        Curve(times, skews),
         dividend_x=dividend,
         high_volatility=max(skew.envelope[1] for skew in skews) >= USUAL_VOLATILITY,
     )
@@ -95,15 +101,6 @@ def fit_chain(
     if notes:
         warn_accuracy(" ".join(notes))
     return Fit(model, usable, missed)
-
-
-def _implied_yields(quotes: list[MarketQuote], spot: float, rate: float | Curve) -> Curve:
-    try:
-        return implied_dividends(quotes, spot, rate)
-    except InputError as error:
-        if not str(error).startswith("quotes"):
-            raise
-        raise InputError(f"{str(error).rstrip('.')}; or give dividend= yourself.") from None
 
 
 def _check_enough(strikes: int) -> None:
@@ -142,6 +139,21 @@ def _pieces(smiles: list[Smile], spot: float, market: UncertainVolatility) -> li
         sound = sound if is_stuck and sound else piece
         pieces.append(piece)
     return pieces
+
+
+def _held_on(smiles: list[Smile], pieces: list[Piece]) -> tuple[list[float], list[Piece]]:
+    """Return the curve's times and pieces, with one more if the last is not fit to hold on.
+
+    That is one which covers a short gap at an odd volatility, from an event or the spreads' noise.
+    """
+    times, last = [smile.time for smile in smiles], smiles[-1]
+    gaps = np.diff(times, prepend=0)
+    if gaps[-1] >= SHORT_GAP * last.time or not last.is_two_sided.any():
+        return times, pieces
+    local = np.interp(last.forward, pieces[-1].levels, pieces[-1].vols)
+    if 1 / _ODD < local / last.at_the_money < _ODD:
+        return times, pieces
+    return [*times, 2 * last.time], [*pieces, pieces[int(gaps[:-1].argmax())]]
 
 
 def _complaint(missed: int, total: int, smile: Smile, piece: Piece) -> str:

@@ -48,8 +48,9 @@ class Smile(NamedTuple):
         return self.at_the_money * math.sqrt(self.time)
 
     def misses(self, prices: Array) -> Array:
-        """Return how far each price is outside its spread, in half spreads. Inside it is 0."""
-        return np.maximum(np.abs(prices - self.mids) / self.half_spreads - 1, 0)
+        """Return how far each quote's price is outside its spread, in half spreads, or 0."""
+        errors = np.abs(prices - self.mids) / self.half_spreads
+        return np.maximum(errors[: len(self.quotes)] - 1, 0)
 
 
 def calls_and_puts(quotes: Quotes) -> list[MarketQuote]:

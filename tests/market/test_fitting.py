@@ -100,6 +100,15 @@ def test_a_last_expiry_that_nothing_fits_does_not_hold_on_at_no_volatility():
     assert middle(model, 5.0, 100) == pytest.approx(0.3, abs=0.005)
 
 
+def test_a_stale_forward_a_day_from_its_neighbour_is_left_out_and_none_holds_on():
+    stale, noisy = (from_smile(sloping, (time,), strikes=3)[2:4] for time in (0.252, 1.002))
+    quotes = [*three_expiries(), moved(stale[0], 1.0), stale[1], moved(noisy[0], 0.03), noisy[1]]
+    model, (warning,) = fitted_with_warnings(quotes)
+    assert "no likely forward for 0.252" in warning
+    assert model.dividend_x.at(0.3) == pytest.approx(YIELD, abs=1e-3)
+    assert model.dividend_x.at(5) == pytest.approx(YIELD, abs=1e-3)
+
+
 def test_an_expiry_with_one_strike_or_no_bids_takes_its_shape_from_the_one_before():
     first, second, third = (three_expiries().select(expiry=time) for time in (0.25, 0.5, 1.0))
     no_bids = [mp.MarketQuote(quote.option, 0.0, 2 * quote.ask) for quote in third]
@@ -107,6 +116,20 @@ def test_an_expiry_with_one_strike_or_no_bids_takes_its_shape_from_the_one_befor
     full, prices = fit_model(three_expiries(), SPOT, RATE), [90, 100, 105]
     np.testing.assert_allclose(middle(model, 0.3, prices), middle(full, 0.3, prices), rtol=0.15)
     assert model.vol_x.values[2] == model.vol_x.values[1]
+
+
+def test_a_first_expiry_with_one_strike_leaves_the_next_within_reach():
+    first = from_smile(sloping, (0.2,), half_spread=0.005)[16:18]
+    model = fit_model(first + from_smile(sloping, (0.25,), half_spread=0.005), SPOT, RATE)
+    assert middle(model, 0.1, 85) > 0.25 > 0.17 > middle(model, 0.1, 108)
+
+
+def test_an_event_on_the_last_day_does_not_hold_on():
+    quotes = from_smile(lambda _, time: {0.25: 0.2, 0.253: 0.22}[time], (0.25, 0.253))
+    model = fit_model(quotes, SPOT, RATE)
+    event = math.sqrt((0.253 * 0.22**2 - 0.25 * 0.2**2) / 0.003)
+    assert middle(model, 0.251, 100) == pytest.approx(event, rel=0.02)
+    assert middle(model, 1, 100) == pytest.approx(0.2, abs=0.002)
 
 
 def test_wide_quotes_and_far_strikes_with_no_bid_leave_the_wings_sane():
