@@ -13,8 +13,8 @@ from mpcci.contracts.walk import walk_back
 from mpcci.quadrature.rule import Quadrature
 from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Plan, Segment
-from mpcci.solver.watching import lay_rules
-from mpcci.steppers.rules import SegmentRules, with_discount
+from mpcci.solver.watching import Watch
+from mpcci.steppers.rules import SegmentRules
 
 
 class Events:
@@ -22,7 +22,7 @@ class Events:
 
     def __init__(self, plan: Plan, quadrature: Quadrature, sign: float) -> None:
         self.plan, self.quadrature, self.sign = plan, quadrature, sign
-        self._laid: tuple[object, SegmentRules] | None = None
+        self._watch = Watch(sign)
 
     def enter(self, segment: Segment, stack: Array | None) -> Array:
         """Return the stack at a segment's end, given the one just after, or None at maturity."""
@@ -53,23 +53,7 @@ class Events:
 
     def rules(self, segment: Segment, time: float) -> SegmentRules:
         """Return a segment's barriers and rights, on its nodes as they lie at `time`."""
-        mesh, own = segment.mesh, segment.decomposition
-        if not segment.date.watched:
-            return SegmentRules.plain(mesh, own.discount)
-        # They are laid again if anything that they read has changed. Ghosts read the weights only
-        # for steps longer than a cell, and the nodes' prices change only on a moving mesh.
-        key = (
-            id(segment.date.watched),
-            mesh,
-            own.reach,
-            not own.is_compact and id(own),
-            time if any(mesh.drift) else None,
-        )
-        if self._laid is None or self._laid[0] != key:
-            self._laid = key, lay_rules(segment.date, mesh, time, self.sign, own)
-        if self._laid[1].discount != own.discount:
-            self._laid = key, with_discount(self._laid[1], own.discount)
-        return self._laid[1]
+        return self._watch.rules(segment, time)
 
     def settle(self, segment: Segment, stack: Array, time: float) -> None:
         """Apply a segment's barriers and rights in place, at one of its times."""

@@ -18,8 +18,8 @@ from mpcci.payoffs.payoff import Payoff
 from mpcci.solver.events import Events
 from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Segment
+from mpcci.steppers.links import ENDED
 from mpcci.steppers.portable import soft_max
-from mpcci.steppers.rules import ENDED, ends
 
 # As a share of the values: far above their rounding, and too small to change a decision.
 _NUDGE, _SHARE_DECIMALS = 1e-7, 4
@@ -61,14 +61,15 @@ def easings(events: Events, segment: Segment) -> list[Easing]:
     ):
         return []
     rules, found = events.rules(segment, time), list[Easing]()
-    for link in np.unique(rules.edges[rules.shares < 1, 0]).tolist():
-        if ends(rules.links, link, np.arange(len(rules.links))).any():
+    links, amounts = rules.tables.links, rules.tables.amounts
+    for barrier, nodes, shares in rules.edges:
+        if any(right["ended_by"] >> k & 1 for k, right in enumerate(links[barrier:][:63])):
             continue
-        (state, to, row), own = rules.links[link, :3].tolist(), rules.edges[:, 0] == link
-        share = np.zeros(shape)
-        share.flat[rules.edges[own, 1]] = 1 - rules.shares[own]
-        following = None if to == ENDED else states[to]
-        found.insert(0, Easing(states[state], following, share, rules.amounts[row].reshape(shape)))
+        share, link = np.zeros(shape), links[barrier]
+        share.flat[nodes] = 1 - shares
+        following = None if link["to"] == ENDED else states[link["to"]]
+        paid = amounts[link["pays"]].reshape(shape)
+        found.insert(0, Easing(states[link["state"]], following, share, paid))
     return found
 
 

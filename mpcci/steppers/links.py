@@ -54,6 +54,11 @@ class Links(NamedTuple):
     mirrors: Any
 
 
+NO_LINKS = Links(
+    np.zeros(0, LINK), np.zeros((0, 0)), np.zeros(0, RUN), np.zeros(0, GHOST), np.zeros(0, MIRROR)
+)
+
+
 @portable
 def settle(
     values: Any, tables: Links, spans: Any, discount: float, softness: float, exercised: Any
@@ -131,47 +136,57 @@ def reflect(
 ) -> None:
     """Make the value, less that at the barrier, odd about the barrier.
 
-    `excess` is room for a number for each ghost. If `taken` is given, it gets the links that
-    `at_barrier` found at each ghost's two images.
+    `excess` is room for a number for each ghost of each mirror. If `taken` is given, it gets the
+    links that `at_barrier` found at each ghost's two images.
     """
-    for index in range(len(tables.mirrors)):
-        mirror = tables.mirrors[index]
-        barrier = mirror["link"]
-        own = values[tables.links[barrier]["state"]]
-        for number in nodes(mirror["first_ghost"], mirror["last_ghost"]):
-            ghost = tables.ghosts[number]
+    done = 0
+    for mirror in tables.mirrors:
+        barrier, ghosts = (
+            mirror["link"],
+            tables.ghosts[mirror["first_ghost"] : mirror["last_ghost"]],
+        )
+        own, room = values[tables.links[barrier]["state"]], excess[done:]
+        for number in nodes(0, len(ghosts)):
+            ghost = ghosts[number]
             if is_outside(ghost, spans):
                 continue
             near, near_link = at_barrier(values, tables, barrier, ghost["near"], discount)
             far, far_link = at_barrier(values, tables, barrier, ghost["far"], discount)
-            excess[number] = ghost["near_weight"] * (own[ghost["near"]] - near)
-            excess[number] += ghost["far_weight"] * (own[ghost["far"]] - far)
+            near, far = own[ghost["near"]] - near, own[ghost["far"]] - far
+            room[number] = ghost["near_weight"] * near + ghost["far_weight"] * far
             if taken is not None:
-                taken[number, 0], taken[number, 1] = near_link, far_link
+                taken[done:][number, 0], taken[done:][number, 1] = near_link, far_link
+        done += len(ghosts)
     # One state's ghost can be another's image, so all are read before any is changed.
-    for index in range(len(tables.mirrors)):
-        mirror = tables.mirrors[index]
-        for number in nodes(mirror["first_ghost"], mirror["last_ghost"]):
-            ghost = tables.ghosts[number]
-            if not is_outside(ghost, spans):
-                values[mirror["state"], ghost["node"]] -= excess[number]
+    done = 0
+    for mirror in tables.mirrors:
+        ghosts = tables.ghosts[mirror["first_ghost"] : mirror["last_ghost"]]
+        own, room = values[mirror["state"]], excess[done:]
+        for number in nodes(0, len(ghosts)):
+            if not is_outside(ghosts[number], spans):
+                own[ghosts[number]["node"]] -= room[number]
+        done += len(ghosts)
 
 
 @portable
 def unreflect(density: Any, tables: Links, beyond: Any, taken: Any, paid_at: Any) -> None:
     """Be the transpose of `reflect`: what lands on a ghost stands for paths that touched."""
-    for index in range(len(tables.mirrors)):
-        mirror = tables.mirrors[index]
-        for number in nodes(mirror["first_ghost"], mirror["last_ghost"]):
-            beyond[number] = density[mirror["state"], tables.ghosts[number]["node"]]
-    for index in range(len(tables.mirrors)):
-        mirror = tables.mirrors[index]
-        state = tables.links[mirror["link"]]["state"]
-        for number in nodes(mirror["first_ghost"], mirror["last_ghost"]):
-            ghost = tables.ghosts[number]
-            near, far = ghost["near_weight"] * beyond[number], ghost["far_weight"] * beyond[number]
-            _leave(density, tables, state, taken[number, 0], ghost["near"], near, paid_at)
-            _leave(density, tables, state, taken[number, 1], ghost["far"], far, paid_at)
+    done = 0
+    for mirror in tables.mirrors:
+        ghosts = tables.ghosts[mirror["first_ghost"] : mirror["last_ghost"]]
+        for number in nodes(0, len(ghosts)):
+            beyond[done:][number] = density[mirror["state"], ghosts[number]["node"]]
+        done += len(ghosts)
+    done = 0
+    for mirror in tables.mirrors:
+        ghosts = tables.ghosts[mirror["first_ghost"] : mirror["last_ghost"]]
+        state, links = tables.links[mirror["link"]]["state"], taken[done:]
+        for number in nodes(0, len(ghosts)):
+            ghost, mass = ghosts[number], beyond[done:][number]
+            near, far = ghost["near_weight"] * mass, ghost["far_weight"] * mass
+            _leave(density, tables, state, links[number, 0], ghost["near"], near, paid_at)
+            _leave(density, tables, state, links[number, 1], ghost["far"], far, paid_at)
+        done += len(ghosts)
 
 
 @portable

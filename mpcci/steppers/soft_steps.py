@@ -14,7 +14,7 @@ from mpcci.arrays import Array, Indices
 from mpcci.grids.mesh import Mesh
 from mpcci.steppers.links import Links, reflect, settle, unreflect, unsettle
 from mpcci.steppers.portable import at_node, nodes, portable, soft_max, where
-from mpcci.steppers.rules import SegmentRules, tables_of
+from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.stencil import compiled_segment
 from mpcci.steppers.taps import Taps, starts_of, taps_of
 
@@ -59,31 +59,33 @@ class Span(NamedTuple):
     halo: Indices
     discount: float
     size: int
+    ghosts: int
 
     @classmethod
     def of(cls, kernels: Sequence[Array], rules: SegmentRules) -> "Span":
         mesh = rules.mesh
         laid = _lay(taps_of(kernels, mesh), mesh)
-        return cls(laid, tables_of(rules), mesh.exterior(), rules.discount, math.prod(mesh.shape))
+        size = math.prod(mesh.shape)
+        return cls(laid, rules.tables, mesh.exterior(), rules.discount, size, rules.ghosts)
 
     def tape_shapes(self, steps: int, states: int) -> list[tuple[int, ...]]:
         """Return the shapes of a tape's arrays."""
         return [
             (steps, states, len(self.kernels.starts) - 2, self.size),
             (steps, int(np.count_nonzero(self.tables.links["holder"])), self.size),
-            (steps, len(self.tables.ghosts), 2),
+            (steps, self.ghosts, 2),
         ]
 
     def back(self, stack: Array, tape: Tape, softness: float) -> Array:
         """Fill a tape, and return the flat stack so many steps earlier. Each step settles first."""
         stacks, room = self._room(stack)
-        marches()[0](stacks, room, np.empty(len(self.tables.ghosts)), self, tape, softness)
+        marches()[0](stacks, room, np.empty(self.ghosts), self, tape, softness)
         return stacks[len(tape.controls) % 2].flatten()
 
     def forward(self, density: Array, tape: Tape) -> tuple[Array, float]:
         """Return the discounted density at the end of a tape, and what was paid on the way."""
         (stacks, room), paid_at = self._room(density), np.zeros((2, self.size))
-        marches()[1](stacks, room, np.empty(len(self.tables.ghosts)), self, tape, paid_at)
+        marches()[1](stacks, room, np.empty(self.ghosts), self, tape, paid_at)
         return stacks[len(tape.controls) % 2].flatten(), float(paid_at[0].sum())
 
     def _room(self, stack: Array) -> tuple[Array, Array]:

@@ -97,7 +97,7 @@ class _Segment(NarrowingMarch):
         self, stack: Array, steps: int, choice: Indices | None, reachable: Reachable | None = None
     ) -> Array:
         if not self.is_due:
-            seconds = seconds_in_numpy(self._taps, stack.size, steps)
+            seconds = seconds_in_numpy(self._taps, self.rules, stack.size, steps)
             self.is_due = is_time_to_compile(seconds, at_once=self.is_mixed)
         loop = self._compiled if self.is_due else self._uncompiled
         if choice is None:

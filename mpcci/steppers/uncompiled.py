@@ -13,14 +13,14 @@ from mpcci.steppers.taps import Taps
 
 # A block of this many gathered values and sums stays in the cache.
 _BLOCK_VALUES = 2**17
-# Rough seconds for a step, for a node within one, and for a product at a node.
+# Rough seconds for a step or a link, for a node within one, and for a product at a node.
 _STEP, _NODE, _PRODUCT = 1.5e-5, 2e-9, 1.4e-10
 
 
-def seconds_in_numpy(taps: Taps, nodes: int, steps: int) -> float:
+def seconds_in_numpy(taps: Taps, rules: SegmentRules, nodes: int, steps: int) -> float:
     """Return about how long some steps take."""
     products = math.prod(taps.weights.shape[:2])
-    return steps * (_STEP + nodes * (_NODE + _PRODUCT * products))
+    return steps * (_STEP * (1 + len(rules.tables.links)) + nodes * (_NODE + _PRODUCT * products))
 
 
 class NumpySegment:

@@ -16,11 +16,11 @@ from mpcci.arrays import Array, Indices
 from mpcci.steppers.compiled.batches import Batch, batches_of, interior_rows
 from mpcci.steppers.compiled.crew import crew
 from mpcci.steppers.compiled.segment import Job, Room, march
-from mpcci.steppers.compiled.sweep import CHUNK
+from mpcci.steppers.compiled.sweep import CHUNK, STATE_RUN
 from mpcci.steppers.compiled.tables import ByNode, Sums, tables_for
 from mpcci.steppers.compiled.vectors import BLOCK_BYTES, WIDTH
 from mpcci.steppers.reachable import Reachable
-from mpcci.steppers.rules import SegmentRules, tables_of
+from mpcci.steppers.rules import SegmentRules
 
 # A band's margin starts at this share of it. More wastes work, and less means more meetings.
 _MARGIN_SHARE = 1 / 5
@@ -69,7 +69,7 @@ class CompiledSegment:
             memory = _borrow(2 * math.prod(shape) + CHUNK)
             discounts[done + job.steps] = march(
                 *(source, target, batch.states, choice, table, batch.links, self.interior),
-                *(distance, radii[done:], self._room(memory, shape, table), tuple(job)),
+                *(distance, radii[done:], self._room(memory, shape, table), job),
                 *(self.rules.discount, discounts[done]),
             )
             _give_back(memory)
@@ -96,24 +96,24 @@ class CompiledSegment:
         return tables.sums if is_choosing and not is_by_node else tables.fastest
 
     def _fits_single(self, source: Array) -> bool:
-        arrays = (source, self.rules.amounts)
+        arrays = (source, self.rules.tables.amounts)
         return all(max(a.max(initial=0), -a.min(initial=0)) < _LARGEST_SINGLE for a in arrays)
 
-    def _room(self, memory: Array, shape: tuple[int, int], table: Any) -> tuple[Any, ...]:
+    def _room(self, memory: Array, shape: tuple[int, int], table: Any) -> Room:
         count, rows = math.prod(shape), len(self.interior)
         width = BLOCK_BYTES // table.weights.itemsize + WIDTH
         numbers = CHUNK if isinstance(table, Sums) else width * len(getattr(table, "offsets", ()))
         # Half a chunk lies after each stack, for vectors that overhang it.
-        room = Room(
+        return Room(
             later=memory[:count].reshape(shape),
             earlier=memory[count + CHUNK // 2 :][:count].reshape(shape),
-            spans=np.empty((2, rows, 2), dtype=np.int64),
-            runs=np.empty((rows, 3), dtype=np.int64),
-            excess=np.empty(len(self.rules.ghosts)),
+            spans=np.empty((rows, 2), dtype=np.int64),
+            free=np.empty((shape[0], rows, 2), dtype=np.int64),
+            runs=np.empty(shape[0] * rows + 1, dtype=STATE_RUN),
+            excess=np.empty(self.rules.ghosts),
             numbers=_aligned(numbers, table.weights.dtype),
-            pieces=np.empty((width, 3), dtype=np.int64),
+            pieces=np.empty((width, 2), dtype=np.int64),
         )
-        return tuple(room)
 
     def _division(
         self, batches: list[Batch], steps: int, reachable: Reachable | None
@@ -128,7 +128,7 @@ class CompiledSegment:
         rounds = math.ceil(len(batches) / self.threads)
         if states >= _BUSY_SHARE * self.threads * rounds * largest:
             return threads, whole, steps, 0
-        ghosts = tables_of(self.rules).ghosts
+        ghosts = self.rules.tables.ghosts
         images = (np.abs(ghosts[side] - ghosts["node"]).max(initial=0) for side in ("near", "far"))
         radius = self.rules.mesh.first_interior + int(max(images))
         used: Any = range(self.size)

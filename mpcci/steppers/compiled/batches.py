@@ -10,14 +10,14 @@ import numpy as np
 from mpcci.arrays import Indices
 from mpcci.grids.mesh import Mesh
 from mpcci.steppers.links import ENDED, Links
-from mpcci.steppers.rules import SegmentRules, tables_of
+from mpcci.steppers.rules import SegmentRules
 
 
 class Batch(NamedTuple):
     """States that no link joins to any others, with their own `Links`, which count them from 0."""
 
     states: Indices
-    links: tuple[Any, ...]
+    links: Links
 
 
 @functools.lru_cache(maxsize=16)
@@ -32,9 +32,9 @@ def interior_rows(mesh: Mesh) -> Indices:
 
 def batches_of(rules: SegmentRules, states: int, least: int) -> list[Batch]:
     """Divide the states into batches, of at least `least` where there are so many."""
-    tables = tables_of(rules)
+    tables = rules.tables
     if states <= least:
-        return [Batch(np.arange(states), tuple(tables))]
+        return [Batch(np.arange(states), tables)]
     kept = _kept.setdefault(rules, {})
     if (states, least) not in kept:
         members: list[list[int]] = [[]]
@@ -63,7 +63,7 @@ def _joined(tables: Links, states: int) -> list[list[int]]:
 
 def _batch(tables: Links, states: int, members: list[int]) -> Batch:
     if not len(tables.links):
-        return Batch(np.array(members), tuple(tables))
+        return Batch(np.array(members), tables)
     slots = np.full(states + 1, ENDED)  # the last is where ENDED itself points
     slots[members] = range(len(members))
     is_own = slots[tables.links["state"]] >= 0
@@ -71,4 +71,4 @@ def _batch(tables: Links, states: int, members: list[int]) -> Batch:
     links["state"], links["to"] = slots[links["state"]], slots[links["to"]]
     mirrors["state"] = slots[mirrors["state"]]
     mirrors["link"] = is_own.cumsum()[mirrors["link"]] - 1
-    return Batch(np.array(members), tuple(tables._replace(links=links, mirrors=mirrors)))
+    return Batch(np.array(members), tables._replace(links=links, mirrors=mirrors))

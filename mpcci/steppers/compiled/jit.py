@@ -53,3 +53,10 @@ def cached(function: Any) -> Any:
     compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     keep_on_disk(compiled)
     return compiled
+
+
+def cached_bare(function: Any) -> Any:
+    """Likewise, for one that makes no array."""
+    compiled = numba.njit(**BARE)(function)
+    keep_on_disk(compiled)
+    return compiled

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 from mpcci.arrays import Array, Indices
 from mpcci.steppers import links
-from mpcci.steppers.compiled.jit import at, bare, cached
+from mpcci.steppers.compiled.jit import at, bare, cached_bare
 from mpcci.steppers.compiled.portable import register
 from mpcci.steppers.compiled.sweep import sweep
-from mpcci.steppers.links import Links
 
 register()
 
@@ -21,9 +20,10 @@ class Room(NamedTuple):
 
     later: Array
     earlier: Array
-    # The start and the stop of the nodes in use on each row, and the parts of those to sweep.
+    # The start and the stop of the nodes in use on each row, and of those that each state needs.
     spans: Indices
-    runs: Indices
+    free: Indices
+    runs: Any
     # A number for each ghost, and two arrays for the sweep.
     excess: Array
     numbers: Any
@@ -50,30 +50,53 @@ def _copy(source: Any, target: Any, start: int, stop: int) -> None:
 
 
 @bare
-def _narrow(spans: Any, distance: Any, radius: float, low: int, high: int) -> None:
+def _narrow(
+    later: Any, earlier: Any, spans: Any, distance: Any, radius: float, low: int, high: int
+) -> None:
+    """Drop the nodes beyond a radius or outside a band. They keep the value that they have now."""
     for row in range(len(spans)):
-        start, stop = max(spans[row, 0], low), min(spans[row, 1], high)
+        first, last = spans[row, 0], spans[row, 1]
+        if first >= last:
+            continue
+        start = min(max(first, low), last)
+        stop = max(min(last, high), start)
         while len(distance) and start < stop and distance[at(start)] > radius:
             start += 1
         while len(distance) and start < stop and distance[at(stop - 1)] > radius:
             stop -= 1
-        spans[row, 0], spans[row, 1] = start, stop
+        if stop - start < last - first:
+            _copy(later, earlier, max(first, low), start)
+            _copy(later, earlier, stop, min(last, high))
+            spans[row, 0], spans[row, 1] = start, stop
 
 
 @bare
-def _lay(later: Any, earlier: Any, spans: Any, before: Any, interior: Any, runs: Any) -> int:
-    """List the runs to sweep, and give the nodes that were just dropped their last value."""
+def _find_free(tables: Any, interior: Any, free: Any, has_barriers: bool) -> None:
+    """Find each state's part of each row that is in the interior, less barriers at its ends."""
+    for state in range(len(free)):
+        for row in range(len(interior)):
+            free[state, row, 0], free[state, row, 1] = interior[row, 0], interior[row, 1]
+    for link in tables.links:
+        is_barrier = has_barriers and link["holder"] == 0
+        for index in range(link["first_run"], link["last_run"] if is_barrier else 0):
+            run = tables.runs[index]
+            ends = free[link["state"], run["row"]]
+            if run["start"] <= ends[0]:
+                ends[0] = max(ends[0], run["stop"])
+            if run["stop"] >= ends[1]:
+                ends[1] = min(ends[1], run["start"])
+
+
+@bare
+def _list_runs(spans: Any, free: Any, runs: Any) -> int:
     count = 0
     for row in range(len(spans)):
-        start, stop = spans[row, 0], max(spans[row, 0], spans[row, 1])
-        if before[row, 0] < before[row, 1]:
-            _copy(later, earlier, before[row, 0], min(start, before[row, 1]))
-            _copy(later, earlier, stop, before[row, 1])
-        before[row, 0], before[row, 1] = start, stop
-        start, stop = max(start, interior[row, 0]), min(stop, interior[row, 1])
-        if start < stop:
-            runs[count, 0], runs[count, 1], runs[count, 2] = start, stop, row
-            count += 1
+        for state in range(len(free) if spans[row, 0] < spans[row, 1] else 0):
+            run = runs[count]
+            run["start"] = max(spans[row, 0], free[state, row, 0])
+            run["stop"] = min(spans[row, 1], free[state, row, 1])
+            run["row"], run["state"] = row, state
+            count += run["start"] < run["stop"]
     return count
 
 
@@ -81,47 +104,23 @@ def _lay(later: Any, earlier: Any, spans: Any, before: Any, interior: Any, runs:
 def _keep_halo(later: Any, earlier: Any, spans: Any, interior: Any) -> None:
     for row in range(len(spans)):
         start, stop = spans[row, 0], spans[row, 1]
-        if start < interior[row, 0] or stop > interior[row, 1]:
+        if start < stop and (start < interior[row, 0] or stop > interior[row, 1]):
             _copy(later, earlier, start, min(stop, interior[row, 0]))
             _copy(later, earlier, max(start, interior[row, 1]), stop)
 
 
-@cached
-def settle(values: Any, tables: Any) -> None:
-    links.settle(values, Links(*tables), None, 1.0, 0.0, None)
+@cached_bare
+def settle(*arguments: Any) -> None:
+    links.settle(*arguments)
 
 
-@cached
+@cached_bare
+def reflect(*arguments: Any) -> None:
+    links.reflect(*arguments)
+
+
+@cached_bare
 def march(
-    source: Any,
-    target: Any,
-    states: Any,
-    chosen: Any,
-    table: Any,
-    rules: Any,
-    interior: Any,
-    distance: Any,
-    radii: Any,
-    arrays: Any,
-    numbers: Any,
-    discount: float,
-    remaining: float,
-) -> float:
-    """Take steps for some states of `source`, and write the nodes of one band to `target`.
-
-    The band starts wide enough that it needs nothing from its neighbours on the way. `interior`
-    has the interior's start and stop on each row. `remaining` is the discount over all the steps
-    still to come, and what is left of it is returned.
-    """
-    room, job, tables = Room(*arrays), Job(*numbers), Links(*rules)
-    return _march(
-        source, target, states, chosen, table, tables, interior, distance, radii, room, job,
-        discount, remaining,
-    )  # fmt: skip
-
-
-@bare
-def _march(
     source: Any,
     target: Any,
     states: Any,
@@ -136,7 +135,13 @@ def _march(
     discount: float,
     remaining: float,
 ) -> float:
-    later, earlier, spans, before = room.later, room.earlier, room.spans[0], room.spans[1]
+    """Take steps for some states of `source`, and write the nodes of one band to `target`.
+
+    The band starts wide enough that it needs nothing from its neighbours on the way. `interior`
+    has the interior's start and stop on each row. `remaining` is the discount over all the steps
+    still to come, and what is left of it is returned.
+    """
+    later, earlier, spans = room.later, room.earlier, room.spans
     size, margin = source.shape[1], job.steps * job.stencil_radius
     low, high = max(job.begin - margin, 0), min(job.end + margin, size)
     factor, length = 1.0 if job.is_resumed else remaining, size // len(spans)
@@ -146,22 +151,27 @@ def _march(
             one[node] = two[node] = factor * own[node]
     for row in range(len(spans)):
         spans[row, 0], spans[row, 1] = row * length, (row + 1) * length
-        before[row, 0] = before[row, 1] = 0
     is_narrowing, count = len(distance) > 0 or job.end - job.begin < size, 0
+    # Step -1 only narrows, to the nodes that the first settling needs.
     for step in range(-1, job.steps):
         if step > 0 or (step == 0 and job.is_resumed):
             links.settle(later, tables, spans, remaining, 0.0, None)
-        if step < 0 or is_narrowing:
+        if is_narrowing:
             spare = margin - max(step, 0) * job.stencil_radius
             radius = radii[step + 1] if len(distance) else 0.0
-            _narrow(spans, distance, radius, max(job.begin - spare, 0), job.end + spare)
-            count = _lay(later, earlier, spans, before, interior, room.runs)
+            _narrow(later, earlier, spans, distance, radius, job.begin - spare, job.end + spare)
         if step < 0:
             continue
+        # Beyond a barrier a step's values would only be overwritten, unless it is the last.
+        is_last = step == job.steps - 1
+        if step == 0 or is_last:
+            _find_free(tables, interior, room.free, not is_last)
+        if step == 0 or is_last or is_narrowing:
+            count = _list_runs(spans, room.free, room.runs)
         if len(tables.links):  # they change the halo too
             links.reflect(later, tables, spans, remaining, room.excess, None)
             _keep_halo(later, earlier, spans, interior)
-        sweep(later, earlier, chosen, table, room.runs[:count], (room.numbers, room.pieces))
+        sweep(later, earlier, chosen, table, room.runs[:count], room)
         later, earlier, remaining = earlier, later, remaining / discount
     for slot in range(len(states)):
         own, one = target[states[slot]], later[slot]

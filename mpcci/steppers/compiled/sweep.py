@@ -1,11 +1,12 @@
 """One step of `StencilStepper`, for each layout of the weights in `tables`.
 
-A sweep sets `out` at the nodes of `runs`, each of which has a start, a stop and its row of the
-mesh. Values have a row of flat nodes for each state, and room for a vector to overhang the last.
+A sweep sets `out` at the nodes of `runs`. Values have a row of flat nodes for each state, and room
+for a vector to overhang the last. `room` is a `segment.Room`.
 """
 
 from typing import Any
 
+import numpy as np
 from numba.extending import overload
 
 from mpcci.steppers.compiled.jit import BARE, at, bare
@@ -27,6 +28,7 @@ from mpcci.steppers.compiled.vectors import (
 from mpcci.steppers.stepper import TIE
 
 CHUNK = 1024  # nodes whose neighbours and sums stay in the cache
+STATE_RUN = np.dtype([(name, np.int64) for name in ("start", "stop", "row", "state")])
 _LOWEST = -float("inf")
 
 
@@ -81,10 +83,9 @@ def _pack(later: Any, out: Any, table: Any, pack: int, start: int, stop: int) ->
 
 def _by_packs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
     """The differences of a vector of nodes stay in registers for all the controls of a pack."""
-    for state in range(len(later)):
-        for run in range(len(runs)):
-            for pack in range(len(table.masses)):
-                _pack(later[state], out[state], table, pack, runs[run, 0], runs[run, 1])
+    for run in runs:
+        for pack in range(len(table.masses)):
+            _pack(later[run["state"]], out[run["state"]], table, pack, run["start"], run["stop"])
 
 
 @bare
@@ -113,60 +114,61 @@ def _best_of_pairs(table: Any, differences: Any) -> Any:
 
 def _by_pairs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
     """Short runs are packed into whole blocks, so that the many sums waste no part of a vector."""
-    differences, pieces = room
+    differences, pieces = room.numbers, room.pieces
     block, size = BLOCK_BYTES // differences.itemsize, later.shape[1]
-    filled_to = count = 0
-    for state in range(len(later)):
-        for run in range(len(runs)):
-            node, stop = state * size + runs[run, 0], state * size + runs[run, 1]
-            is_last = state == len(later) - 1 and run == len(runs) - 1
-            while node < stop:
-                length = min(stop - node, WIDTH, block - filled_to)
-                _gather(later, node, table.offsets, differences, filled_to, block + WIDTH)
-                pieces[count, 0], pieces[count, 1], pieces[count, 2] = node, filled_to, length
-                node, filled_to, count = node + length, filled_to + length, count + 1
-                if filled_to < block and not (is_last and node == stop):
-                    continue
+    packed = count = 0
+    for index, run in enumerate(runs):
+        node, stop = run["state"] * size + run["start"], run["state"] * size + run["stop"]
+        while node < stop:
+            length = min(stop - node, WIDTH, block - packed)
+            _gather(later, node, table.offsets, differences, packed, block + WIDTH)
+            pieces[count, 0], pieces[count, 1] = node, length
+            node, packed, count = node + length, packed + length, count + 1
+            if packed == block or (node == stop and index == len(runs) - 1):
                 store(differences, 0, _best_of_pairs(table, differences))
-                for piece in pieces[:count]:
-                    total = plus(load(later, piece[0]), like(load(differences, piece[1]), out))
-                    store_first(out, piece[0], total, piece[2])
-                filled_to = count = 0
-
-
-def _by_node(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
-    """All the states take a row in turn, while its weights are in the cache."""
-    differences, weights, size = room[0], table.weights, later.shape[1]
-    length, width = size // len(table.kinds), weights.shape[1]
-    kept = len(table.offsets) * WIDTH  # where a control's sums and the best go, to be compared
-    for run in range(len(runs)):
-        start, stop, row = runs[run, 0], runs[run, 1], runs[run, 2]
-        first = table.kinds[row] * table.controls
-        for state in range(len(later)):
-            for node in range(start, stop, WIDTH):
-                place = min(max(node - row * length + table.shift, 0), width - WIDTH)
-                _gather(later, state * size + node, table.offsets, differences, 0, WIDTH)
-                zero = filled(load(differences, 0), 0.0)
-                best = filled(zero, _LOWEST)
-                for control in range(first, first + table.controls):
-                    total = zero
-                    for tap in range(table.starts[at(control)], table.starts[at(control + 1)]):
-                        across = load(differences, table.rows[at(tap)])
-                        total = plus(total, times(load(weights, tap * width + place), across))
-                    if len(chosen) and control > first:
-                        store(differences, kept, minus(total, best))
-                        for lane in range(min(stop - node, WIDTH)):
-                            if differences[kept + lane] > TIE * abs(differences[lane]):
-                                chosen[state, node + lane] = control - first
-                    best = larger(best, total)
-                result = plus(load(later, state * size + node), like(best, out))
-                store_first(out, state * size + node, result, stop - node)
+                _scatter(later, out, differences, pieces, count)
+                packed = count = 0
 
 
 @bare
-def _sum_each(
-    later: Any, out: Any, chosen: Any, table: Any, sums: Any, low: int, high: int
-) -> None:
+def _scatter(later: Any, out: Any, changes: Any, pieces: Any, count: int) -> None:
+    """Add a block's changes to the values of its pieces."""
+    packed = 0
+    for piece in range(count):
+        node, length = pieces[piece, 0], pieces[piece, 1]
+        store_first(out, node, plus(load(later, node), like(load(changes, packed), out)), length)
+        packed += length
+
+
+def _by_node(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
+    """The states take a row in turn, while its weights are in the cache."""
+    differences, weights = room.numbers, table.weights
+    length, width = later.shape[1] // len(table.kinds), weights.shape[1]
+    spare = len(table.offsets) * WIDTH  # where a control's gain on the best is written out
+    for run in runs:
+        state, stop, first = run["state"], run["stop"], table.kinds[run["row"]] * table.controls
+        for node in range(run["start"], stop, WIDTH):
+            place = min(max(node - run["row"] * length + table.shift, 0), width - WIDTH)
+            _gather(later[state], node, table.offsets, differences, 0, WIDTH)
+            zero = filled(load(differences, 0), 0.0)
+            best = filled(zero, _LOWEST)
+            for control in range(first, first + table.controls):
+                total = zero
+                for tap in range(table.starts[at(control)], table.starts[at(control + 1)]):
+                    across = load(differences, table.rows[at(tap)])
+                    total = plus(total, times(load(weights, tap * width + place), across))
+                if len(chosen) and control > first:
+                    store(differences, spare, minus(total, best))
+                    for lane in range(min(stop - node, WIDTH)):
+                        if differences[spare + lane] > TIE * abs(differences[lane]):
+                            chosen[state, node + lane] = control - first
+                best = larger(best, total)
+            result = plus(load(later[state], node), like(best, out))
+            store_first(out[state], node, result, stop - node)
+
+
+@bare
+def _sums(later: Any, out: Any, chosen: Any, table: Any, sums: Any, low: int, high: int) -> None:
     size = high - low
     for control in range(len(table.starts) - 1):
         for j in range(size):
@@ -200,12 +202,12 @@ def _sum_each(
 
 def _by_sums(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
     """Control by control, which takes kernels of any width, and can fill `chosen`."""
-    for state in range(len(later)):
-        own = chosen[state] if len(chosen) else chosen[0][:0]
-        for run in range(len(runs)):
-            for low in range(runs[run, 0], runs[run, 1], CHUNK):
-                high = min(low + CHUNK, runs[run, 1])
-                _sum_each(later[state], out[state], own, table, room[0], low, high)
+    for run in runs:
+        state = run["state"]
+        choice = chosen[state] if len(chosen) else chosen[0][:0]
+        for low in range(run["start"], run["stop"], CHUNK):
+            high = min(low + CHUNK, run["stop"])
+            _sums(later[state], out[state], choice, table, room.numbers, low, high)
 
 
 def sweep(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:

@@ -22,7 +22,7 @@ FEW, SEVERAL = 2, 6
 _MOST_PACKS = 3
 # The differences of a block of nodes from this many neighbours still fit in the cache.
 _MOST_NEIGHBOURS = 256
-_SAME_MASS = 1e-15
+_SAME_MASS = 2e-15
 # A larger table is made again for each segment, which is quick beside its steps.
 _KEPT_BYTES = 3e7
 
