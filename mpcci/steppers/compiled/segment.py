@@ -159,7 +159,8 @@ def march(
         if is_narrowing:
             spare = margin - max(step, 0) * job.stencil_radius
             radius = radii[step + 1] if len(distance) else 0.0
-            _narrow(later, earlier, spans, distance, radius, job.begin - spare, job.end + spare)
+            changed = later[: len(later) if step >= 0 else 0]
+            _narrow(changed, earlier, spans, distance, radius, job.begin - spare, job.end + spare)
         if step < 0:
             continue
         # Beyond a barrier a step's values would only be overwritten, unless it is the last.

@@ -10,10 +10,11 @@ import numpy as np
 from numba.extending import overload
 
 from mpcci.steppers.compiled.jit import BARE, at, bare
-from mpcci.steppers.compiled.tables import FEW, ByNode, Packs, Pairs, Sums
+from mpcci.steppers.compiled.tables import SEVERAL, ByNode, Packs, Pairs, Sums
 from mpcci.steppers.compiled.vectors import (
     BLOCK_BYTES,
     WIDTH,
+    entry,
     filled,
     larger,
     like,
@@ -38,54 +39,80 @@ def _across(values: Any, node: int, own: Any, weights: Any) -> Any:
 
 
 @bare
-def _two(weights: Any, control: int, a: Any, b: Any) -> Any:
-    return plus(times(weights[at(control), 0], a), times(weights[at(control), 1], b))
+def _two(weights: Any, first: int, a: Any, b: Any) -> Any:
+    return plus(times(entry(weights, first), a), times(entry(weights, first + 1), b))
 
 
 @bare
-def _six(weights: Any, control: int, differences: Any) -> Any:
-    total = _two(weights, control, differences[0], differences[1])
-    total = plus(total, times(weights[at(control), 2], differences[2]))
-    total = plus(total, times(weights[at(control), 3], differences[3]))
-    total = plus(total, times(weights[at(control), 4], differences[4]))
-    return plus(total, times(weights[at(control), 5], differences[5]))
+def _six(weights: Any, first: int, differences: Any) -> Any:
+    total = _two(weights, first, differences[0], differences[1])
+    total = plus(total, times(entry(weights, first + 2), differences[2]))
+    total = plus(total, times(entry(weights, first + 3), differences[3]))
+    total = plus(total, times(entry(weights, first + 4), differences[4]))
+    return plus(total, times(entry(weights, first + 5), differences[5]))
 
 
 @bare
-def _pack(later: Any, out: Any, table: Any, pack: int, start: int, stop: int) -> None:
+def _flushed(changes: Any, table: Any) -> Any:
+    """Round the least changes to 0, since arithmetic on subnormal numbers can be very slow."""
+    tiny = filled(changes, table.tiny)
+    return minus(plus(changes, tiny), tiny)
+
+
+@bare
+def _on_a_line(later: Any, out: Any, table: Any, runs: Any) -> None:
+    """Sweep a lone pack of two controls with two neighbours."""
+    weights, a, b = table.weights, table.neighbours[0, 0], table.neighbours[0, 1]
+    for run in runs:
+        origin = run["state"] * later.shape[1]
+        stop = origin + run["stop"]
+        for node in range(origin + run["start"], stop, WIDTH):
+            own = load(later, node)
+            one, two = (
+                _across(later, node + a, own, weights),
+                _across(later, node + b, own, weights),
+            )
+            best = larger(_two(weights, 0, one, two), _two(weights, SEVERAL, one, two))
+            store_first(out, node, plus(own, like(best, out)), stop - node)
+
+
+@bare
+def _pack(later: Any, out: Any, table: Any, runs: Any, pack: int) -> None:
     """Raise `out` to a pack's best sums. The first pack overwrites it."""
     weights, near, mass = table.weights, table.neighbours[pack], table.masses[pack]
-    first, last, is_few = table.starts[pack], table.starts[pack + 1], len(near) == FEW
-    a, b = near[0], near[1]
-    c, d, e, f = (a, a, a, a) if is_few else (near[2], near[3], near[4], near[5])
-    for node in range(start, stop, WIDTH):
-        own = load(later, node)
-        one, two = _across(later, node + a, own, weights), _across(later, node + b, own, weights)
-        if is_few:
-            best = _two(weights, first, one, two)
-            for control in range(first + 1, last):
-                best = larger(best, _two(weights, control, one, two))
-        else:
+    a, b, c, d, e, f = near[0], near[1], near[2], near[3], near[4], near[5]
+    first, last = table.starts[pack] * SEVERAL, table.starts[pack + 1] * SEVERAL
+    # A stride that the compiler cannot see stops it from unrolling so short a loop.
+    stride = 2 * weights.shape[1]
+    for run in runs:
+        origin = run["state"] * later.shape[1]
+        stop = origin + run["stop"]
+        for node in range(origin + run["start"], stop, WIDTH):
+            own = load(later, node)
             differences = (
-                one,
-                two,
+                _across(later, node + a, own, weights),
+                _across(later, node + b, own, weights),
                 _across(later, node + c, own, weights),
                 _across(later, node + d, own, weights),
                 _across(later, node + e, own, weights),
                 _across(later, node + f, own, weights),
             )
-            best = _six(weights, first, differences)
-            for control in range(first + 1, last):
-                best = larger(best, _six(weights, control, differences))
-        total = plus(times(mass, own), like(best, out))
-        store_first(out, node, larger(total, load(out, node)) if pack else total, stop - node)
+            best, place = filled(differences[0], _LOWEST), first
+            while place < last:
+                one = _six(weights, place, differences)
+                best = larger(best, larger(one, _six(weights, place + SEVERAL, differences)))
+                place += stride
+            total = plus(times(mass, own), like(_flushed(best, table), out))
+            store_first(out, node, larger(total, load(out, node)) if pack else total, stop - node)
 
 
 def _by_packs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
     """The differences of a vector of nodes stay in registers for all the controls of a pack."""
-    for run in runs:
-        for pack in range(len(table.masses)):
-            _pack(later[run["state"]], out[run["state"]], table, pack, run["start"], run["stop"])
+    if table.is_a_line:
+        _on_a_line(later, out, table, runs)
+        return
+    for pack in range(len(table.masses)):
+        _pack(later, out, table, runs, pack)
 
 
 @bare
@@ -109,7 +136,7 @@ def _best_of_pairs(table: Any, differences: Any) -> Any:
             one = plus(one, times(table.weights[tap, 0], row))
             two = plus(two, times(table.weights[tap, 1], row))
         best = larger(best, larger(one, two))
-    return best
+    return _flushed(best, table)
 
 
 def _by_pairs(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any) -> None:
@@ -163,7 +190,7 @@ def _by_node(later: Any, out: Any, chosen: Any, table: Any, runs: Any, room: Any
                         if differences[spare + lane] > TIE * abs(differences[lane]):
                             chosen[state, node + lane] = control - first
                 best = larger(best, total)
-            result = plus(load(later[state], node), like(best, out))
+            result = plus(load(later[state], node), like(_flushed(best, table), out))
             store_first(out[state], node, result, stop - node)
 
 

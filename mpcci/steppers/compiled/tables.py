@@ -16,8 +16,10 @@ from mpcci.steppers.compiled.vectors import BLOCK_BYTES, WIDTH
 from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.taps import Taps, starts_of, taps_of
 
-# A pack reads this many neighbours of a node: a line's two, or a plane's six.
-FEW, SEVERAL = 2, 6
+# A pack reads this many neighbours of a node, as on a plane.
+SEVERAL = 6
+# Adding so many of the least normal number to a change, and taking them off, leaves it normal or 0.
+_TINY = 2.0**40
 # Each pack takes its own differences, so more packs than this are slower than pairs.
 _MOST_PACKS = 3
 # The differences of a block of nodes from this many neighbours still fit in the cache.
@@ -36,12 +38,17 @@ class Sums(NamedTuple):
 
 
 class Packs(NamedTuple):
-    """For one asset or two: groups of controls with the same few neighbours and the same mass."""
+    """For one asset or two: groups of controls with the same few neighbours and the same mass.
+
+    Each has an even number of controls. A line is a lone pack with two neighbours and two controls.
+    """
 
     starts: Indices
     neighbours: Indices
     weights: Any
     masses: Array
+    is_a_line: bool
+    tiny: float
 
 
 class Pairs(NamedTuple):
@@ -55,6 +62,7 @@ class Pairs(NamedTuple):
     offsets: Indices
     rows: Indices
     weights: Any
+    tiny: float
 
 
 class ByNode(NamedTuple):
@@ -71,6 +79,7 @@ class ByNode(NamedTuple):
     kinds: Indices
     controls: int
     shift: int
+    tiny: float
 
 
 class Tables(NamedTuple):
@@ -124,10 +133,10 @@ def _packs(offsets: Indices, weights: Array, precision: type) -> Packs | None:
             if len(own) > SEVERAL or len(packs) == _MOST_PACKS:
                 return None
             packs.append((own, mass, [row]))
-    width = FEW if all(len(shared) <= FEW for shared, _, _ in packs) else SEVERAL
     starts, neighbours, packed = [0], [], []
     for shared, _, members in packs:
-        padded = [*sorted(shared), *[0] * (width - len(shared))]  # a difference of 0
+        padded = [*sorted(shared), *[0] * (SEVERAL - len(shared))]  # a difference of 0
+        members += members[: len(members) % 2]
         starts.append(starts[-1] + len(members))
         neighbours.append(padded)
         packed += [[row[column] for column in padded] for row in members]
@@ -137,7 +146,13 @@ def _packs(offsets: Indices, weights: Array, precision: type) -> Packs | None:
         offsets[np.array(neighbours)],
         np.array(packed, dtype=precision),
         np.array(masses),
+        masses == [1.0] and len(packs[0][0]) <= 2 and len(packed) == 2,
+        _tiny(precision),
     )
+
+
+def _tiny(precision: Any) -> float:
+    return float(np.finfo(precision).tiny) * _TINY
 
 
 def _gains(masses: Array) -> Array:
@@ -153,7 +168,8 @@ def _pairs(offsets: Indices, weights: Array, precision: type) -> Pairs:
     pairs = pairs.reshape(-1, 2, len(offsets)).swapaxes(1, 2)
     used = (pairs[..., 0] != 0) | (pairs[..., 1] != 0)
     rows = used.nonzero()[1] * (BLOCK_BYTES // np.dtype(precision).itemsize + WIDTH)
-    return Pairs(starts_of(used), offsets, rows, np.ascontiguousarray(pairs[used], dtype=precision))
+    taken = np.ascontiguousarray(pairs[used], dtype=precision)
+    return Pairs(starts_of(used), offsets, rows, taken, _tiny(precision))
 
 
 def _is_left_over(kinds: Indices, counts: Indices) -> Array:
@@ -184,7 +200,9 @@ def _tabulate_by_node(taps: Taps, discount: float, precision: type) -> Tables:
     start = max(int(np.searchsorted(places, places[0], side="right")) - 1, 0)
     shift = WIDTH - 1 + int(places[0]) - start
     kinds = np.ascontiguousarray(kinds, dtype=np.int64)
-    by_node = ByNode(starts_of(used), offsets, move * WIDTH, table, kinds, controls, shift)
+    by_node = ByNode(
+        starts_of(used), offsets, move * WIDTH, table, kinds, controls, shift, _tiny(precision)
+    )
     return Tables(_NO_SUMS, by_node, len(move) // len(used))
 
 

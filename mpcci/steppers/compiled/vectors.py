@@ -64,6 +64,12 @@ def load(_: Any, values: Any, start: Any) -> Any:
 
 
 @intrinsic
+def entry(_: Any, values: Any, index: Any) -> Any:
+    """Return one value of a contiguous array, by its flat index."""
+    return values.dtype(values, types.intp), _load
+
+
+@intrinsic
 def load_block(_: Any, values: Any, start: Any) -> Any:
     kind = _VectorType(values.dtype, 8 * BLOCK_BYTES // values.dtype.bitwidth)
     return kind(values, types.intp), _load
