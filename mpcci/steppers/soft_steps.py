@@ -97,7 +97,8 @@ class Span(NamedTuple):
 def _lay(taps: Taps, mesh: Mesh) -> Kernels:
     first, length, weights = mesh.first_interior, mesh.shape[-1], taps.weights
     stop = math.prod(mesh.shape) - first
-    used = weights.reshape(*weights.shape[:2], -1).any(axis=2)
+    used: Any = weights.reshape(*weights.shape[:2], -1).any(axis=2)
+    used[:, 0] = True  # so that no control is without a pass
     # Taps of no weight, on the node itself, fill each control's last pass.
     spare = np.arange(_TAPS_A_PASS - 1) < (-used.sum(axis=1) % _TAPS_A_PASS)[:, None]
     controls, columns = np.hstack([used, spare]).nonzero()
@@ -165,15 +166,14 @@ def _sweep(
 def _integrate(later: Any, kernels: Kernels, control: int, piece: int, sums: Any) -> None:
     starts, offsets, weights, pieces = kernels
     start, stop, place = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
-    for node in nodes(0, stop - start):
-        sums[node] = 0.0
     for tap in range(starts[control], starts[control + 1], _TAPS_A_PASS):
         a, u = later[start + offsets[tap] :], weights[tap]
         b, v = later[start + offsets[tap + 1] :], weights[tap + 1]
         c, w = later[start + offsets[tap + 2] :], weights[tap + 2]
         for node in nodes(0, stop - start):
             first_two = at_node(u, place, node) * a[node] + at_node(v, place, node) * b[node]
-            sums[node] += first_two + at_node(w, place, node) * c[node]
+            total = first_two + at_node(w, place, node) * c[node]
+            sums[node] = total if tap == starts[control] else total + sums[node]
 
 
 @portable

@@ -168,7 +168,7 @@ def _pairs(offsets: Indices, weights: Array, precision: type) -> Pairs:
     pairs = pairs.reshape(-1, 2, len(offsets)).swapaxes(1, 2)
     used = (pairs[..., 0] != 0) | (pairs[..., 1] != 0)
     rows = used.nonzero()[1] * (BLOCK_BYTES // np.dtype(precision).itemsize + WIDTH)
-    taken = np.ascontiguousarray(pairs[used], dtype=precision)
+    taken: Array = np.ascontiguousarray(pairs[used], dtype=precision)
     return Pairs(starts_of(used), offsets, rows, taken, _tiny(precision))
 
 
