@@ -99,7 +99,8 @@ class Case:
         question = (self.option, self.model, self.spot, self.bound)
         if self.pricer:
             return self.pricer.solve(*question, keep_controls=bool(self.paths), progress=progress)
-        settings = {"tol": self.tol, "budget": self.budget, "span": self.span} | self._components()
+        settings = self._components()
+        settings.update(tol=self.tol, budget=self.budget, span=self.span)
         return price(self.option, self.model, self.spot, self.bound, progress=progress, **settings)
 
     def _components(self) -> dict[str, Any]:

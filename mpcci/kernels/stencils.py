@@ -6,6 +6,7 @@ direction's total it adds no variance. Units and batches are as in `selling`.
 
 import functools
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,12 +32,24 @@ def with_drift(directions: Indices, totals: Array, mean: Array) -> tuple[Indices
         axes = np.broadcast_to(np.eye(assets, dtype=np.int64), (count, assets, assets))
         directions = np.concatenate([directions, axes], axis=1)
         totals, drifts = (np.hstack([part, np.zeros(mean.shape)]) for part in (totals, drifts))
-        for rows in np.array_split(np.flatnonzero(~fits), (~fits).sum() // _BATCH + 1):
-            drifts[rows] = _cheapest_drifts(directions[rows], totals[rows], mean[rows])
+        for rows in _alike(totals, ~fits):
+            # In space the vertices are many, so directions that none of the rows has are left out.
+            used = np.flatnonzero(directions[rows].any(axis=(0, 2)))
+            own = np.ix_(rows, used)
+            drifts[own] = _cheapest_drifts(directions[own], totals[own], mean[rows])
     totals = np.maximum(totals, np.abs(drifts))
     chances = np.hstack([totals + drifts, totals - drifts]) / 2
     chances[chances <= ROUNDING * totals.sum(axis=1, keepdims=True)] = 0.0
     return np.concatenate([directions, -directions], axis=1), chances
+
+
+def _alike(totals: Array, chosen: Mask) -> Iterator[Indices]:
+    """Yield the chosen rows in batches that have totals in the same places."""
+    rows = np.flatnonzero(chosen)
+    patterns = (totals[rows] > 0) @ 2 ** np.arange(totals.shape[1])
+    for pattern in np.unique(patterns):
+        alike = rows[patterns == pattern]
+        yield from np.array_split(alike, len(alike) // _BATCH + 1)
 
 
 def _tilted(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mask]:
@@ -67,22 +80,27 @@ def _tilted_in_a_plane(directions: Indices, totals: Array, mean: Array) -> tuple
     Adding one amount to all three drifts leaves the mean alone, so there is one number to choose.
     """
     drifts = np.zeros(totals.shape)
-    drifts[:, :2] = _in_basis(directions[:, :2], mean)[0]
+    drifts[:, :2] = _in_basis(*_cofactors(directions[:, :2]), mean)
     lowest, highest = (-totals - drifts).max(axis=1), (totals - drifts).min(axis=1)
     pulls = totals[:, [2, 0, 1]] * totals[:, [1, 2, 0]]
     balanced = -(pulls * drifts).sum(axis=1) / (pulls.sum(axis=1) + 1e-300)
     return drifts + np.minimum(np.maximum(balanced, lowest), highest)[:, None], lowest <= highest
 
 
-def _in_basis(rows: Indices, vectors: Array) -> tuple[Array, Mask]:
-    """Return each vector's coordinates by Cramer's rule, and whether its rows are a basis."""
+def _cofactors(rows: Indices) -> tuple[Indices, Indices]:
+    """Return the cofactors of square matrices, and their determinants."""
     if rows.shape[-1] == 2:
         cofactors = rows[..., ::-1, ::-1] * ((1, -1), (-1, 1))
     else:
         cofactors = np.cross(rows[..., (1, 2, 0), :], rows[..., (2, 0, 1), :])
-    volume = (rows[..., :1, :] * cofactors[..., :1, :]).sum(axis=-1)
-    scaled = (vectors[..., None, :] * cofactors).sum(axis=-1)
-    return scaled / np.where(volume, volume, 1), volume[..., 0] != 0
+    return cofactors, (rows[..., :1, :] * cofactors[..., :1, :]).sum(axis=-1)
+
+
+def _in_basis(cofactors: Indices, volumes: Indices, vectors: Array) -> Array:
+    """Return each vector's coordinates by Cramer's rule."""
+    return (
+        sum(vectors[..., k, None] * cofactors[..., k] for k in range(vectors.shape[-1])) / volumes
+    )
 
 
 def _cheapest_drifts(directions: Indices, totals: Array, mean: Array) -> Array:
@@ -94,7 +112,10 @@ def _cheapest_drifts(directions: Indices, totals: Array, mean: Array) -> Array:
     assets = mean.shape[1]
     free, signs = _vertices(totals.shape[1], assets)
     drifts = signs * totals[:, None]
-    found, is_basis = _in_basis(directions[:, free], mean[:, None] - drifts @ directions)
+    bases, basis = np.unique(free, axis=0, return_inverse=True)
+    cofactors, volumes = (part[:, basis] for part in _cofactors(directions[:, bases]))
+    is_basis, rest = volumes[..., 0] != 0, mean[:, None] - drifts @ directions
+    found = _in_basis(cofactors, np.where(volumes, volumes, 1), rest)
     drifts[:, np.arange(len(free))[:, None], free] = found
     lengths = np.square(directions).sum(axis=2)
     added = (np.maximum(np.abs(drifts) - totals[:, None], 0) * lengths[:, None]).sum(axis=2)

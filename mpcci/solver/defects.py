@@ -64,7 +64,7 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
             (np.log(np.maximum(mass, 1e-300)), *gaps, own.regime.covariances * own.regime.duration)
         )
     log_mass, drift, excess, covariances = (
-        by_control(counts, each) for each in zip(*parts, strict=True)
+        by_control(counts, rows) for rows in zip(*parts, strict=True)
     )
     drift, excess = drift * cell / maturity, excess * np.outer(cell, cell) / maturity
     covariances = covariances / maturity

@@ -67,12 +67,12 @@ def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
     )
     what, remedy = f"intervals={plan.mesh.intervals}", "use fewer intervals"
     if keep_controls:
-        each = (
+        a_step = (
             math.prod(plan.mesh.interior_shape)
             * np.min_scalar_type(len(plan.today.controls)).itemsize
         )
-        each *= plan.problem.states
-        needed += plan.steps * (each + 8.0 * sum(plan.mesh.shape) + 1000)
+        a_step *= plan.problem.states
+        needed += plan.steps * (a_step + 8.0 * sum(plan.mesh.shape) + 1000)
         what += f" with the controls of {plan.steps:,} steps"
         remedy += " or steps, or keep_controls=False"
     require_memory(needed, what, remedy)

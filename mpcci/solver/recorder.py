@@ -1,11 +1,12 @@
 """What a solve keeps from its steps, and so where the loop must pause."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.contracts.conditions import StepCondition
 from mpcci.progress import Report
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.surface import Surface
@@ -46,9 +47,10 @@ class Recorder:
         self.stack: Array = self.later
         self._regions: list[ExerciseRegion] = []
         self._waiting: list[tuple[float, Segment, Array]] = []
-        rights = [each for each in plan.problem.conditions if each.holder]
-        self.may_always_exercise = any(each.holder for each in plan.problem.watched)
-        dated = sorted({t for each in rights if isinstance(each.times, tuple) for t in each.times})
+        rights = _rights(plan.problem.conditions)
+        self.may_always_exercise = bool(_rights(plan.problem.watched))
+        listed = (right.times for right in rights if isinstance(right.times, tuple))
+        dated = sorted({time for times in listed for time in times})
         self.has_rights = bool(rights)
         self.first_chance = 0.0 if self.may_always_exercise else min(dated, default=0.0)
         self.region_stride = math.ceil(plan.steps * plan.problem.assets**2 / _MOST_AMERICAN_REGIONS)
@@ -117,19 +119,20 @@ class Recorder:
         """Return the exercise regions, in order of time."""
         for time, segment, stack in self._waiting:
             surface = surface_of(self.plan, self.sign, segment, time, stack, is_bare=True)
-            deciding = next(each.state for each in surface.conditions if each.holder)
-            is_later = not any(
-                each.holder and each.state == surface.state for each in surface.conditions
-            )
-            surface = surface.in_state(deciding) if is_later else surface
+            deciding = [right.state for right in _rights(surface.conditions)]
+            surface = surface if surface.state in deciding else surface.in_state(deciding[0])
             self._regions.append(ExerciseRegion(time, surface.axes, surface.exercised))
         self._waiting.clear()
         return tuple(reversed(self._regions))
 
     def _keeps_region(self, segment: Segment, time: float) -> bool:
-        if any(each.holder for each in segment.date.watched):
+        if _rights(segment.date.watched):
             return self.done % self.region_stride == 0 or time == 0
-        if time > segment.date.time or not any(each.holder for each in segment.date.conditions):
+        if time > segment.date.time or not _rights(segment.date.conditions):
             return False
         self.chances += 1
         return self.chances % self.date_stride == 0 or time <= self.first_chance
+
+
+def _rights(conditions: Iterable[StepCondition]) -> list[StepCondition]:
+    return [condition for condition in conditions if condition.holder]

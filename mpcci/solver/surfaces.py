@@ -60,11 +60,11 @@ def _with_walls(surface: Surface, watched: Conditions) -> Surface:
     """Mark where the value has a lasting kink: at a barrier, or where a kink is exercised."""
     prices = np.ix_(*surface.axes)
     walls = np.array([barred(watched, state, prices) for state in surface.states])
-    for right in (each for each in watched if each.region is None):
+    for right in (condition for condition in watched if condition.region is None):
         if right.pays is None:
             continue
         convexity = right.pays.declared_convexity(len(prices))
-        if convexity is not None and all(each.sign == right.holder for each in convexity):
+        if convexity is not None and all(bend.sign == right.holder for bend in convexity):
             continue  # nobody exercises on a kink that is in their favour
         paid = evaluate(right.pays, prices)
         taken = attrs.evolve(surface, state=right.state, conditions=watched).exercised

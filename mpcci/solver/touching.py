@@ -36,7 +36,7 @@ def short_of(
     for _ in range(_NEWTON_STEPS):
         margin = region.margin(list(np.exp(edge)))
         nudged = (edge + hair[:, None] for hair in _HAIR * np.eye(len(edge)))
-        slopes = np.array([region.margin(list(np.exp(each))) - margin for each in nudged]) / _HAIR
+        slopes = np.array([region.margin(list(np.exp(at))) - margin for at in nudged]) / _HAIR
         steepness = np.linalg.norm(slopes, axis=0) + 1e-100
         inward = slopes / steepness
         edge = edge - inward * np.clip(margin / steepness, -2 * depth, 2 * depth)

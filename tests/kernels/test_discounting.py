@@ -78,3 +78,26 @@ def test_controls_that_compare_equal_are_all_tried(tmp_path):
     np.testing.assert_allclose([lower.price, upper.price], expected, rtol=0, atol=1e-3)
     mp.save_solution(lower, tmp_path / "lower.npz")
     assert mp.load_solution(tmp_path / "lower.npz").control.at(100) == mp.Control(0.3)
+
+
+class Taxed(mp.Kernel):
+    """Discounts by a further `height` a year, times the log of the price over the spot."""
+
+    def __init__(self, height):
+        self.height = height
+
+    def weights(self, transition):
+        (prices,) = transition.mesh.interior_axes()
+        factors = np.exp(-self.height * np.log(prices / 100) * transition.duration)
+        return mp.Weights(
+            np.outer(factors, mp.LatticeKernel().weights(transition).values), by_node=True
+        )
+
+
+@pytest.mark.parametrize(("rate", "vol"), [(0.0, 0.3), (0.05, 0.3), (0.1, 0.1)])
+def test_a_discount_may_vary_by_node(rate, vol):
+    """The integral of the log price over a year is normal."""
+    bond, model = mp.Option(100 * mp.Cash(), 1), mp.UncertainVolatility(rate, vol)
+    found = mp.price(bond, model, 100, tol=1e-3, kernel=Taxed(0.2))
+    exact = 100 * math.exp(-rate - 0.2 * (rate - vol**2 / 2) / 2 + (0.2 * vol) ** 2 / 6)
+    assert found.converged and abs(found.price - exact) <= found.error
