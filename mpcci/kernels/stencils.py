@@ -11,9 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
-from mpcci.kernels.selling import ROUNDING, directions_for
-
-__all__ = ["directions_for", "with_drift"]
+from mpcci.kernels.selling import ROUNDING
 
 # Tilted drifts fit if they miss the mean by less than this share of it.
 _FITS = 1e-9
