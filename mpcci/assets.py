@@ -22,9 +22,10 @@ def pairs(assets: int) -> tuple[tuple[int, int], ...]:
     return _PAIRS[assets]
 
 
-def pairs_among(axes: Sequence[int]) -> list[tuple[int, int]]:
-    """Return the `pairs` of a selection of assets in any order, by the assets' own indices."""
-    return [(min(pair), max(pair)) for pair in itertools.combinations(axes, 2)]
+def range_places(assets: int, axes: Sequence[int]) -> list[int]:
+    """Return where the ranges of some of the assets, in any order, are among those of them all."""
+    among = ((min(pair), max(pair)) for pair in itertools.combinations(axes, 2))
+    return [*axes, *(assets + pairs(assets).index(pair) for pair in among)]
 
 
 def in_words(assets: int) -> str:

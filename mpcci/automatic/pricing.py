@@ -6,6 +6,7 @@ import attrs
 
 from mpcci.automatic.budget import Account, Budget
 from mpcci.automatic.error.narrow import looks_empty
+from mpcci.automatic.reductions.ignored_assets import FewerAssets
 from mpcci.automatic.reductions.restore import as_asked
 from mpcci.automatic.refine.european import at_least_european
 from mpcci.automatic.refine.price import PriceJob
@@ -74,7 +75,9 @@ def price(
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
     sign, problem = sign_of(bound), Problem.of(option, model, spot)
-    return _answer(Request.of(problem, sign, tol, budget, threads, span, parts), progress)
+    fewer = FewerAssets.of(problem, parts)
+    request = Request.of(fewer.problem, sign, tol, budget, threads, span, parts)
+    return fewer.solution(_answer(request, progress), request.span)
 
 
 def price_range(
@@ -98,9 +101,10 @@ def price_range(
     The arguments are those of `price`. The budget is for each bound.
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
-    request = Request.of(Problem.of(option, model, spot), 1.0, tol, budget, threads, span, parts)
+    fewer = FewerAssets.of(Problem.of(option, model, spot), parts)
+    request = Request.of(fewer.problem, 1.0, tol, budget, threads, span, parts)
     requests = (attrs.evolve(request, sign=sign_of(bound), wants_both=True) for bound in BOUNDS)
-    return PriceRange(*(_answer(request, progress) for request in requests))
+    return PriceRange(*(fewer.solution(_answer(own, progress), own.span) for own in requests))
 
 
 def _answer(request: Request, progress: Progress) -> Solution:

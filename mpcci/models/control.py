@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.assets import pairs, pairs_among, range_names
+from mpcci.assets import pairs, range_names, range_places
 from mpcci.models.correlations import check_corners, check_correlation
 from mpcci.models.keywords import by_range_name, complete_correlations, short_repr
 
@@ -93,9 +93,7 @@ class Control:
 
     def subset(self, axes: Sequence[int]) -> "Control":
         """Return the control of some of the assets, in the order given."""
-        vols, by_pair = self.vols, dict(zip(pairs(len(self.vols)), self.correlations, strict=True))
-        kept = (by_pair[pair] for pair in pairs_among(axes))
-        return Control.of([*(vols[axis] for axis in axes), *kept])
+        return Control.of([self.values[place] for place in range_places(len(self.vols), axes)])
 
     def __repr__(self) -> str:
         return short_repr(self)

@@ -17,9 +17,8 @@ from mpcci.assets import (
     DIVIDENDS,
     MOST_ASSETS,
     VOLS,
-    pairs,
-    pairs_among,
     range_names,
+    range_places,
 )
 from mpcci.errors import InputError
 from mpcci.models import parameters
@@ -232,10 +231,9 @@ class UncertainVolatility:
         if not len(axes) or len(set(axes) & set(range(self.assets))) != len(axes):
             checks.reject("axes", axes, f"give different assets, each from 0 to {self.assets - 1}")
         ranges, cash_dividends = self.given_ranges, self.cash_dividends
-        by_pair = dict(zip(pairs(self.assets), ranges[self.assets :], strict=True))
         return UncertainVolatility.of(
             self.rate,
-            [*(ranges[axis] for axis in axes), *(by_pair[pair] for pair in pairs_among(axes))],
+            [ranges[place] for place in range_places(self.assets, axes)],
             [self.dividends[axis] for axis in axes],
             [cash_dividends[axis] for axis in axes],
             high_volatility=self.high_volatility,

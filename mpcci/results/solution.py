@@ -71,7 +71,8 @@ class Solution:
         The question that was asked.
     pricer : Pricer
         What produced the surface. From `price` it is the finest one, and the surface is its own,
-        extrapolated as the price is.
+        extrapolated as the price is. If the contract ignores some of three assets, `price` leaves
+        them out, and this and `history` are for the others alone.
     surface : Surface
         Today's value over the interior.
     control : ControlMap

@@ -11,6 +11,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price
+from mpcci.automatic.reductions.ignored_assets import FewerAssets
 from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Contract
 from mpcci.errors import collecting_warnings, warn_accuracy
@@ -77,20 +78,25 @@ def sensitivities(
                 checks.reject(name, value, f"a pricer fixes the numerics; drop it, or {name}")
         with reporting(progress, f"{bound} sensitivities") as report:
             return _gathered(bound, _on_one_grid(pricer, problem, bound, report), 0)
-    request = Request.of(problem, sign, tol, budget, threads)
+    fewer = FewerAssets.of(problem)
+    request = Request.of(fewer.problem, sign, tol, budget, threads)
     with reporting(progress, f"{bound} sensitivities") as report:
         found = _to_a_tolerance(request, bound, report)
     figures, errors = np.array(list(found.values())).T
     is_met = errors <= allowed_errors(np.nan_to_num(figures), request.tol)
     missed = [bump for bump, met in zip(found, is_met, strict=True) if not met]
     if missed:
-        listed = ", ".join(f"{b} ({found[b][0]:.4g} ± {found[b][1]:.2g})" for b in missed)
+        listed = ", ".join(
+            f"{b._replace(name=fewer.names[b.name])} ({found[b][0]:.4g} ± {found[b][1]:.2g})"
+            for b in missed
+        )
         warn_accuracy(
             f"The {bound} price's derivative did not settle for {listed}. Pass a larger Budget; "
             "but at a volatility of 0 or a correlation of ±1, a derivative may not exist."
         )
     error = _gathered(bound, found, 1)
-    return attrs.evolve(_gathered(bound, found, 0), error=error, converged=not missed)
+    risk = attrs.evolve(_gathered(bound, found, 0), error=error, converged=not missed)
+    return fewer.sensitivities(risk)
 
 
 def _to_a_tolerance(request: Request, bound: Bound, report: Report | None) -> _Found:
@@ -120,7 +126,7 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
         return found
     plan = pricer.plan(problem)
     widths, regimes = plan.half_width.tolist(), [s.decomposition.regime for s in plan.segments]
-    # A kink that nothing smooths sits on the nodes, and a tiny bump would only smear it.
+    # A kink that nothing smooths sits on the nodes, and a tiny bump would only blur it.
     is_smooth = diffuses_everywhere(np.concatenate([regime.covariances for regime in regimes]))
     if not is_smooth and any(regime.controls[1:] for regime in regimes):
         warn_accuracy(

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mpcci as mp
+from mpcci.automatic.analysis.least_variance import least_on_boundary
 from mpcci.models.control import covariances_at, covariances_of
-from mpcci.models.least_variance import least_on_boundary
 
 VOLS = [(0.18, 0.24), (0.2, 0.28), (0.22, 0.3)]
 CORRELATIONS = [(0.5, 0.7), (0.4, 0.6), (0.45, 0.65)]

@@ -9,8 +9,8 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.automatic.analysis.least_variance import (
     diagonals,
-    edge_minima,
     least_variance_controls,
+    least_variances,
     variances_across,
 )
 from mpcci.automatic.analysis.probe import sampled_convexity
@@ -119,10 +119,9 @@ def _best_for(
         wanted, directions = sign * convexity.sign, convexity.across(model.assets)
         variances = wanted * variances_across(covariances, directions)
         best = variances.max(axis=0, initial=-math.inf)
-        # Only the least variance can lie between the corners. It is convex in the volatilities, so
-        # a corner that no edge improves on is the least of all.
+        # Only the least variance can lie between the corners.
         if model.correlations and wanted < 0:
-            best = np.maximum(best, (wanted * edge_minima(model, directions)[1]).max(axis=0))
+            best = np.maximum(best, (wanted * least_variances(model, directions)[1]).max(axis=0))
         optimal &= (variances >= best - 1e-14 * np.abs(variances).max()).all(axis=1)
         if not optimal.any():
             return None

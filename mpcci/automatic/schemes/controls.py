@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mpcci.automatic.analysis.least_variance import (
-    least_on_edges,
+    least_on_boundary,
     least_variance_controls,
     variances_across,
 )
@@ -72,7 +72,7 @@ class ExtremesWithDrift(ControlSet):
         # Twice what the value gains in a year is this quadratic form in the two volatilities.
         forms = np.cos(turns) * np.outer(normal, normal)
         forms = forms - np.sin(turns) * self.length * np.diag(normal)
-        points, gains = least_on_edges(model, forms)
+        points, gains = least_on_boundary(model, forms)
         best = points[gains.argmin(axis=0), np.arange(self.angles)]
         return list(dict.fromkeys([*listed, *(Control(*point) for point in best.tolist())]))
 

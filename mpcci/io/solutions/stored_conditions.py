@@ -34,7 +34,7 @@ def stored_conditions(surface: Surface, arrays: dict[str, Any]) -> list[dict[str
             acts = condition.acts(prices, staying, following + arrays.get(f"amounts{k}", 0.0))
             arrays[f"margins{k}"], row["is_certain"] = np.where(acts, 1.0, -1.0) + 0 * staying, True
         elif (region := condition.region) is not None:
-            arrays[f"margins{k}"] = region.margin(prices)
+            arrays[f"margins{k}"] = np.broadcast_to(region.margin(prices), surface.holding.shape)
             if type(region) is Above or type(region) is Below:
                 row["where"] = [isinstance(region, Above), region.level, region.on]
         rows.append(row)
