@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from mpcci.boundary.condition import BoundaryCondition, Exterior
     from mpcci.boundary.discounted import DiscountedPayoff
     from mpcci.case import Case
+    from mpcci.contracts.asian import Asian
     from mpcci.contracts.autocallable import Autocallable
     from mpcci.contracts.barriers import KnockIn, KnockOut
+    from mpcci.contracts.cliquet import Cliquet
     from mpcci.contracts.conditions import Choice, Payment, StepCondition, Trigger
     from mpcci.contracts.contract import Contract, Portfolio
     from mpcci.contracts.exercise import American, Bermudan, European
     from mpcci.contracts.option import Option
+    from mpcci.contracts.path_variables import Formula, PathVariable, Update
     from mpcci.contracts.regions import Above, Below
     from mpcci.contracts.times import Until
     from mpcci.dates import years
@@ -85,6 +88,7 @@ __all__ = [
     "American",
     "ArbitrageError",
     "Array",
+    "Asian",
     "Asset",
     "AsymptoticHJB",
     "Autocallable",
@@ -102,6 +106,7 @@ __all__ = [
     "CellAverage",
     "Choice",
     "CirculantStepper",
+    "Cliquet",
     "Combination",
     "Contract",
     "Control",
@@ -117,6 +122,7 @@ __all__ = [
     "Exterior",
     "FFTStepper",
     "FixedControls",
+    "Formula",
     "GreenKernel",
     "Grid",
     "InputError",
@@ -131,6 +137,7 @@ __all__ = [
     "Minimum",
     "MpcciError",
     "Option",
+    "PathVariable",
     "Payment",
     "Payoff",
     "Portfolio",
@@ -163,6 +170,7 @@ __all__ = [
     "UncertainVolatility",
     "Underlying",
     "Until",
+    "Update",
     "Weights",
     "__version__",
     "implied_dividends",

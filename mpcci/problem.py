@@ -15,8 +15,11 @@ from mpcci.assets import LIMIT, MOST_ASSETS, NAMES
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, assets_in, checked_conditions, is_book
 from mpcci.contracts.flows import Flow, flows_of
+from mpcci.contracts.memory import read_by
+from mpcci.contracts.path_variables import PathVariable
 from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Date, Timetable
+from mpcci.errors import InputError
 from mpcci.lazily import lazily
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.payoff import assets_of
@@ -41,6 +44,8 @@ class Problem:
     timetable: Timetable
     model: UncertainVolatility
     spot: tuple[float, ...]
+    # How much further from the spot, in log price, the nodes of path variables must serve.
+    span: float = 0.0
 
     @classmethod
     def of(cls, option: Contract, model: UncertainVolatility, spot: Any) -> "Problem":
@@ -77,10 +82,21 @@ class Problem:
     def maturity(self) -> float:
         return self.dates[-1].time
 
+    @property
+    def variables(self) -> tuple[PathVariable, ...]:
+        return self.timetable.variables
+
     @lazily
     def conditions(self) -> list[StepCondition]:
-        """The conditions of every leg, before their states are combined."""
-        return [condition for leg in self.timetable.legs for condition in leg.conditions]
+        """The conditions of every leg, before their states are combined.
+
+        They serve to study the prices, so whatever reads a path variable is left out of them.
+        """
+        listed = [condition for leg in self.timetable.legs for condition in leg.conditions]
+        if not self.variables:
+            return listed
+        on_prices = (own for own in listed if not read_by(own.region))
+        return [own.changed(pays=None) if read_by(own.pays) else own for own in on_prices]
 
     @lazily
     def watched(self) -> list[StepCondition]:
@@ -105,8 +121,9 @@ class Problem:
 
     @lazily
     def flows(self) -> list[Flow]:
-        """The payments after today, with their rough chances."""
-        return [flow for leg in self.timetable.legs for flow in flows_of(leg)]
+        """The payments after today, with their rough chances, but for any on path variables."""
+        flows = [flow for leg in self.timetable.legs for flow in flows_of(leg)]
+        return [flow for flow in flows if not read_by(flow.payoff)] if self.variables else flows
 
     @lazily
     def deviation(self) -> Array:
@@ -133,6 +150,15 @@ class Problem:
     def dividend_reach(self) -> Array:
         """How far down, in log price, cash dividends take the low paths."""
         return -np.log(self._left(self.maturity, _DIVIDEND_DEVIATIONS))
+
+    def refuse_variables(self, user: str, remedy: str) -> None:
+        """Raise if the contract has path variables, which `user` does not serve."""
+        if self.variables:
+            names = ", ".join(variable.name for variable in self.variables)
+            raise InputError(
+                f"{user} does not serve a contract with path variables, such as an Asian or a "
+                f"Cliquet, and this one has {names}; {remedy}."
+            )
 
     def under(self, model: UncertainVolatility) -> "Problem":
         """Return the problem under a simpler model. Late payments keep the rates that they had."""

@@ -39,6 +39,21 @@ class Lattice:
 
 
 @attrs.frozen
+class PathVariables:
+    """The settings for a contract with path variables, whose every solve has many rows."""
+
+    # The intervals of the first level, for one asset and for two, and the fewest levels.
+    first_intervals: tuple[int, ...] = (64, 28)
+    least_levels: int = 4
+    # Where each period has kinks of its own, the first level takes the square of this in steps.
+    least_multiple_for_fixings: int = 4
+    # A variable's first intervals, and their growth until its error is this share of tol.
+    first_rows: int = 32
+    row_factor: float = 1.6
+    row_share: float = 0.35
+
+
+@attrs.frozen
 class Tuning:
     """Lengths are in standard deviations."""
 
@@ -58,6 +73,8 @@ class Tuning:
             first_gains=1,
         ),
     )
+
+    path_variables: PathVariables = PathVariables()
 
     # The error terms and the reductions, by name, that are switched off.
     disabled: frozenset[str] = frozenset()

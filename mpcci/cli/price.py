@@ -118,7 +118,8 @@ def _fields(solution: Solution, risk: Sensitivities | None) -> dict[str, Any]:
 
 
 def _history(rolled: Roll) -> dict[str, Any]:
-    return {"state": in_words(rolled.state), "paid": rolled.paid, "owed": rolled.owed}
+    flows = {"paid": rolled.paid, "owed": rolled.owed}
+    return {"state": in_words(rolled.state), "variables": rolled.variables, **flows}
 
 
 def _derivatives(risk: Sensitivities) -> dict[str, Any]:

@@ -84,12 +84,17 @@ def funding_spread(value: float) -> float:
     return spread
 
 
-def _amount(value: Payoff | float | None) -> Payoff | None:
+def as_amount(name: str, value: Payoff | float | None) -> Payoff | None:
+    """Return a payoff or a number as a payoff, or None for nothing."""
     if value is None or isinstance(value, Payoff):
         return value
     if not isinstance(value, numbers.Number | np.ndarray):
-        checks.instance("pays", value, Payoff, "Call(100), or a number")
-    return amount * Cash() if (amount := checks.finite("pays", value)) else None
+        checks.instance(name, value, Payoff, "Call(100), or a number")
+    return amount * Cash() if (amount := checks.finite(name, value)) else None
+
+
+def _amount(value: Payoff | float | None) -> Payoff | None:
+    return as_amount("pays", value)
 
 
 def fixed_amount(payoff: Payoff) -> float | None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.conditions import StepCondition
-from mpcci.payoffs.evaluation import evaluate
+from mpcci.contracts.memory import amounts_of, is_inside
+from mpcci.contracts.path_variables import Memory, PathVariable, Update
 
 ENDED = -1
 """The number of the state of a contract that has ended."""
@@ -19,14 +20,23 @@ Decide = Callable[[int, list[Array]], Mask]
 
 
 def follow_forward(
-    conditions: Sequence[StepCondition], state: Indices, prices: Array, decide: Decide | None = None
+    conditions: Sequence[StepCondition],
+    state: Indices,
+    prices: Array,
+    decide: Decide | None = None,
+    memory: Memory | None = None,
 ) -> Iterator[tuple[StepCondition, Indices, Array]]:
     """Move each path's numbered `state` in place, and yield what is paid, by what and to which.
 
     `prices` has a row for each asset and a column for each path. `decide` settles the conditions
-    that are not certain, such as rights; without it they never act.
+    that are not certain, such as rights; without it they never act. `memory` has each path
+    variable's value on each path, and is updated in place.
     """
     occupied = set(np.unique(state).tolist())
+
+    def on(paths: Indices) -> tuple[list[Array], Memory]:
+        return list(prices[:, paths]), {name: own[paths] for name, own in (memory or {}).items()}
+
     for place, condition in enumerate(conditions):
         if condition.state not in occupied or not (condition.is_certain or decide):
             continue
@@ -34,10 +44,18 @@ def follow_forward(
         if len(paths) and not condition.is_certain and decide:
             paths = paths[decide(place, list(prices[:, paths]))]
         elif len(paths) and condition.region:
-            paths = paths[condition.region.contains(list(prices[:, paths]))]
+            paths = paths[np.broadcast_to(is_inside(condition.region, *on(paths)), paths.shape)]
         if not len(paths):
             continue
         state[paths] = following = ENDED if condition.to is None else condition.to
         occupied.add(following)
-        if condition.pays:
-            yield condition, paths, evaluate(condition.pays, list(prices[:, paths]))
+        if memory and isinstance(condition, Update):
+            memory[condition.variable][paths] = amounts_of(condition.value, *on(paths))
+        elif condition.pays:
+            amounts = amounts_of(condition.pays, *on(paths))
+            yield condition, paths, np.broadcast_to(amounts, paths.shape)
+
+
+def starting_memory(variables: Sequence[PathVariable], paths: int) -> Memory:
+    """Return the memory of so many paths today."""
+    return {variable: np.full(paths, variable.start) for variable in variables}

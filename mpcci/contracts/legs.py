@@ -9,7 +9,9 @@ import attrs
 
 from mpcci import checks
 from mpcci.contracts.arrivals import with_arrivals
+from mpcci.contracts.asian import Asian
 from mpcci.contracts.autocallable import Autocallable
+from mpcci.contracts.cliquet import Cliquet
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
 from mpcci.contracts.contract import Contract, checked_conditions, is_book, maturity_of
 from mpcci.contracts.delays import Delays, without_delays
@@ -17,6 +19,7 @@ from mpcci.contracts.option import is_standard
 from mpcci.contracts.own_rule import adapted
 from mpcci.contracts.regions import Above, Below, Region
 from mpcci.contracts.rolled import Rolled, as_written
+from mpcci.contracts.scopes import scoped
 from mpcci.contracts.times import Until
 from mpcci.models.parameters import pieces_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -61,22 +64,29 @@ def legs_of(
     alike: dict[object, list[Leg]] = {}
     contracts: dict[str, Contract] = {}
     paying: list[StepCondition] = []
+    owners: dict[object, str] = {}
     for name, quantity, leg in _positions(contract):
         own, initial = checked_conditions(leg), leg.initial_state()
         paying += [condition for condition in own if condition.pays and quantity]
         own = list(map(adapted, without_delays(own, discounting)))
-        if quantity and not all(_only_pays(condition, initial) for condition in own):
+        own, owner = scoped(name or "option", initial, own, owners) if quantity else (own, None)
+        if quantity and (owner or not all(_only_pays(condition, initial) for condition in own)):
             if is_standard(as_written(leg)):
                 own = _with_touch(own, stays_positive) if digitals_touch else own
             elif not behaves_as(as_written(leg), Autocallable, "conditions"):
                 own = with_arrivals(own)
             held = Leg(name or "option", initial, _scaled(own, quantity))
-            alike.setdefault(_shape(held), []).append(held)
+            if owner in alike:  # it reads the variables of an earlier leg, and joins that one
+                alike[owner][0].conditions.extend(held.conditions)
+                continue
+            alike.setdefault(owner or _shape(held), []).append(held)
             contracts[held.name] = leg
             continue
         for payment in own:  # a closed position still keeps its dates, so that there is a maturity
             for time in payment.times if isinstance(payment.times, tuple) else ():
-                paid.setdefault(time, []).extend([(quantity, payment.pays)] if payment.pays else [])
+                paid.setdefault(time, []).extend(
+                    [(quantity, payment.pays)] if payment.pays and quantity else []
+                )
     legs = sorted(map(_merged, alike.values()), key=lambda leg: _rank(leg, contracts[leg.name]))
     payments = [Payment(time, Combination(terms) if terms else 0) for time, terms in paid.items()]
     if not payments and not legs:
@@ -116,7 +126,9 @@ def _identity(leg: Contract) -> object:
     if is_standard(leg):
         early = leg.exercise.early_times(leg.maturity)
         return identity_of(leg.payoff), leg.maturity, early, leg.barrier
-    return leg if type(leg) is Autocallable else id(leg)
+    if type(leg) is Asian:
+        return identity_of(leg.payoff), leg.times
+    return leg if type(leg) in (Autocallable, Cliquet) else id(leg)
 
 
 def _only_pays(condition: StepCondition, initial: State) -> bool:

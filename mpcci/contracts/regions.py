@@ -70,10 +70,10 @@ class Region(ABC):
         return _Viewed(self, view)
 
     def __and__(self, other: "Region") -> "Region":
-        return _Joined(self, _checked_region("&", other), needs_both=True)
+        return Joined(self, _checked_region("&", other), needs_both=True)
 
     def __or__(self, other: "Region") -> "Region":
-        return _Joined(self, _checked_region("|", other), needs_both=False)
+        return Joined(self, _checked_region("|", other), needs_both=False)
 
 
 class _Margin(Underlying):
@@ -185,7 +185,9 @@ class _Viewed(Region):
 
 
 @attrs.frozen(slots=False, repr=False)
-class _Joined(Region):
+class Joined(Region):
+    """Where both of two regions hold, or either."""
+
     first: Region
     second: Region
     needs_both: bool

@@ -6,6 +6,8 @@ import attrs
 
 from mpcci.contracts.conditions import ALIVE, Payment, State, StepCondition
 from mpcci.contracts.contract import Contract, checked_conditions
+from mpcci.contracts.memory import renamed
+from mpcci.contracts.path_variables import PathVariable
 from mpcci.contracts.routes import reachable
 from mpcci.contracts.times import SAME_MINUTE, Times, Until
 
@@ -31,6 +33,8 @@ class Rolled(Contract):
     owed : tuple of Owed
     is_fixed_today : bool
         Whether what is due today has happened already.
+    remembered : tuple of (PathVariable, float)
+        The value that each path variable has come to.
     """
 
     original: Contract
@@ -38,6 +42,7 @@ class Rolled(Contract):
     state: State | None
     owed: tuple[Owed, ...] = ()
     is_fixed_today: bool = False
+    remembered: tuple[tuple[PathVariable, float], ...] = ()
 
     def initial_state(self) -> State:
         return ALIVE if self.state is None else self.state
@@ -59,7 +64,9 @@ class Rolled(Contract):
         left = {times: self._left_of(times) for times in {c.times for c in original}}
         shifted = [c.changed(times=times) for c in original if (times := left[c.times])]
         states = set(reachable(shifted, self.state))
-        return [condition for condition in shifted if condition.state in states]
+        restarted = {own: PathVariable(own.name, value) for own, value in self.remembered}
+        kept = [condition for condition in shifted if condition.state in states]
+        return renamed(kept, restarted.__getitem__) if restarted else kept
 
     def _left_of(self, times: Times) -> Times:
         if not isinstance(times, Until):

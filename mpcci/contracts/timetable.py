@@ -4,15 +4,19 @@ import bisect
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.delays import Delays
 from mpcci.contracts.dividends import DividendDrop, dropped
 from mpcci.contracts.legs import Leg, legs_of
+from mpcci.contracts.memory import variables_in
+from mpcci.contracts.path_variables import PathVariable, Update
+from mpcci.contracts.scopes import check_count
 from mpcci.contracts.states import Conditions, Placed, States, check_watchable
 from mpcci.contracts.times import SAME_DATE, Times, Until, distinct_dates, last_of
+from mpcci.errors import InputError
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
@@ -45,6 +49,8 @@ class Date(NamedTuple):
         The states until the next date, in the order of the rows of a stack of values.
     watched : tuple of StepCondition
         What may act at any moment until the next date.
+    rows : PathDate or None
+        Set by a solve, on a date that reads or updates path variables, in place of the conditions.
     """
 
     time: float
@@ -54,6 +60,7 @@ class Date(NamedTuple):
     conditions: Conditions
     states: tuple[int, ...]
     watched: Conditions
+    rows: Any = None
 
     def on_nodes(self) -> Conditions:
         """Return all that is due, in the prices just before the date.
@@ -75,6 +82,11 @@ class Timetable(NamedTuple):
     dates: tuple[Date, ...]
     legs: list[Leg]
     delays: Delays
+    variables: tuple[PathVariable, ...]
+    # The model that it was made for. Its bumps share the timetable, and so the variables' nodes.
+    model: UncertainVolatility
+    # Once a solve has split the states into rows for those nodes, the timetable as it was.
+    unsplit: Any = None
 
     @classmethod
     def of(
@@ -88,6 +100,8 @@ class Timetable(NamedTuple):
         Late payments are discounted over their lags by `discounting`, or else by the model.
         """
         legs, delays = legs_of(contract, model, discounting or model)
+        variables = variables_in(c for leg in legs for c in leg.conditions if isinstance(c, Update))
+        check_count(variables, model.assets)
         times = _merged_times(legs, model)
 
         def place_of(time: float) -> int:
@@ -140,10 +154,13 @@ class Timetable(NamedTuple):
                 between = tuple(states.at_all_times(active))
             due_now = (cum_dividend, dividends, entering, conditions)
             dates.append(Date(time, *due_now, states.current(), between))
-        return cls(tuple(dates), legs, delays)
+        return cls(tuple(dates), legs, delays, variables, model)
 
     def along(self, axis: int, view: View) -> "Timetable":
         """Return the timetable in one asset, whose price `view` turns into both."""
+        if self.variables:
+            remedy = "a one-asset limit is not served with path variables; use DiscountedPayoff"
+            raise InputError(f"boundary: {remedy}.")
         dates = tuple(
             date._replace(
                 cum_dividend=seen_through(date.cum_dividend, view),
@@ -156,7 +173,7 @@ class Timetable(NamedTuple):
         legs = [
             leg._replace(conditions=list(seen_through(leg.conditions, view))) for leg in self.legs
         ]
-        return Timetable(dates, legs, self.delays)
+        return self._replace(dates=dates, legs=legs)
 
 
 def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:

@@ -72,6 +72,10 @@ def _radius(value: float | None) -> float | None:
     return None if value is None else float(value)
 
 
+def _path_intervals(value: int | None) -> int | None:
+    return None if value is None else checks.count("path_intervals", value, least=3, most=10**5)
+
+
 @attrs.frozen
 class Grid:
     """Evenly spaced nodes in log price around the spot.
@@ -99,6 +103,9 @@ class Grid:
         an ellipsoid that shrinks towards today. At 4 that saves about two thirds of the work for
         two assets, and more for three. Values, controls and exercise regions then hold only near
         the spot, as `Surface.trusted` says.
+    path_intervals : int, optional
+        About how many intervals each of a contract's path variables has. By default half of
+        `intervals`. Their ranges are found from the contract and the model.
     """
 
     intervals: int | tuple[int, ...] = attrs.field(converter=_intervals)
@@ -110,11 +117,13 @@ class Grid:
     offset: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True, converter=_offset)
     taper: bool = attrs.field(default=False, kw_only=True, converter=_taper)
     radius: float | None = attrs.field(default=None, kw_only=True, converter=_radius)
+    path_intervals: int | None = attrs.field(default=None, kw_only=True, converter=_path_intervals)
 
     def refined(self, factor: float) -> "Grid":
         """Return this grid with `factor` times the intervals, rounded up to even."""
         intervals = 2 * np.ceil(np.multiply(self.intervals, factor / 2))
-        return attrs.evolve(self, intervals=intervals)
+        along_paths = self.path_intervals and math.ceil(factor * self.path_intervals)
+        return attrs.evolve(self, intervals=intervals, path_intervals=along_paths)
 
     def lay(
         self,

@@ -77,6 +77,8 @@ def static_hedge(
         An `InputError`, if the ranges cannot explain the quotes and no limits contain that.
     """
     sign, problem, chain = sign_of(bound), Problem.of(option, model, spot), Quotes(quotes)
+    remedy = "price it in a book with options of your choice, or hedge the other legs alone"
+    problem.refuse_variables("static_hedge", remedy)
     _check(chain, problem)
     ranges = ranges_of(limits, len(chain))
     lot = None if lot is None else checks.positive("lot", lot)

@@ -9,6 +9,7 @@ from mpcci.arrays import Array
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, checked_conditions, is_book
+from mpcci.contracts.memory import read_by
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL, Above, Region
 from mpcci.contracts.times import Until
@@ -86,7 +87,7 @@ def _levels(solution: Solution) -> list[tuple[str, Region]]:
         named = [(leg, condition) for leg in legs for condition in checked_conditions(leg)]
     found = {}
     for leg, condition in named:
-        if (region := condition.region) is not None:
+        if (region := condition.region) is not None and not read_by(region):
             name = _name(leg, condition)
             found[name, region.interval() or id(region)] = name, region
     return list(found.values())

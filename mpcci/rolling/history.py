@@ -5,13 +5,16 @@ import bisect
 import numpy as np
 
 from mpcci.arrays import Array, Mask
-from mpcci.contracts.conditions import State, StepCondition, fixed_amount
+from mpcci.contracts.conditions import State, StepCondition
 from mpcci.contracts.contract import Contract, checked_conditions
-from mpcci.contracts.forward import follow_forward
+from mpcci.contracts.forward import follow_forward, starting_memory
+from mpcci.contracts.memory import variables_in
 from mpcci.contracts.own_rule import adapted
+from mpcci.contracts.path_variables import PathVariable, Update
 from mpcci.contracts.rolled import Owed, Rolled
 from mpcci.contracts.times import SAME_DATE, SAME_MINUTE, Until, distinct_dates
 from mpcci.errors import InputError
+from mpcci.payoffs.payoff import Cash
 from mpcci.rolling.fixings import Fixings
 
 # The values of staying and of leaving that a user's own rule is shown. If it acts under all of
@@ -27,7 +30,9 @@ class History:
         self.state: State | None = contract.initial_state()
         self.flows: list[Owed] = []
         # Rights are taken as not exercised.
-        self.conditions = [c for c in checked_conditions(contract) if not c.holder]
+        listed = checked_conditions(contract)
+        self.conditions = [condition for condition in listed if not condition.holder]
+        self.memory = starting_memory(variables_in(listed), 1)
         self.barriers = [c for c in self.conditions if isinstance(c.times, Until)]
 
     def roll(self, elapsed: float) -> Rolled:
@@ -45,7 +50,8 @@ class History:
             for flow in self.flows
             if flow.time > elapsed + SAME_MINUTE
         )
-        left = Rolled(self.contract, elapsed, self.state, owed, is_fixed_today)
+        remembered = tuple((variable, float(own[0])) for variable, own in self.memory.items())
+        left = Rolled(self.contract, elapsed, self.state, owed, is_fixed_today, remembered)
         return left if left.still_to_come() else Rolled(self.contract, elapsed, None, owed)
 
     def _past(self, last: float) -> list[tuple[float, list[StepCondition]]]:
@@ -93,7 +99,9 @@ class History:
         def decide(_: int, seen: list[Array]) -> Mask:
             return np.array([numbered.acts(seen, _STAYING, _LEAVING).all()])
 
-        for _, _, amounts in follow_forward([numbered], state, prices[:, None], decide):
+        for _, _, amounts in follow_forward(
+            [numbered], state, prices[:, None], decide, self.memory
+        ):
             if amount := float(amounts[0]):
                 self.flows.append(
                     Owed(time + condition.payment_lag, amount, condition.funding_spread)
@@ -102,5 +110,9 @@ class History:
 
 
 def _needs_prices(condition: StepCondition) -> bool:
-    is_fixed = condition.pays is None or fixed_amount(condition.pays) is not None
-    return not (condition.is_certain and condition.region is None and is_fixed)
+    payoff = condition.value if isinstance(condition, Update) else condition.pays
+    is_known = all(
+        type(term) is Cash or isinstance(getattr(term, "on", term), PathVariable)
+        for _, term in (payoff.linear_terms() if payoff else ())
+    )
+    return not (condition.is_certain and condition.region is None and is_known)

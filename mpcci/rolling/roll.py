@@ -31,17 +31,21 @@ class Roll:
         Likewise, the payments that are fixed but still to be made.
     state : hashable or None
         The state that it has come to, or None if it has ended. For a book, a list by leg.
+    variables : dict
+        The value of each path variable by its name, which in a book follows that of its leg.
     """
 
     contract: Contract
     paid: Flows
     owed: Flows
     state: State | None
+    variables: dict[str, float]
     _calendar: Calendar = attrs.field(default=Calendar(), repr=False, eq=False)
 
     def __str__(self) -> str:
         lines = [f"{'start':<8}{self._calendar.today}"] if self._calendar.today else []
         lines.append(f"{'state':<8}{in_words(self.state)}")
+        lines += [f"{name:<7} {value:.8g}" for name, value in self.variables.items()]
         for name, flows in (("paid", self.paid), ("owed", self.owed)):
             lines += [f"{name:<8}{amount:.8g} {self._when(time)}" for time, amount in flows]
         return "\n".join(lines if self.paid else [*lines, f"{'paid':<8}nothing"])
@@ -105,20 +109,23 @@ def roll(
     rolled = _rolled(contract, years, Fixings(fixings, calendar, assets_in(contract)))
     flows = sorted(rolled.flows, key=lambda flow: flow[0])
     paid = [flow for flow in flows if flow[0] <= years + SAME_MINUTE]
-    return Roll(rolled.contract, paid, flows[len(paid) :], rolled.state, calendar)
+    return Roll(rolled.contract, paid, flows[len(paid) :], rolled.state, rolled.variables, calendar)
 
 
 class _Outcome(NamedTuple):
     contract: Contract
     state: Any
     flows: Flows
+    variables: dict[str, float]
 
 
 def _rolled(contract: Contract, elapsed: float, fixings: Fixings) -> _Outcome:
     if not is_book(contract):
         history = History(contract, fixings)
         left = history.roll(elapsed)
-        return _Outcome(left, left.state, [(time, amount) for time, amount, _ in history.flows])
+        flows = [(time, amount) for time, amount, _ in history.flows]
+        variables = {variable.name: float(own[0]) for variable, own in history.memory.items()}
+        return _Outcome(left, left.state, flows, variables)
     # A contract that is held twice stays one object, so that the two positions are still netted.
     outcomes = {id(leg): _rolled(leg, elapsed, fixings) for _, leg in contract.legs}
     legs = [(size, outcomes[id(leg)]) for size, leg in contract.legs]
@@ -126,6 +133,11 @@ def _rolled(contract: Contract, elapsed: float, fixings: Fixings) -> _Outcome:
         Portfolio([(size, leg.contract) for size, leg in legs]),
         [leg.state for _, leg in legs],
         [(time, size * amount) for size, leg in legs for time, amount in leg.flows if size],
+        {
+            f"legs[{k}].{name}": v
+            for k, (_, leg) in enumerate(legs)
+            for name, v in leg.variables.items()
+        },
     )
 
 

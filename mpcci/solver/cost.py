@@ -20,6 +20,8 @@ _PYTHON_STEP, _COMPILED_STEP = 6e5, 3e3
 _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 # Laying barriers and rights again takes as long as this many steps in Python.
 _RELAYING = 10
+# Following one node of one row through a date with path variables.
+_BETWEEN_ROWS = 3e3
 # In the adjoint pass: one soft maximum with its sums, and the Python around the pass.
 _SOFT_MAXIMUM, _ADJOINT_SET_UP = 60.0, 1e7
 
@@ -60,6 +62,7 @@ def cost_of(
     payments = sum(len(date.conditions) for date in dates)
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
+    set_up += sum(len(date.entering) for date in dates if date.rows) * nodes * _BETWEEN_ROWS
     memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)
     return Cost((steps + len(dates) - 1) * (step + _COMPILED_STEP) + set_up, memory)
 

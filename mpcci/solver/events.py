@@ -11,8 +11,11 @@ from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Conditions
 from mpcci.contracts.walk import walk_back
 from mpcci.quadrature.rule import Quadrature
+from mpcci.quadrature.shaped_jumps import ShapedJumps
 from mpcci.solver.nodes import MeshNodes
 from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.rows.breaks import Averaging
+from mpcci.solver.rows.dates import Crossing
 from mpcci.solver.watching import Watch
 from mpcci.steppers.rules import SegmentRules
 
@@ -30,6 +33,12 @@ class Events:
         if stack is not None and segment.steps.end < segment.next_date.time:
             return stack  # the mesh narrows here, but there is no date
         date = segment.next_date
+        if date.rows:
+            mesh, regime = segment.mesh, segment.decomposition.regime
+            after_all = np.zeros((1, *mesh.shape)) if stack is None else stack
+            leans = isinstance(self.quadrature, ShapedJumps)
+            averaging = Averaging(mesh, date.time, regime if leans else None)
+            return Crossing(date.rows, mesh, date.time, self.sign, after_all).before(averaging)
         if stack is not None and not date.conditions and not date.dividends:
             return stack[[date.states.index(state) for state in segment.date.states] or [0]]
         nodes, nothing = self.nodes(segment), np.zeros(segment.mesh.shape)

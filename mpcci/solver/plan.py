@@ -24,6 +24,7 @@ from mpcci.models.control_sets import ControlSet, checked_controls
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 from mpcci.solver.cone import Cone
+from mpcci.solver.rows.laying import Layout, in_rows
 from mpcci.timeline import Steps
 
 # Arrays of the mesh's size that are alive at once: prices and a payoff's temporaries, and for each
@@ -73,6 +74,8 @@ class Plan:
     # Payoffs at the nodes, kept for later dates and for the other bound.
     samples: dict[Any, Any] = attrs.Factory(dict)
     radius: float | None = None
+    # What the rows of a stack stand for, if the contract has path variables.
+    layout: Layout | None = None
 
     @classmethod
     def of(
@@ -103,10 +106,18 @@ class Plan:
             return cls.of(problem, grid, steps * fault.parts, controls, kernel, samples)
         reaches = zip(mesh.halo, *(each.reach for each in decompositions), strict=True)
         mesh = mesh.with_halo(tuple(map(max, reaches)))
+        layout, radius = None, grid.radius
+        if problem.variables:
+            moves_alike = not any(own.table is not None for own in decompositions)
+            intervals = grid.path_intervals or max(mesh.intervals) / 2
+            problem, layout = in_rows(problem, intervals, moves_alike)
+            needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
+            require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
+            radius = None if layout.fixing else radius  # a fixing reads far from its own node
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
         segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
         samples = {} if samples is None else samples
-        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples, grid.radius)
+        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples, radius, layout)
         return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":
@@ -139,6 +150,8 @@ class Plan:
         mean = cell * by_control(counts, [each.mean for each in moments])
         covariance = by_control(counts, [each.covariance for each in moments])
         variance = cell**2 * covariance.diagonal(axis1=1, axis2=2)
+        share = self.layout.variance_share if self.layout else 1.0
+        mean, variance = share * mean, share * variance
         reach = travel(mean + variance / 2, np.maximum(variance, 0), SAFE_DEVIATIONS)
         return reach.max(axis=0) + self.problem.dividend_reach
 

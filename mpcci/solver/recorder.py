@@ -11,6 +11,7 @@ from mpcci.progress import Report
 from mpcci.results.maps import ControlMap, ExerciseRegion
 from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.rows.controls import control_by_spot
 from mpcci.solver.surfaces import surface_of
 from mpcci.timeline import Steps
 
@@ -108,12 +109,16 @@ class Recorder:
                 time,
                 segment.mesh.interior_axes(time),
                 segment.controls,
-                index[0],
+                self._first_state(time, segment, index),
                 dict(zip(segment.date.states, index, strict=False)),
                 segment.model.skews,
             )
             for time, segment, index in reversed(self.choices)
         )
+
+    def _first_state(self, time: float, segment: Segment, index: Indices) -> Indices:
+        follows_the_spot = not time and segment.date.rows and segment.date.states
+        return control_by_spot(self.plan, segment, index) if follows_the_spot else index[0]
 
     def regions(self) -> tuple[ExerciseRegion, ...]:
         """Return the exercise regions, in order of time."""

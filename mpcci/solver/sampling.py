@@ -12,6 +12,7 @@ from mpcci.contracts.forward import follow_forward
 from mpcci.contracts.timetable import Conditions
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.problem import Problem
+from mpcci.solver.rows.scatter import LIKELY, Source, scatter
 
 # Consecutive Fibonacci numbers, whose lattice covers the square evenly, and the third stride that
 # covers the cube best by Zaremba's index.
@@ -49,6 +50,10 @@ def payouts(problem: Problem, covariance: Array, drift: Array | float = 0.0) -> 
         moves = np.clip(growth[:, None] * time + math.sqrt(time) * shocks, -300, 300)
         prices = problem.forward(time)[:, None] * np.exp(moves)
         total += chance * problem.model.discount(time) * evaluate(payoff, list(prices))
+    if problem.variables:  # a straddle of the same size stands for what is paid on them
+        moves = growth[:, None] * problem.maturity + math.sqrt(problem.maturity) * shocks
+        deviation = np.maximum(problem.deviation, _LEAST_DEVIATION)[:, None]
+        total += typical_payout(problem) * np.abs(moves / deviation).mean(axis=0)
     return total
 
 
@@ -57,6 +62,9 @@ def typical_payout(problem: Problem) -> float:
     """Return the median size of what the contract pays, when it pays, in today's money."""
     if problem.maturity == 0:
         return max(problem.spot)
+    if problem.variables:
+        paid = scatter(Source.of(problem)).paid
+        return _median_size(paid[:LIKELY]) or _median_size(paid) or _LEAST_DEVIATION
     # Flows ignore levels and states. So coupons count for too little, and opposite bets cancel.
     has_states = len(problem.flows) > 1 and any(leg.name for leg in problem.timetable.legs)
     has_terms = has_states or any(map(is_coupon, problem.timetable.legs[-1].conditions))

@@ -13,6 +13,7 @@ from mpcci.payoffs.roughness import noise_level, rough_nodes
 from mpcci.results.equation import Equation
 from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan, Segment
+from mpcci.solver.rows.dates import Crossing
 from mpcci.solver.watching import barred
 
 # A projected kink overshoots the payoff's range by less than this share of it.
@@ -35,6 +36,10 @@ def surface_of(
         )
     mesh, date = (segment.mesh, segment.date) if segment else (plan.mesh, plan.problem.dates[0])
     regime, is_date = segment.decomposition.regime if segment else plan.today, time == date.time
+    if date.rows and not time:
+        # Today's variables follow from the spot, so the surface is that before today's date.
+        stack = Crossing(date.rows, mesh, time, sign, stack).before()
+        date = date._replace(states=date.entering, watched=())
     axes = mesh.interior_axes(time)
     trusted = np.array([axis[:: len(axis) - 1] for axis in axes])
     if not is_bare:
@@ -75,6 +80,8 @@ def _with_walls(surface: Surface, watched: Conditions) -> Surface:
 
 def with_limits(surface: Surface, plan: Plan, stack: Array) -> Surface:
     """Return today's surface, kept from straying below 0 if nothing negative feeds it."""
+    if plan.problem.variables:
+        return surface  # the flows do not tell what these pay
     mesh = plan.segments[-1].mesh if plan.segments else plan.mesh
     outside = surface.equation.sign * stack.reshape(len(stack), -1)[:, mesh.exterior()]
     slack = _OVERSHOOT * np.abs(outside).max()

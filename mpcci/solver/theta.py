@@ -10,6 +10,7 @@ from mpcci.models.control import diffuses_everywhere
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.surface import Surface
 from mpcci.solver.plan import Plan
+from mpcci.solver.rows.dates import Crossing
 from mpcci.steppers.stepper import Stepper
 
 # The last step is taken again, shorter by this share. Less would drown in rounding.
@@ -24,6 +25,11 @@ def with_theta(
     surface: Surface, plan: Plan, quadrature: Quadrature, stepper: Stepper, later: Array
 ) -> Surface:
     """Return today's surface with whatever theta must be measured. `later` is a step ahead."""
+    if plan.segments and (today := plan.problem.dates[0].rows):
+        # The equation holds with the variables fixed, but on this surface they follow the spot.
+        sign, wait = surface.equation.sign, plan.today.duration
+        soon = Crossing(today, plan.segments[-1].mesh, wait, sign, later).before()
+        return attrs.evolve(surface, theta=_rate(surface.stack, soon, wait, plan, sign))
     if plan.segments and not plan.segments[-1].decomposition.is_diffusion:
         surface = attrs.evolve(surface, theta=_of_kernel(surface, plan, quadrature, stepper, later))
     if plan.steps > 1 and any(right.region is None for right in plan.problem.dates[0].watched):

@@ -1,5 +1,6 @@
 """Monte Carlo under a solution's own optimal controls."""
 
+import bisect
 import math
 from statistics import NormalDist
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Indices
+from mpcci.contracts.memory import variables_in
 from mpcci.errors import InputError
 from mpcci.models.local_controls import local_values
 from mpcci.pricer import Pricer
@@ -17,6 +19,7 @@ from mpcci.results.maps import ControlMap
 from mpcci.results.points import nearest_nodes
 from mpcci.results.solution import Solution
 from mpcci.results.surface import Surface
+from mpcci.solver.rows.laying import Layout
 from mpcci.validation.bridge import Diffusion
 from mpcci.validation.paths import Paths
 from mpcci.validation.snapshots import solve_keeping
@@ -92,10 +95,13 @@ def monte_carlo(
             "solution.pricer.solve(option, model, spot, bound, keep_controls=True)."
         )
     policy = {step.time: step for step in solution.policy}
+    layout = _layout_of(solution, problem)
     surfaces, total, squares = _for_decisions(solution, problem), 0.0, 0.0
     with reporting(progress, "paths") as report:
         for done in range(0, paths, _BATCH):
-            batch = _Controlled(problem, min(_BATCH, paths - done), random, surfaces, policy)
+            batch = _Controlled(
+                problem, min(_BATCH, paths - done), random, surfaces, policy, layout
+            )
             for _ in batch.walk(list(policy)):
                 pass
             # Measured from the solution's price, so that the squares do not cancel.
@@ -107,6 +113,21 @@ def monte_carlo(
     error = math.sqrt(max(squares - total**2 / paths, 0) / (paths - 1) / paths)
     reach = NormalDist().inv_cdf((1 + confidence) / 2) * error
     return Estimate(price, error, price - reach, price + reach)
+
+
+def _layout_of(solution: Solution, problem: Problem) -> Layout | None:
+    """Return what the states of the stored controls stand for, if there are path variables."""
+    if not problem.variables:
+        return None
+    watched = (condition for date in problem.dates for condition in date.watched)
+    if variables_in(watched) or not all(own.is_certain for own in problem.conditions):
+        raise InputError(
+            "monte_carlo does not follow a contract that has both path variables and a right, or a "
+            "barrier on them that is watched at all times; check it against a second grid instead."
+        )
+    if not isinstance(solution.pricer, Pricer):
+        raise InputError("This solution was loaded without its pricer; solve again.")
+    return solution.pricer.plan(problem).layout
 
 
 def _for_decisions(solution: Solution, problem: Problem) -> dict[float, Surface]:
@@ -130,19 +151,27 @@ class _Controlled(Paths):
         random: np.random.Generator,
         surfaces: dict[float, Surface],
         policy: dict[float, ControlMap],
+        layout: Layout | None,
     ) -> None:
         super().__init__(problem, count, random, surfaces)
-        self.policy = policy
+        self.policy, self.layout = policy, layout
 
     def diffusion(self, which: Indices, duration: float) -> Diffusion:
         step = self.policy[self.time]
-        nodes = nearest_nodes(step.axes, logs := self.logs.take(which, axis=1))
+        state: Indices = self.state[which]
+        logs = self.logs.take(which, axis=1)
+        if self.layout is None:
+            nodes = nearest_nodes(step.axes, logs)
+        else:
+            date = bisect.bisect_right(self.problem.dates, self.time, key=lambda own: own.time) - 1
+            state, in_row = self.layout.nearest(date, state, logs, self.memory_of(which))
+            nodes = nearest_nodes(step.axes, in_row)
         if len(step.by_state) > 1:
             rows = np.zeros(max(step.by_state) + 1, dtype=np.intp)
             rows[list(step.by_state)] = range(len(step.by_state))
-            index = np.array(list(step.by_state.values()))[rows[self.state[which]], *nodes]
+            index = np.array(list(step.by_state.values()))[rows[state], *nodes]
         else:
-            index = step.index[nodes]
+            index = next(iter(step.by_state.values()), step.index)[nodes]
         table = np.array([control.values for control in step.controls]).T
         values = table.take(index, axis=1)
         if any(step.skews):

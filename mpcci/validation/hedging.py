@@ -97,6 +97,7 @@ def simulate_hedge(
     progress : bool or callable
     """
     problem = Problem.of(option, model, spot)
+    problem.refuse_variables("simulate_hedge", "check its price with monte_carlo")
     actual = model if actual is None else Problem.of(option, actual, spot).model
     if any(actual.cash_dividends) and actual.cash_dividends != model.cash_dividends:
         remedy = "the paths pay the model's cash dividends; give it the same ones, or none"

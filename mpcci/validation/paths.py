@@ -9,7 +9,8 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.dividends import dropped
-from mpcci.contracts.forward import ENDED, follow_forward
+from mpcci.contracts.forward import ENDED, follow_forward, starting_memory
+from mpcci.contracts.path_variables import Memory
 from mpcci.contracts.timetable import Conditions, Date, seen_through
 from mpcci.problem import Problem
 from mpcci.results.surface import Surface
@@ -37,6 +38,7 @@ class Paths(ABC):
         self.problem, self.random, self.surfaces = problem, random, surfaces
         self.logs = np.log(problem.spot)[:, None] + np.zeros(count)
         self.state = np.zeros(count, dtype=np.intp)
+        self.memory = starting_memory(problem.variables, count)
         self.paid = np.zeros(count)  # discounted to today
         # The start of the current step, its flat model, and how far each path has come since.
         self.time, self.market, self.elapsed = 0.0, problem.model.at(0.0), np.zeros(count)
@@ -72,6 +74,10 @@ class Paths(ABC):
         since = np.exp(-self.market.rate * self.elapsed[which])
         return self.problem.model.discount(self.time) * since
 
+    def memory_of(self, which: Indices) -> Memory:
+        """Return a copy of these paths' variables."""
+        return {variable: values[which] for variable, values in self.memory.items()}
+
     def _alive(self, which: Indices) -> Indices:
         return which[self.state[which] != ENDED]
 
@@ -105,8 +111,11 @@ class Paths(ABC):
             rest = conditions[place + 1 :] + later
             return decides(conditions[place], rest, surface, seen, dividends)
 
-        for _, paths, amounts in follow_forward(conditions, state, prices, decide):
+        memory = self.memory_of(which)
+        for _, paths, amounts in follow_forward(conditions, state, prices, decide, memory):
             paid[paths] += amounts
+        for variable, values in memory.items():
+            self.memory[variable][which] = values
         self.state[which] = state
         self.paid[which] += paid * self.discount(which)
 

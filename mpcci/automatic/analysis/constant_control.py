@@ -63,6 +63,8 @@ class _Declared(Payoff):
 
 def _convexities(problem: Problem) -> list[Convexity] | None:
     """Return every way in which the contract curves. For one asset, a sample may tell."""
+    if problem.variables:
+        return None
     if touch := _lone_touch(problem):
         return [touch]
     found: list[Convexity] = []

@@ -12,6 +12,7 @@ from mpcci.arrays import Array
 from mpcci.automatic.analysis.probe import Break, Probe, Section
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.dividends import dropped
+from mpcci.contracts.memory import read_by
 from mpcci.contracts.own_rule import OwnRule
 from mpcci.contracts.times import Until
 from mpcci.payoffs.evaluation import SeenThrough, evaluate
@@ -74,6 +75,8 @@ class Survey:
     @property
     def has_jumps(self) -> bool:
         """Whether the value jumps on some date, as it does not at a barrier."""
+        if self.problem.variables:  # which hide where they jump
+            return True
         if any(isinstance(condition, OwnRule) for condition in self.problem.conditions):
             return True
         sections = [*self.payments, *(section for section, barrier in self.levels if not barrier)]
@@ -137,7 +140,11 @@ class Survey:
         problem = self.problem
         for date in [date for date in problem.dates if date.dividends][:_MOST_EX_DATES]:
             view = functools.partial(dropped, amounts=date.dividends)
-            distinct = {id(own.region): own for own in date.conditions if own.region}
+            distinct = {
+                id(own.region): own
+                for own in date.conditions
+                if own.region and not read_by(own.region)
+            }
             for condition in distinct.values():
                 assert condition.region is not None
                 # Just past a barrier that stays, a value only kinks, unless it could be exercised.

@@ -13,6 +13,8 @@ from mpcci.lazily import lazily
 from mpcci.models.control import Control, covariances_of, diffuses_everywhere
 from mpcci.models.control_sets import ControlSet, checked_controls
 from mpcci.problem import Problem
+from mpcci.solver.rows.fixings import Fixing, fixing_in
+from mpcci.solver.rows.scatter import Source
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -56,9 +58,16 @@ class Traits:
 
     @lazily
     def deviation(self) -> Array:
-        """Each asset's highest standard deviation of log price at maturity."""
+        """Each asset's highest standard deviation of log price at maturity, or between resets."""
         highest = [own.diagonal(axis1=1, axis2=2).max(axis=0) for own in self.covariances]
-        return np.sqrt(self.durations @ highest)
+        return np.sqrt(self.durations @ highest * self.fixing.variance_share)
+
+    @lazily
+    def fixing(self) -> Fixing:
+        """The path variable that remembers a price, if there is one."""
+        if not self.problem.variables:
+            return Fixing()
+        return fixing_in(Source.of(self.problem), not self.problem.model.has_skew)
 
     @lazily
     def vol_ratio(self) -> float:

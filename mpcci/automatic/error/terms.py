@@ -8,7 +8,7 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpcci.automatic.error import narrow, sharp_breaks, truncation, weights
+from mpcci.automatic.error import narrow, rows, sharp_breaks, truncation, weights
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 
@@ -59,6 +59,12 @@ TERMS = (
     Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),
     Term("kernel_bias", Kind.BIAS, weights.kernel_bias, ""),
     Term("truncation", Kind.FLOOR, truncation.truncation, NO_BETTER),
+    Term(
+        "path_variables",
+        Kind.FLOOR,
+        rows.between_rows,
+        "path variables need more nodes than the budget has; raise tol, or pass a larger Budget",
+    ),
     Term("rounding", Kind.FLOOR, weights.rounding, NO_BETTER),
 )
 
@@ -78,6 +84,11 @@ class Terms:
 
     def total(self, kind: Kind, at: Resolution) -> float:
         return sum(self.size(term, at) for term in self.listed if term.kind is kind)
+
+    def main_floor(self, at: Resolution) -> str:
+        """Return the cause of the largest term that no finer grid lessens."""
+        floors = [term for term in self.listed if term.kind is Kind.FLOOR]
+        return max(floors, key=lambda term: self.size(term, at)).cause if floors else NO_BETTER
 
     def foreseen(self, at: Resolution) -> float:
         return sum(self.size(term, at) for term in self.listed if term.is_foreseen)

@@ -9,7 +9,7 @@ from mpcci.automatic.budget import Account
 from mpcci.automatic.error.extrapolation import observed_order
 from mpcci.automatic.error.long_moves import ByMoves
 from mpcci.automatic.error.series import ByControls, Estimate
-from mpcci.automatic.error.terms import NO_BETTER, Terms
+from mpcci.automatic.error.terms import Terms
 from mpcci.automatic.error.truncation import wide_enough
 from mpcci.automatic.refine.blend import blend
 from mpcci.automatic.refine.loop import FINEST, Step, hindrance, refine
@@ -76,7 +76,7 @@ class PriceJob:
         held_back = {own: hindrance(self._step(own), self.account) for own in errors}
         is_held_back = any(held_back[own] and errors[own] > self.tol + floor for own in errors)
         if floor > self.tol / 2 and not is_held_back:
-            return NO_BETTER
+            return self.terms.main_floor(self.series.finest)
         remedy = held_back[max(errors, key=errors.__getitem__)] or held_back[self.series.main]
         remedy = (
             remedy

@@ -10,6 +10,7 @@ from mpcci.automatic.request import Request
 from mpcci.automatic.schemes.exact import ExactScheme
 from mpcci.automatic.schemes.lattice import LatticeScheme
 from mpcci.automatic.schemes.one_factor import OneFactorScheme
+from mpcci.automatic.schemes.path_variables import PathScheme
 from mpcci.automatic.schemes.scheme import Resolution, Scheme
 from mpcci.automatic.schemes.user_kernel import user_kernel_scheme
 from mpcci.errors import InputError
@@ -25,6 +26,8 @@ def choose_scheme(request: Request) -> Scheme:
     """Simplify the problem where that changes no price, and return the cheapest scheme for it."""
     traits = reduced(request)
     reach = needed_reach(traits.problem, request.tol)
+    if traits.problem.variables:
+        return PathScheme.for_variables(traits, reach)
     if exact := _exact(traits, reach):
         return exact
     if type(request.parts.get("kernel", LatticeKernel())) is not LatticeKernel:

@@ -28,6 +28,7 @@ from mpcci.kernels.lattice import LatticeKernel
 from mpcci.lazily import lazily
 from mpcci.models.control_sets import ControlSet
 from mpcci.pricer import Pricer
+from mpcci.problem import Problem
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.solver.cost import Cost, cost_of
 from mpcci.solver.sampling import typical_payout
@@ -121,7 +122,7 @@ class LatticeScheme(Scheme):
         is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
         taps = (_LONG_TAPS if self.moves.grow else _TAPS) * (_TAPERED_SHARE if self._tapers else 1)
         return cost_of(
-            self.problem,
+            self._solved(at),
             self._intervals(at.level, self.reach + self.room),
             self.steps(at.level),
             self._controls(at.density, at.radius)[1],
@@ -152,8 +153,15 @@ class LatticeScheme(Scheme):
     @lazily
     def _fitted(self) -> Callable[[int], tuple[float, Array]]:
         """Gives a level's cell, and the nodes' offset from the spot."""
-        alignment, first, strides = self.alignment, self.first_cell, self._settings.strides
-        return functools.cache(lambda level: alignment.fitted(first / refinement(level, strides)))
+        fitted, first = self.alignment.fitted, self.first_cell
+        return functools.cache(lambda level: fitted(first / self._refinement(level)))
+
+    def _refinement(self, level: int) -> float:
+        return refinement(level, self._settings.strides)
+
+    def _solved(self, at: Resolution) -> Problem:
+        """Return the problem with the states that the loop steps."""
+        return self.problem
 
     @lazily
     def _controls(self) -> Callable[[int, int], tuple[ControlSet, int]]:

@@ -37,6 +37,8 @@ class Resolution(NamedTuple):
     # The nodes are moved by this share of a cell along every axis.
     shift: float = 0.0
     is_wider: bool = False
+    # How many times the nodes of any path variables were made coarser.
+    fewer_rows: int = 0
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)

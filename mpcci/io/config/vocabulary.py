@@ -16,8 +16,10 @@ from mpcci.boundary.asymptotic import AsymptoticHJB
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.boundary.discounted import DiscountedPayoff
 from mpcci.case import Case
+from mpcci.contracts.asian import Asian
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.barriers import Barrier, KnockIn, KnockOut
+from mpcci.contracts.cliquet import Cliquet
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.exercise import American, Bermudan, European, Exercise
 from mpcci.contracts.option import Option
@@ -58,7 +60,7 @@ from mpcci.steppers.stepper import Stepper
 # is itself one of them, or for a contract, `type` may be left out.
 SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "model": (UncertainVolatility, (UncertainVolatility,)),
-    "option": (Contract, (Option, Portfolio, Autocallable)),
+    "option": (Contract, (Option, Portfolio, Autocallable, Asian, Cliquet)),
     "barrier": (Barrier, (KnockOut, KnockIn)),
     "window": (Until, (Until,)),
     "payoff": (Payoff, (Call, Put, Digital, CallSpread, Butterfly, Cash, Combination)),

@@ -1,0 +1,145 @@
+"""Payoffs, regions and conditions that read path variables: evaluating and renaming them."""
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from mpcci.arrays import Array, Mask
+from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.path_variables import (
+    Formula,
+    Memory,
+    PathVariable,
+    Pinned,
+    Remembering,
+    Update,
+)
+from mpcci.contracts.regions import ON_THE_LEVEL, Above, Below, Joined, Region
+from mpcci.payoffs.evaluation import evaluate
+from mpcci.payoffs.payoff import Cash, Combination, Payoff
+from mpcci.payoffs.underlyings import ONLY_ASSET
+
+T = TypeVar("T")
+Rename = Callable[[PathVariable], PathVariable]
+
+
+@attrs.frozen(slots=False, eq=False)
+class _RememberedSide(Region):
+    """`Above` or `Below` on what an update may change, so that it nests with no other level."""
+
+    side: Above | Below
+
+    def margin(self, prices: Sequence[Array]) -> Array:
+        return self.side.margin(prices)
+
+    @property
+    def indicator(self) -> Payoff:
+        return self.side.indicator
+
+
+def amounts_of(
+    payoff: Payoff, prices: Sequence[Array], memory: Memory, seen: list[Array] | None = None
+) -> Array:
+    """Return a payoff's values, in a shape that broadcasts. `seen` gathers those of its terms."""
+    total = np.zeros(())
+    for weight, term in payoff.linear_terms():
+        if type(term) is Cash:
+            total = total + weight
+            continue
+        if isinstance(term, Remembering):
+            values = term.given(prices, memory)
+        elif isinstance(on := getattr(term, "on", None), Remembering):
+            values = evaluate(written_on(term, ONLY_ASSET), [on.given(prices, memory)])
+        else:
+            values = evaluate(term, prices)
+        if seen is not None and not isinstance(term, PathVariable):
+            seen.append(values)
+        total = total + weight * values
+    return total
+
+
+def is_inside(region: Region, prices: Sequence[Array], memory: Memory) -> Mask:
+    """Return `Region.contains` for a region that may read path variables."""
+    if isinstance(region, Joined):
+        first, second = (is_inside(own, prices, memory) for own in (region.first, region.second))
+        return first & second if region.needs_both else first | second
+    side = region.side if isinstance(region, _RememberedSide) else region
+    if not isinstance(side, Above | Below) or not isinstance(side.on, Remembering):
+        return region.contains(prices)
+    beyond = side.on.given(prices, memory) - side.level
+    slack = ON_THE_LEVEL * (abs(side.level) or 1.0)
+    return beyond >= -slack if isinstance(side, Above) else beyond <= slack
+
+
+def renamed(conditions: Iterable[StepCondition], rename: Rename) -> list[StepCondition]:
+    """Return the conditions with other variables. What they shared they still do."""
+    done: dict[int, Any] = {}
+
+    def once(part: Any) -> Any:
+        if id(part) not in done:
+            done[id(part)] = _renamed(part, rename)
+        return done[id(part)]
+
+    found = []
+    for condition in conditions:
+        parts: dict[str, Any] = {"pays": condition.pays, "where": condition.region}
+        if isinstance(condition, Update):
+            parts |= {"variable": condition.variable, "value": condition.value}
+        changes = {name: new for name, old in parts.items() if (new := once(old)) is not old}
+        found.append(condition.changed(**changes) if changes else condition)
+    return found
+
+
+def pinned(conditions: Iterable[StepCondition], values: dict[Any, float]) -> list[StepCondition]:
+    """Return the conditions with these variables held at these values."""
+    return renamed(conditions, lambda own: Pinned(own.name, values[own]) if own in values else own)
+
+
+def variables_in(conditions: Iterable[StepCondition]) -> tuple[PathVariable, ...]:
+    """Return the variables that the conditions read or update."""
+    found: dict[PathVariable, None] = {}
+    renamed(conditions, lambda variable: found.setdefault(variable) or variable)
+    return tuple(found)
+
+
+def read_by(part: Payoff | Region | None) -> frozenset[PathVariable]:
+    """Return the variables that a payoff or a region reads."""
+    found: dict[PathVariable, None] = {}
+    _renamed(part, lambda variable: found.setdefault(variable) or variable)
+    return frozenset(found)
+
+
+def _renamed(part: Any, rename: Rename) -> Any:
+    """Return a payoff, an underlying or a region with other variables; itself if it has none."""
+    if part is None or isinstance(part, Pinned):
+        return part
+    if isinstance(part, PathVariable):
+        return rename(part)
+    if isinstance(part, Formula):
+        variables = [_renamed(variable, rename) for variable in part.variables]
+        return Formula(part.function, *variables) if variables else part
+    if isinstance(part, Joined):
+        first, second = _renamed(part.first, rename), _renamed(part.second, rename)
+        is_same = first is part.first and second is part.second
+        return part if is_same else Joined(first, second, part.needs_both)
+    if isinstance(part, _RememberedSide):
+        return _renamed(part.side, rename)
+    if isinstance(part, Payoff) and (terms := part.linear_terms())[0][1] is not part:
+        new = [(weight, _renamed(term, rename)) for weight, term in terms]
+        is_same = all(term is old for (_, term), (_, old) in zip(new, terms, strict=True))
+        return part if is_same else Combination(new)
+    if not isinstance(on := getattr(part, "on", None), Remembering):
+        return part
+    if isinstance(part, Above | Below):
+        return _RememberedSide(attrs.evolve(part, on=_renamed(on, rename)))
+    return written_on(part, _renamed(on, rename))
+
+
+def written_on(payoff: T, on: object) -> T:
+    """Return a copy of a payoff that has an underlying, with another."""
+    other = copy.copy(payoff)
+    object.__setattr__(other, "on", on)
+    return other
