@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from mpcci.kernels.green import GreenKernel
     from mpcci.kernels.kernel import Kernel, Transition, Weights
     from mpcci.kernels.lattice import LatticeKernel
+    from mpcci.market.fitting import fit_model
     from mpcci.market.implied_dividends import implied_dividends
     from mpcci.market.implied_volatility import implied_volatility
     from mpcci.market.market_quote import MarketQuote
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from mpcci.models.control import Control
     from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
     from mpcci.models.curve import Curve
+    from mpcci.models.skew import Skew
     from mpcci.models.uncertain_volatility import UncertainVolatility
     from mpcci.payoffs.convexity import Convexity
     from mpcci.payoffs.payoff import Cash, Combination, Payoff
@@ -153,6 +155,7 @@ __all__ = [
     "SegmentRules",
     "Sensitivities",
     "ShapedJumps",
+    "Skew",
     "Solution",
     "SpotLadder",
     "Spread",
@@ -173,6 +176,7 @@ __all__ = [
     "Update",
     "Weights",
     "__version__",
+    "fit_model",
     "implied_dividends",
     "implied_volatility",
     "load_solution",

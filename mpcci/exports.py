@@ -50,6 +50,8 @@ _NAMES = {
     "models.control": "Control",
     "models.control_sets": "BoxControls ControlSet EdgeControls FixedControls",
     "models.curve": "Curve",
+    "models.skew": "Skew",
+    "market.fitting": "fit_model",
     "models.uncertain_volatility": "UncertainVolatility",
     "payoffs.convexity": "Convexity",
     "payoffs.payoff": "Cash Combination Payoff",

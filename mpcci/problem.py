@@ -130,6 +130,18 @@ class Problem:
         """The standard deviation of each log price at maturity, at the top of its range."""
         return np.sqrt(self.model.highest_variance(self.maturity))
 
+    @lazily
+    def deviation_at_the_spot(self) -> Array:
+        """The same, but with a skew's range at the spot in place of its highest anywhere."""
+        if not self.model.has_skew:
+            return self.deviation
+        starts, highs = [], []
+        for start, model in self.pieces:
+            ranges = zip(model.skews, model.vols, self.spot, strict=True)
+            starts.append(start)
+            highs.append([(skew.at(spot) if skew else ends)[1] for skew, ends, spot in ranges])
+        return np.sqrt(np.diff([*starts, self.maturity]) @ np.square(highs))
+
     def model_at(self, time: float) -> UncertainVolatility:
         """Return the flat model that holds just after a time, as `UncertainVolatility.at` does."""
         return self.pieces[bisect.bisect_right(self.pieces, time, key=lambda piece: piece[0]) - 1][

@@ -143,8 +143,10 @@ def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:
         return pricer
     pace = 0.0
     for segment in plan.segments:
-        stay = min(
-            kernel[len(kernel) // 2] / kernel.sum() for kernel in Discounted(segment.decomposition)
-        )
+        if (table := segment.decomposition.table) is not None:
+            stay = table.weights[:, 0].min()
+        else:
+            kernels = Discounted(segment.decomposition)
+            stay = min(kernel[len(kernel) // 2] / kernel.sum() for kernel in kernels)
         pace = max(pace, (1 - stay) / segment.steps.duration)
     return attrs.evolve(pricer, steps=min(int(pace * problem.maturity / MOVING) + 1, pricer.steps))

@@ -10,7 +10,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.assets import VOLS
 from mpcci.models.curve import Curve
-from mpcci.models.parameters import mapped_range
+from mpcci.models.parameters import mapped
 from mpcci.models.skew import Skew
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
@@ -100,7 +100,7 @@ def _widened(model: UncertainVolatility, moves: Array) -> UncertainVolatility:
 
 
 def _scaled(vol: Any, factors: Array) -> Any:
-    return mapped_range(vol, lambda low, high: (low * factors[0], high * factors[1]))
+    return mapped(vol, lambda ends: (ends[0] * factors[0], ends[1] * factors[1]))
 
 
 def _in_words(model: UncertainVolatility, moves: Array) -> str:

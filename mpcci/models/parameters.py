@@ -32,13 +32,13 @@ def envelope(value: Any) -> Range:
     return value.envelope if isinstance(value, Skew) else value
 
 
-def mapped_range(value: Any, change: Callable[[float, float], Range]) -> Any:
-    """Return a range with ``change(low, high)`` in its place, at every time and every level."""
+def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Return a parameter with each of its numbers or ranges changed, at every time and level."""
     if isinstance(value, Curve):
-        return Curve(value.times, [mapped_range(piece, change) for piece in value.values])
+        return Curve(value.times, [mapped(piece, change) for piece in value.values])
     if isinstance(value, Skew):
-        return Skew(value.levels, [change(*ends) for ends in value.values])
-    return change(*value)
+        return Skew(value.levels, [change(ends) for ends in value.values])
+    return change(value)
 
 
 def check_size(name: str, vol: Range | Curve | Skew, is_meant: bool) -> None:

@@ -10,8 +10,8 @@ from mpcci.assets import CORRELATIONS, DIVIDENDS, VOLS, range_names
 from mpcci.errors import InputError
 from mpcci.models.control import Control
 from mpcci.models.control_sets import ControlSet, FixedControls
-from mpcci.models.curve import Curve
-from mpcci.models.parameters import pieces_of
+from mpcci.models.parameters import mapped, pieces_of
+from mpcci.models.skew import Skew
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
 
@@ -23,7 +23,7 @@ _LIMITS = dict.fromkeys(VOLS, (0.0, 100.0))
 
 
 class Bump(NamedTuple):
-    """A rate or a yield, or one end of a range. A curve is shifted in parallel."""
+    """A rate or a yield, or one end of a range. A curve or a skew is shifted in parallel."""
 
     name: str
     end: int | None = None
@@ -36,9 +36,11 @@ class Bump(NamedTuple):
         return self.name in CORRELATIONS
 
     def values(self, model: UncertainVolatility) -> list[float]:
-        """Return the value that it moves, in each piece of its curve."""
-        pieces = pieces_of(getattr(model, self.name))
-        return [piece if self.end is None else piece[self.end] for piece in pieces]
+        """Return the value that it moves, in each piece of a curve and at each level of a skew."""
+        found: list[Any] = []
+        for piece in pieces_of(getattr(model, self.name)):
+            found += piece.values if isinstance(piece, Skew) else [piece]
+        return [value if self.end is None else value[self.end] for value in found]
 
     def fits(self, model: UncertainVolatility, step: float) -> bool:
         """Whether every piece can move by this step and stay a legal value."""
@@ -146,6 +148,6 @@ def _changed(
     model: UncertainVolatility, name: str, change: Callable[[Any], Any]
 ) -> UncertainVolatility:
     old = getattr(model, name)
-    new = Curve(old.times, [*map(change, old.values)]) if isinstance(old, Curve) else change(old)
+    new = mapped(old, change)
     fields: dict[str, Any] = {name: new, "high_volatility": True}
     return model if new == old else attrs.evolve(model, **fields)

@@ -68,7 +68,7 @@ def typical_payout(problem: Problem) -> float:
     # Flows ignore levels and states. So coupons count for too little, and opposite bets cancel.
     has_states = len(problem.flows) > 1 and any(leg.name for leg in problem.timetable.legs)
     has_terms = has_states or any(map(is_coupon, problem.timetable.legs[-1].conditions))
-    deviation = np.maximum(_deviation_at_the_spot(problem), _LEAST_DEVIATION)
+    deviation = np.maximum(problem.deviation_at_the_spot, _LEAST_DEVIATION)
     for widening in (1, 4, 16, 64):
         variance = np.minimum(widening * deviation, 1) ** 2
         variance /= problem.maturity
@@ -79,18 +79,6 @@ def typical_payout(problem: Problem) -> float:
         if median > 1e-13 * max(problem.spot):
             return median
     return median or _LEAST_DEVIATION * max(problem.spot)
-
-
-def _deviation_at_the_spot(problem: Problem) -> Array:
-    """Return `Problem.deviation`, but with a skew's range at the spot, not that of a far wing."""
-    if not problem.model.has_skew:
-        return problem.deviation
-    starts, highs = [], []
-    for start, model in problem.pieces:
-        ranges = zip(model.skews, model.vols, problem.spot, strict=True)
-        starts.append(start)
-        highs.append([(skew.at(spot) if skew else ends)[1] for skew, ends, spot in ranges])
-    return np.sqrt(np.diff([*starts, problem.maturity]) @ np.square(highs))
 
 
 def _median_size(amounts: Array) -> float:

@@ -10,7 +10,6 @@ import pytest
 from scipy.special import ndtr
 
 import mpcci as mp
-from mpcci.market.fitting import fit_model
 from tests.hedging import chains
 
 SPOT, RATE, YIELD = 100.0, 0.03, 0.01
@@ -45,7 +44,7 @@ def middle(model, time, prices):
 def fitted_with_warnings(quotes, **settings):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model = fit_model(quotes, SPOT, RATE, **settings)
+        model = mp.fit_model(quotes, SPOT, RATE, **settings)
     return model, [str(warning.message) for warning in caught]
 
 
@@ -61,7 +60,7 @@ def three_expiries():
 @pytest.mark.parametrize("half_spread", [0.0, 0.02])
 def test_a_term_structure_gives_its_forward_volatilities_and_its_yield(half_spread):
     quotes = from_smile(lambda _, time: {0.25: 0.3, 1: 0.25}[time], (0.25, 1), 15, half_spread)
-    model = fit_model(quotes, SPOT, RATE, width=0.2)
+    model = mp.fit_model(quotes, SPOT, RATE, width=0.2)
     forward = math.sqrt((0.25**2 - 0.3**2 / 4) / 0.75)
     assert model.vol_x.times == (0.25, 1)
     assert model.dividend_x.values == pytest.approx((YIELD, YIELD), abs=1e-6)
@@ -73,7 +72,7 @@ def test_a_term_structure_gives_its_forward_volatilities_and_its_yield(half_spre
 def test_a_known_local_volatility_comes_back():
     """The chain's volatility is a function of price over forward, which here hardly moves."""
     quotes = chains.chain((0.15, chains.JUNE), both=True)
-    model = fit_model(quotes, chains.SPOT, chains.RATE, width=0)
+    model = mp.fit_model(quotes, chains.SPOT, chains.RATE, width=0)
     prices = np.array([4000, 4200, 4400, 4500, 4600, 4700])
     for time in (0.075, 0.25):
         forward = chains.SPOT * math.exp((chains.RATE - chains.YIELD) * time)
@@ -83,7 +82,7 @@ def test_a_known_local_volatility_comes_back():
 
 def test_one_warning_names_a_stale_quote_which_moves_little_else():
     quotes, prices = list(three_expiries()), np.array([80, 90, 100, 110])
-    clean = fit_model(quotes, SPOT, RATE)
+    clean = mp.fit_model(quotes, SPOT, RATE)
     quotes[41] = moved(quotes[41], 1.5)
     model, (warning,) = fitted_with_warnings(quotes)
     assert f"prices 1 of 90 quotes outside their spreads. The worst is the {quotes[41].name}" in (
@@ -112,21 +111,21 @@ def test_a_stale_forward_a_day_from_its_neighbour_is_left_out_and_none_holds_on(
 def test_an_expiry_with_one_strike_or_no_bids_takes_its_shape_from_the_one_before():
     first, second, third = (three_expiries().select(expiry=time) for time in (0.25, 0.5, 1.0))
     no_bids = [mp.MarketQuote(quote.option, 0.0, 2 * quote.ask) for quote in third]
-    model = fit_model(first + second[16:18] + no_bids, SPOT, RATE, dividend=YIELD)
-    full, prices = fit_model(three_expiries(), SPOT, RATE), [90, 100, 105]
+    model = mp.fit_model(first + second[16:18] + no_bids, SPOT, RATE, dividend=YIELD)
+    full, prices = mp.fit_model(three_expiries(), SPOT, RATE), [90, 100, 105]
     np.testing.assert_allclose(middle(model, 0.3, prices), middle(full, 0.3, prices), rtol=0.15)
     assert model.vol_x.values[2] == model.vol_x.values[1]
 
 
 def test_a_first_expiry_with_one_strike_leaves_the_next_within_reach():
     first = from_smile(sloping, (0.2,), half_spread=0.005)[16:18]
-    model = fit_model(first + from_smile(sloping, (0.25,), half_spread=0.005), SPOT, RATE)
+    model = mp.fit_model(first + from_smile(sloping, (0.25,), half_spread=0.005), SPOT, RATE)
     assert middle(model, 0.1, 85) > 0.25 > 0.17 > middle(model, 0.1, 108)
 
 
 def test_an_event_on_the_last_day_does_not_hold_on():
     quotes = from_smile(lambda _, time: {0.25: 0.2, 0.253: 0.22}[time], (0.25, 0.253))
-    model = fit_model(quotes, SPOT, RATE)
+    model = mp.fit_model(quotes, SPOT, RATE)
     event = math.sqrt((0.253 * 0.22**2 - 0.25 * 0.2**2) / 0.003)
     assert middle(model, 0.251, 100) == pytest.approx(event, rel=0.02)
     assert middle(model, 1, 100) == pytest.approx(0.2, abs=0.002)
@@ -135,7 +134,7 @@ def test_an_event_on_the_last_day_does_not_hold_on():
 def test_wide_quotes_and_far_strikes_with_no_bid_leave_the_wings_sane():
     far = [mp.MarketQuote(mp.Option(mp.Put(strike), 0.25), 0.0, 0.5) for strike in (1, 10, 30)]
     quotes = from_smile(lambda *_: 0.2, (0.25,), half_spread=0.3) + far
-    low, high = fit_model(quotes, SPOT, RATE, 0, dividend=YIELD).vols[0]
+    low, high = mp.fit_model(quotes, SPOT, RATE, 0, dividend=YIELD).vols[0]
     assert 0.19 < low <= high < 0.21
 
 
@@ -143,7 +142,7 @@ def test_wide_quotes_and_far_strikes_with_no_bid_leave_the_wings_sane():
 def test_a_whole_download_is_repriced():
     days = [1, 2, 3, 4, 7, 8, 9, 14, 15, 21, 28, 29, 30, 42, 60, 90, 180, 181, 365, 730, 1800]
     quotes = from_smile(sloping, np.divide(days, 365), strikes=80, half_spread=0.01)
-    model = fit_model(quotes, SPOT, RATE, width=0)
+    model = mp.fit_model(quotes, SPOT, RATE, width=0)
     assert len(model.vol_x.times) == len(days)
     assert 0.1 < model.vols[0][0] < model.vols[0][1] < 0.7
 
@@ -164,4 +163,4 @@ def test_bad_input_is_named(change, message):
     given = {"spot": SPOT, "rate": RATE} | change
     given["quotes"] = change.get("quotes", mp.Quotes)(three_expiries())
     with pytest.raises(mp.InputError, match=message):
-        fit_model(**given)
+        mp.fit_model(**given)

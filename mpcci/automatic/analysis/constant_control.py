@@ -34,6 +34,8 @@ def constant_controls(problem: Problem, sign: float) -> list[Control] | None:
     gives the most variance across every convex part, and the least across every concave one,
     cannot be improved on. Convexity alone is not enough: the parts may want different controls.
     """
+    if problem.model.has_skew:  # whose controls are no constant volatilities
+        return None
     models = [model for _, model in problem.pieces]
     if all(low == high for model in models for low, high in model.ranges):
         return [Control.of([low for low, _ in model.ranges]) for model in models]

@@ -43,8 +43,8 @@ class Traits:
 
     @lazily
     def covariances(self) -> list[Array]:
-        """Their yearly covariances, likewise."""
-        return [covariances_of(controls) for controls in self.controls]
+        """Their yearly covariances, likewise. Under a skew, the extremes over all prices."""
+        return [covariances_of(controls) for controls in self._extremes]
 
     @lazily
     def durations(self) -> Array:
@@ -54,7 +54,7 @@ class Traits:
     @lazily
     def vols(self) -> Array:
         """A row for every corner of every piece."""
-        return np.array([control.vols for controls in self.controls for control in controls])
+        return np.array([control.vols for controls in self._extremes for control in controls])
 
     @lazily
     def deviation(self) -> Array:
@@ -123,3 +123,13 @@ class Traits:
     def has_barriers(self) -> bool:
         """Whether some region is watched at all times."""
         return any(condition.region for condition in self.problem.watched)
+
+    @lazily
+    def _extremes(self) -> list[tuple[Control, ...]]:
+        """The corners, but with a known skew's lowest volatility as well as its highest."""
+        return [
+            checked_controls(self.corners, model.with_ranges(model.ranges))
+            if model.has_skew
+            else own
+            for own, (_, model) in zip(self.controls, self.problem.pieces, strict=True)
+        ]

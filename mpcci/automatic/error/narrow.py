@@ -10,11 +10,15 @@ from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff, is_built_in
+from mpcci.solver.sampling import typical_payout
 
 # A ramp much narrower than a cell is priced as a jump, which errs by about this share of its area.
 _RAMP_SHARE = 0.2
 # Levels begin to converge on a boundary layer once it spans this many cells.
 _CELLS_A_LAYER = 2.5
+# They do so under a skew once the standard deviation at the spot's own volatility spans this many.
+# Until then this share of the typical payout is in doubt.
+_CELLS_A_DEVIATION, _UNSEEN_SHARE = 2.0, 0.1
 # The points along each axis at which a payoff is tried far from the spot, by number of assets.
 _FAR_POINTS = (4001, 201, 41)
 
@@ -25,6 +29,16 @@ def in_layers(solves: Solves, at: Resolution) -> float:
     resolved = _CELLS_A_LAYER * scheme.cell(at.level)
     thin = (own for own in scheme.frame.layers if own.width < resolved * scheme.shape[own.axis])
     return max((layer.value for layer in thin), default=0.0)
+
+
+def at_the_spot(solves: Solves, at: Resolution) -> float:
+    """Return the value in doubt while a skew keeps the price within a cell or two of the spot."""
+    scheme, problem = solves.scheme, solves.scheme.problem
+    if not problem.model.has_skew:
+        return 0.0
+    cells = scheme.cell(at.level) * scheme.frame.scale * scheme.shape
+    is_unseen = problem.model.skewed & (_CELLS_A_DEVIATION * cells > problem.deviation_at_the_spot)
+    return _UNSEEN_SHARE * typical_payout(problem) if is_unseen.any() else 0.0
 
 
 def in_features(solves: Solves, at: Resolution) -> float:

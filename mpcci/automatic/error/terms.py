@@ -54,6 +54,13 @@ TERMS = (
         "carry confines some value to a layer that is thinner than the finest cell",
         is_foreseen=True,
     ),
+    Term(
+        "quiet_spot",
+        Kind.UNRESOLVED,
+        narrow.at_the_spot,
+        "the skew is so much higher in its wings than at the spot that the finest cell is too wide",
+        is_foreseen=True,
+    ),
     Term("numerical_diffusion", Kind.UNRESOLVED, sharp_breaks.numerical_diffusion, _SHARP),
     Term("misalignment", Kind.UNRESOLVED, sharp_breaks.misalignment, _SHARP),
     Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),

@@ -69,6 +69,7 @@ class FewerAssets(NamedTuple):
             controls=tuple(map(self._control, found.control.controls)),
             index=self._spread(found.control.index),
             by_state={state: self._spread(own) for state, own in found.control.by_state.items()},
+            skews=found.control.skews and self._merged(found.control.skews, [None] * len(spare)),
         )
         regions = (
             attrs.evolve(

@@ -13,10 +13,12 @@ from mpcci.automatic.reductions.parameters import (
     without_idle_correlation,
     without_negligible_volatility,
 )
+from mpcci.automatic.reductions.wings import without_far_wings
 from mpcci.automatic.request import Request
 from mpcci.models.control_sets import EdgeControls
 
 REDUCTIONS: dict[str, Callable[[Traits], Traits]] = {
+    "far_wings": without_far_wings,
     "negligible_volatility": without_negligible_volatility,
     "idle_correlation": without_idle_correlation,
     "constant_control": with_constant_control,

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.models.control import Control, covariances_of
+from mpcci.models.control import Control
+from mpcci.models.local_controls import local_covariances
 from mpcci.results.maps import ControlMap
 from mpcci.results.solution import Solution
 from mpcci.results.surface import Surface
@@ -25,7 +26,7 @@ def blend(
         finest.surface,
         stack=_weighted_sum(finest.surface, parts),
         region=finest.surface.exercised if has_right else None,
-        equation=finest.surface.equation._replace(covariances=covariances_of(controls)),
+        equation=finest.surface.equation.with_controls(controls),
     )
     # The finest solve chose only among the corners of the ranges. With three assets, choosing
     # again among hundreds of controls would take longer than the price did.
@@ -70,7 +71,11 @@ def _best_controls(surface: Surface, controls: tuple[Control, ...]) -> ControlMa
     terms = surface.equation.covariances[:, (0, 0, 1), (0, 1, 1)].T
     index = np.empty(values.shape, dtype=np.min_scalar_type(len(controls)))
     tie = _TIE * np.abs(values).max()
-    for row, gammas in zip(index, cash, strict=True):  # a row at a time keeps memory small
+    points = np.array([control.values for control in controls])
+    for row, gammas, price in zip(index, cash, x, strict=True):  # by rows, to keep memory small
         gains = gammas @ terms
+        if any(skews := surface.equation.skews):
+            local = local_covariances(points, skews, [np.full((len(y), 1), price), y[:, None]])
+            gains = (gammas[:, None] * local[..., (0, 0, 1), (0, 1, 1)]).sum(axis=2)
         row[:] = (gains >= gains.max(axis=1, keepdims=True) - tie).argmax(axis=1)
-    return ControlMap(0.0, surface.axes, controls, index)
+    return ControlMap(0.0, surface.axes, controls, index, skews=surface.equation.skews)

@@ -41,6 +41,8 @@ def _exact(traits: Traits, reach: float) -> ExactScheme | None:
     parts, budget = traits.request.parts, traits.request.budget
     if not traits.is_constant or traits.problem.watched or "boundary" in parts:
         return None
+    if traits.problem.model.has_skew:
+        return None
     needed = {"kernel": GreenKernel, "quadrature": KinkAlignedSimpson}
     if any(type(parts[name]) is not kind for name, kind in needed.items() if name in parts):
         return None
@@ -55,7 +57,7 @@ def _exact(traits: Traits, reach: float) -> ExactScheme | None:
 def _one_factor(lattice: LatticeScheme) -> OneFactorScheme | None:
     """Return the scheme for a contract on one combination of two prices, if it is such."""
     traits, request = lattice.traits, lattice.request
-    if request.parts or "one_factor" in request.tuning.disabled:
+    if request.parts or traits.problem.model.has_skew or "one_factor" in request.tuning.disabled:
         return None
     if not (factor := factor_of(lattice.frame.survey, request.span)):
         return None

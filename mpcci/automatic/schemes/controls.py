@@ -12,7 +12,7 @@ from mpcci.automatic.analysis.least_variance import (
     variances_across,
 )
 from mpcci.models.control import Control, covariances_of
-from mpcci.models.control_sets import ControlSet, EdgeControls, FixedControls
+from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 
@@ -79,6 +79,13 @@ class ExtremesWithDrift(ControlSet):
 
 def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
     """Return the same controls as a set that a file can name, if the ranges never change."""
+    if model.has_skew:  # what one price singles out is of no use at another, so take an even set
+        count = getattr(controls, "intervals", 1)
+        return (
+            BoxControls((count, count, count, 1, 1, 1))
+            if model.assets == 3
+            else EdgeControls(count)
+        )
     if model.changes():
         return controls
     listed = list(controls.controls(model.at(0)))

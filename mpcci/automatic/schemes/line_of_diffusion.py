@@ -35,6 +35,8 @@ def line_of_diffusion(frame: Frame) -> LineOfDiffusion | None:
     problem, sign = traits.problem, traits.request.sign
     if not traits.is_strongly_correlated or traits.is_constant or len(problem.pieces) > 1:
         return None
+    if problem.model.has_skew:  # the line then turns from price to price
+        return None
     kinks = frame.survey.oblique_lines()
     if "controls" in traits.request.parts or not any(sign * line.seen.kink < 0 for line in kinks):
         return None

@@ -16,6 +16,11 @@ _NUDGE = 0.1
 
 def node_drift(traits: Traits) -> Array:
     """Return the nodes' speed. They follow the forward, unless they must stay lined up."""
+    # A node's weights are those of its price, so under a skew it must keep that price.
+    return np.where(traits.problem.model.skewed, 0.0, _without_skews(traits))
+
+
+def _without_skews(traits: Traits) -> Array:
     problem, tuning = traits.problem, traits.tuning
     carry, deviation = traits.mean_carry, traits.deviation
     if must_stay_still(traits):
