@@ -11,7 +11,7 @@ from mpcci.cli.terminal import complain
 from mpcci.errors import collecting_warnings, reason, was_interrupted
 from mpcci.version import __version__
 
-_COMMANDS = ("price", "hedge", "study", "plot", "reproduce")
+_COMMANDS = ("price", "hedge", "fit", "study", "plot", "reproduce")
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
 
 

@@ -4,6 +4,7 @@ import contextlib
 import re
 import tomllib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from mpcci.dates import Calendar
 from mpcci.errors import InputError
 from mpcci.io.config.dated import CALENDAR_KEYS, in_years, take_calendar
 from mpcci.io.config.named_books import calendar_in_use, naming_books
+from mpcci.io.config.named_chains import with_fitted_chains
 from mpcci.io.config.running import RUNNING_KEYS, take_roll, without_the_past
 from mpcci.io.config.user_modules import importing_beside
 from mpcci.io.config.vocabulary import construct, keywords
@@ -62,13 +64,13 @@ def read_cases(path: PathLike) -> list[Case]:
 
 def read_calendar(path: PathLike) -> Calendar:
     """Return a pricing file's `today` and `day_count`, for reading quotes to go with it."""
-    with reading(path):
+    with _as_written(path):
         return calendar_in_use()
 
 
 def read_roll(path: PathLike) -> Roll | None:
     """Return what has become of a pricing file's contract, if the file has fixings."""
-    with reading(path) as table:
+    with _as_written(path) as table:
         return found if isinstance(found := table.get("option"), Roll) else None
 
 
@@ -82,16 +84,23 @@ def without_both(table: dict[str, Any]) -> bool:
 
 @contextlib.contextmanager
 def reading(path: PathLike) -> Iterator[dict[str, Any]]:
-    """Yield a file's table, with its dates as years and any running trade as a `Roll`.
+    """Yield a file's table, with dates as years, a running trade as a `Roll`, and chains fitted.
 
     Meanwhile the modules and books beside it can be named, and errors name it.
     """
+    with _as_written(path) as table:
+        yield with_fitted_chains(table, as_path("path", path).resolve().parent, calendar_in_use())
+
+
+@contextlib.contextmanager
+def _as_written(path: PathLike) -> Iterator[dict[str, Any]]:
     file = as_path("path", path)
     raw = read_bytes(file, MOST_BYTES)
     try:
         table = _parse(decoded(raw))
         folder, calendar = file.resolve().parent, take_calendar(table)
         with importing_beside(folder), naming_books(folder, calendar):
+            table = _with_named_model(table, folder)
             if (rolled := take_roll(table, calendar, folder)) is None:
                 yield in_years(table, calendar, keywords())
                 return
@@ -102,6 +111,21 @@ def reading(path: PathLike) -> Iterator[dict[str, Any]]:
             yield ahead | {"option": rolled}
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
+
+
+def _with_named_model(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the table with the [model] of the file that ``model = "fitted.toml"`` names."""
+    for key, value in table.items():
+        if folded(key) == "model" and isinstance(value, str) and value.lower().endswith(".toml"):
+            raw = read_bytes(folder / as_path("model", value).expanduser(), MOST_BYTES)
+            try:
+                named = read_keys(_parse(decoded(raw)), ["model"], "top level")
+                if not isinstance(named.get("model"), dict):
+                    raise InputError("it has no [model]; name a file that mpcci fit wrote.")
+            except InputError as error:
+                raise InputError(f"model={value!r}: {error}") from error.__cause__
+            return table | {key: named["model"]}
+    return table
 
 
 def _parse(text: str) -> dict[str, Any]:

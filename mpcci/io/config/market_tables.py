@@ -1,4 +1,4 @@
-"""How a file spells curves, cash dividends and missing levels."""
+"""How a file spells curves, skews, cash dividends and missing levels."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,6 +7,7 @@ from mpcci.assets import CORRELATIONS, DIVIDENDS, VOLS
 from mpcci.errors import InputError
 from mpcci.io.spelling import folded, match, read_keys
 from mpcci.models.curve import Curve
+from mpcci.models.skew import Skew
 
 _Maker = Callable[[Any, Any], Curve]
 _RATES: dict[str, _Maker] = {"values": Curve, "zero_rates": Curve.from_zero_rates}
@@ -20,19 +21,45 @@ CURVES: dict[str, dict[str, _Maker]] = {
 }
 
 
-def curve(key: str, table: Mapping[str, Any], where: str) -> Curve:
-    """Read ``{ times = [...], values = [...] }``, or zero rates or term volatilities."""
-    makers = CURVES[key]
+def curve(key: str, table: Mapping[str, Any], where: str) -> Curve | Skew:
+    """Read ``{ times = [...], values = [...] }``, or zero rates or term volatilities, or a skew."""
+    makers, lowered = CURVES[key], {folded(name): item for name, item in table.items()}
+    if "levels" in lowered or folded(str(lowered.get("type"))) == "skew":
+        return _skew(table, where)
+    if names_a_chain(table):
+        raise InputError(f"{where}: a chain can be named only as a volatility in [model].")
     given = read_keys(table, ["type", "times", *makers], where)
     match(str(given.pop("type", "Curve")), ["Curve"], "type", where)
     if "times" not in given or len(given) != 2:
         raise InputError(f"{where}: a curve has times, and {' or '.join(makers)}; give just those.")
     times = given.pop("times")
     name, values = given.popitem()
+    if isinstance(values, list):
+        values = [
+            _skew(piece, f"{where}.{name}[{k}]") if isinstance(piece, Mapping) else piece
+            for k, piece in enumerate(values)
+        ]
     try:
         return makers[name](times, values)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _skew(table: Mapping[str, Any], where: str) -> Skew:
+    """Read ``{ levels = [...], values = [...] }``."""
+    given = read_keys(table, ["type", "levels", "values"], where)
+    match(str(given.pop("type", "Skew")), ["Skew"], "type", where)
+    if len(given) != 2:
+        raise InputError(f"{where}: a skew has levels and values; give both.")
+    try:
+        return Skew(**given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def names_a_chain(value: Any) -> bool:
+    """Whether this is a table such as ``{ chain = "quotes.csv", width = 0.1 }``."""
+    return isinstance(value, Mapping) and bool({"chain", "width"} & set(map(folded, value)))
 
 
 def cash_dividend(item: Any, where: str) -> Any:

@@ -41,6 +41,7 @@ from mpcci.kernels.lattice import LatticeKernel
 from mpcci.models.control import Control
 from mpcci.models.control_sets import BoxControls, ControlSet, EdgeControls, FixedControls
 from mpcci.models.curve import Curve
+from mpcci.models.skew import Skew
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
 from mpcci.payoffs.shapes import Butterfly, Call, CallSpread, Digital, Put
@@ -76,7 +77,7 @@ SLOTS: dict[str, tuple[type, tuple[type, ...]]] = {
     "boundary": (BoundaryCondition, (DiscountedPayoff, AsymptoticHJB)),
     "stepper": (Stepper, (FFTStepper, CirculantStepper, StencilStepper)),
 }
-_SHIPPED = {Curve, *(kind for _, shipped in SLOTS.values() for kind in shipped)}
+_SHIPPED = {Curve, Skew, *(kind for _, shipped in SLOTS.values() for kind in shipped)}
 # Any of these makes a contract with no type a note.
 _NOTE_KEYS = {"call_level", "coupon", "issuer_call_times"}
 # Keywords that take a list of pairs: the name of the number, and the slot of the object.
@@ -139,7 +140,7 @@ def construct(kind: type, table: Mapping[str, Any], where: str) -> Any:
 
 def _names_a_class(key: str, value: Any) -> bool:
     """Whether a value in a user's table is one of our objects, and not just under such a name."""
-    shipped = (Curve,) if key in CURVES else SLOTS.get(key, (object, ()))[1]
+    shipped = (Curve, Skew) if key in CURVES else SLOTS.get(key, (object, ()))[1]
     names = {folded(kind.__name__) for kind in shipped}
     if not isinstance(value, Mapping):
         return isinstance(value, str) and key not in _COMMON_WORDS and folded(value) in names
