@@ -15,6 +15,7 @@ from benchmarks.problems import (
     hedged,
     jumps,
     notes,
+    skews,
     three_assets,
     with_states,
     worst_of,
@@ -63,6 +64,7 @@ _COUNTS = {
         changing_markets.cash_dividends: 40,
         changing_markets.two_asset_curves: 20,
     },
+    "skews": {skews.skew: 60, skews.skew_with_states: 60, skews.two_asset_skews: 20},
     "notes": {
         notes.one_asset_note: 40,
         notes.close_levels: 20,
