@@ -34,8 +34,16 @@ class Lattice:
     # The level on which denser sets are first tried, and how many of them are.
     first_gain_level: int = 2
     first_gains: int = 2
-    # Whether solves are long enough to repay narrowing the grid, and single precision.
-    saves_work: bool = True
+    # From this level on, solves are long enough to repay leaving out the nodes that the spot cannot
+    # reach. They update those within the domain's reach, less this.
+    narrow_from: float = 5
+    narrower_by: float = 0.25
+    # The outer surface then comes from the estimate so many levels earlier, on the whole domain.
+    outer_levels: int = 3
+    # Whether that is good enough for exercise regions too, which are read far from the spot.
+    narrows_with_rights: bool = False
+    # Single precision repays its set-up from this many steps.
+    mixed_from_steps: float = 700
 
 
 @attrs.frozen
@@ -58,7 +66,17 @@ class Tuning:
     """Lengths are in standard deviations."""
 
     lattices: tuple[Lattice, ...] = (
-        Lattice(128, (1, 1.5), 1, 5, room=1.0, safety=2.5, coarse_cell=math.inf, saves_work=False),
+        Lattice(
+            128,
+            (1, 1.5),
+            1,
+            5,
+            room=1.0,
+            safety=2.5,
+            coarse_cell=math.inf,
+            narrow_from=math.inf,
+            mixed_from_steps=math.inf,
+        ),
         Lattice(40, (1, 1.25, 1.6), 2, 5, room=0.0, safety=2.0, coarse_cell=0.035),
         Lattice(
             20,
@@ -71,6 +89,10 @@ class Tuning:
             control_refinement=3,
             first_gain_level=1,
             first_gains=1,
+            narrow_from=3,
+            narrower_by=0.5,
+            narrows_with_rights=True,
+            mixed_from_steps=40,
         ),
     )
 

@@ -30,8 +30,6 @@ from mpcci.solver.density import TAPE_BYTES, DensitySolve
 
 # When a grid loses under `_NEAR` times what is allowed, the next need be only this much finer.
 _SHORT_RATIO, _NEAR = 1.4, 3.0
-# With one asset, a tapered grid repays its Python past this many steps.
-_TAPERED_STEPS = 2000
 # The first cell is no wider than this share of the standard deviation to the first expiry.
 _EXPIRY_SHARE = 0.4
 # Quotes weigh this much beside the contract, in choosing where the nodes lie.
@@ -113,9 +111,9 @@ class Grids:
         pricer = self.scheme.pricer(at)
         if self.assets == 1:
             pricer = _with_longest_steps(pricer, self.hedged)
-            tapers = pricer.steps > _TAPERED_STEPS and not self.scheme.traits.has_choice
-            pricer = attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=tapers))
-        return pricer
+        # The adjoint pass updates every node that it has, so it saves work by having fewer.
+        tapers = pricer.steps > self.tuning.tapered_steps and not self.scheme.traits.has_choice
+        return attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, taper=tapers, radius=None))
 
     def _problem(self, contract: Contract) -> Problem:
         return Problem.of(contract, self.model, self.spot)

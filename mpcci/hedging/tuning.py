@@ -18,6 +18,8 @@ class Tuning(NamedTuple):
     distance_share: float
     # After a large gain on one grid the next will gain too, so softness may hide this share of it.
     rough_share: float
+    # A tapered grid repays its Python past this many steps.
+    tapered_steps: int
 
 
 _ONE_ASSET = Tuning(
@@ -27,6 +29,7 @@ _ONE_ASSET = Tuning(
     spare_reach=1.4,
     distance_share=0.8,
     rough_share=0.04,
+    tapered_steps=2000,
 )
 # With several assets one grid more costs too much, and pricing the trades needs more tolerance.
 _SEVERAL_ASSETS = Tuning(
@@ -36,6 +39,7 @@ _SEVERAL_ASSETS = Tuning(
     spare_reach=0.4,
     distance_share=0.5,
     rough_share=0.0,
+    tapered_steps=200,
 )
 
 

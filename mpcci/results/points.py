@@ -1,5 +1,6 @@
 """Reading the spots at which a user asks for a result."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def read_points(
     return [price.ravel() for price in prices], prices[0].shape
 
 
-def nearest_nodes(axes: tuple[Array, ...], log_prices: Array) -> tuple[Indices, ...]:
+def nearest_nodes(axes: tuple[Array, ...], log_prices: Iterable[Array]) -> tuple[Indices, ...]:
     """Return the index of the node nearest to each point, inside the interior or not."""
     return tuple(
         np.clip((logs - np.log(axis[0])) / spacing_of(axis) + 0.5, 0, len(axis) - 1).astype(np.intp)

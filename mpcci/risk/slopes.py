@@ -26,6 +26,7 @@ from mpcci.progress import Report
 from mpcci.results.solution import at_the_spot
 from mpcci.risk.bumped import Bumped
 from mpcci.solver.cost import Cost
+from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
 from mpcci.steppers.stencil import StencilStepper
 
@@ -71,9 +72,13 @@ def prices_on(
     """Return each problem's price at the spot. They share a contract, and so its samples."""
     samples: dict[Any, Any] = {}
     prices: dict[UncertainVolatility, float] = {}
+    first: Plan | None = None
     for done, problem in enumerate(problems, 1):
         if problem.model not in prices:
             plan = attrs.evolve(pricer.plan(problem), samples=samples)
+            # All update the same nodes, or a node more or less would drown a tiny bump.
+            first = first or plan
+            plan = attrs.evolve(plan, cone=first.cone)
             surface = pricer.run(Recorder(plan, sign)).today(is_bare=True)
             prices[problem.model] = float(surface.prices_at(at_the_spot(problem.spot))[0])
         if report:
@@ -171,9 +176,8 @@ class Slopes:
 
     def _after(self, at: Resolution) -> Resolution:
         ratio = (_SEVERAL_ASSETS if self.bumped.is_exact else self.settings).ratio
-        return at._replace(
-            level=self.scheme.level_within(1.01 * self.scheme.cell(at.level) / ratio)
-        )
+        level = self.scheme.level_within(1.01 * self.scheme.cell(at.level) / ratio)
+        return self.scheme.enriched(level, at.density)
 
     def _step(self, to: Resolution) -> Step:
         operations, memory = self.scheme.cost(to)

@@ -87,7 +87,7 @@ class Cone:
     def reachable(self, mesh: Mesh, steps: Steps) -> Reachable:
         """Return the nodes to update over a run of steps, on this mesh or a tapered one."""
         times = np.linspace(steps.end, steps.start, steps.number + 1)
-        return Reachable(self._distance(mesh).ravel(), self.radius(times))
+        return Reachable(self.distance(mesh).ravel(), self.radius(times))
 
     def safe_distance(self, time: float, deviations: float) -> float:
         """Return how far from the spot a path may start, and keep so far from the edge."""
@@ -98,7 +98,7 @@ class Cone:
 
     def within(self, mesh: Mesh, distance: float) -> Mask:
         """Return the interior's nodes within a distance."""
-        return self._distance(mesh)[mesh.interior] <= distance
+        return self.distance(mesh)[mesh.interior] <= distance
 
     def box(self, distance: float) -> Array:
         """Return the half-widths, in log price, of a box around the spot within a distance."""
@@ -114,7 +114,8 @@ class Cone:
         corners = np.array(list(itertools.product((-1, 1), repeat=len(sides)))) * sides
         return float(np.sqrt((corners @ self._inverse * corners).sum(axis=1).max()))
 
-    def _distance(self, mesh: Mesh) -> Array:
+    def distance(self, mesh: Mesh) -> Array:
+        """Return the distance of every node."""
         if mesh.shape not in self._distances:
             cells = [
                 np.arange(n) - n // 2 - at for n, at in zip(mesh.shape, self.spot, strict=True)

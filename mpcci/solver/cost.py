@@ -40,25 +40,27 @@ def cost_of(
     *,
     in_python: bool = False,
     travel: float = 0.0,
+    share: float = 1.0,
 ) -> Cost:
     """Return the cost of a solve on nodes of this shape.
 
     `taps` counts a kernel's weights, or is None if it is applied by Fourier transforms. The nodes
-    `travel` so many cells in all, and barriers and rights are laid again as they do.
+    `travel` so many cells in all, and barriers and rights are laid again as they do. A step
+    updates this `share` of the nodes, on average.
     """
     nodes, dates = math.prod(shape), problem.dates
     states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
     links = max(len(date.watched) for date in dates)
     # One asset runs on one core, and with so few controls that memory sets its pace.
     integral = _TRANSFORM * controls if taps is None else taps * max(controls, 4 * (3 - len(shape)))
-    step = nodes * (states * integral + links * _LINK)
+    step = share * nodes * (states * integral + links * _LINK)
     if in_python or taps is None:
         step += _PYTHON_STEP * states
     if links and travel:
-        has_rights = any(each.region is None for each in problem.watched)
-        share = 1.0 if has_rights else min(LAYINGS_A_CELL * travel / max(steps, 1), 1.0)
-        step += share * (nodes * links * _PAYOFF + _PYTHON_STEP * (states + _RELAYING))
-    choices = sum(not each.is_certain for date in dates for each in date.conditions)
+        has_rights = any(own.region is None for own in problem.watched)
+        layings = 1.0 if has_rights else min(LAYINGS_A_CELL * travel / max(steps, 1), 1.0)
+        step += layings * (nodes * links * _PAYOFF + _PYTHON_STEP * (states + _RELAYING))
+    choices = sum(not own.is_certain for date in dates for own in date.conditions)
     payments = sum(len(date.conditions) for date in dates)
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))

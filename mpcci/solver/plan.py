@@ -73,7 +73,8 @@ class Plan:
     today: Regime
     # Payoffs at the nodes, kept for later dates and for the other bound.
     samples: dict[Any, Any] = attrs.Factory(dict)
-    radius: float | None = None
+    # The nodes that need updating, or None for all.
+    cone: Cone | None = None
     # What the rows of a stack stand for, if the contract has path variables.
     layout: Layout | None = None
 
@@ -117,7 +118,11 @@ class Plan:
         parts = zip(spans, problem.dates, problem.dates[1:], decompositions, strict=False)
         segments = [Segment(span, date, then, mesh, own) for span, date, then, own in parts]
         samples = {} if samples is None else samples
-        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples, radius, layout)
+        plan = cls(problem, mesh, tuple(reversed(segments)), kernel, today, samples, None, layout)
+        # A jump could land anywhere.
+        if radius and segments and all(own.is_diffusion for own in decompositions):
+            steps_taken = list(zip(spans, decompositions, strict=True))
+            plan = attrs.evolve(plan, cone=Cone.of(problem, mesh, steps_taken, radius))
         return attrs.evolve(plan, segments=tuple(plan._tapered())) if grid.taper else plan
 
     def along(self, axis: int, other_price: float) -> "Plan":
@@ -158,14 +163,6 @@ class Plan:
     @property
     def half_width(self) -> Array:
         return np.multiply(self.mesh.spacing, self.mesh.intervals) / 2
-
-    @lazily
-    def cone(self) -> Cone | None:
-        """The nodes that need updating, or None for all. A jump could land anywhere."""
-        parts = [(segment.steps, segment.decomposition) for segment in reversed(self.segments)]
-        if self.radius is None or not parts or not all(own.is_diffusion for _, own in parts):
-            return None
-        return Cone.of(self.problem, self.mesh, parts, self.radius)
 
     def valid_nodes(self) -> Mask:
         """Return the nodes of today's interior whose values the grid's radius does not disturb."""

@@ -1,5 +1,7 @@
 """The error from the edge of the domain, and widening the domain until that does not matter."""
 
+import math
+
 from mpcci.automatic.analysis.domain import tail_beyond
 from mpcci.automatic.budget import Account
 from mpcci.automatic.error.rows import with_enough_rows
@@ -31,8 +33,9 @@ def truncation(solves: Solves, at: Resolution) -> float:
     """Return a bound if there is one, or else what a wider domain changes on the first level."""
     if (bound := _bound(solves.scheme)) is not None:
         return bound
-    first, wider = solves[_FIRST].prices[0], solves[_FIRST._replace(is_wider=True)].prices[0]
-    return solves.scheme.request.tuning.truncation_safety * abs(wider - first)
+    narrowest = _FIRST._replace(is_narrow=math.isfinite(solves.scheme.narrow_from))
+    change = solves[_FIRST._replace(is_wider=True)].prices[0] - solves[narrowest].prices[0]
+    return solves.scheme.request.tuning.truncation_safety * abs(change)
 
 
 def _bound(scheme: Scheme) -> float | None:

@@ -28,11 +28,17 @@ def blend(
         region=finest.surface.exercised if has_right else None,
         equation=finest.surface.equation.with_controls(controls),
     )
-    # The finest solve chose only among the corners of the ranges. With three assets, choosing
-    # again among hundreds of controls would take longer than the price did.
-    is_denser = len(controls) > len(finest.control.controls) and len(finest.spot) == 2
-    control = _best_controls(surface, controls) if is_denser else finest.control
-    return attrs.evolve(finest, surface=surface, control=control)
+    return attrs.evolve(finest, surface=surface)
+
+
+def with_best_controls(solution: Solution, controls: tuple[Control, ...]) -> Solution:
+    """Choose again among denser controls than the finest solve had, which were only the corners.
+
+    With three assets that would take longer than the price did.
+    """
+    if len(controls) <= len(solution.control.controls) or len(solution.spot) != 2:
+        return solution
+    return attrs.evolve(solution, control=_best_controls(solution.surface, controls))
 
 
 def _weighted_sum(finest: Surface, parts: Sequence[tuple[float, Surface]]) -> Array:
@@ -49,13 +55,14 @@ def _weighted_sum(finest: Surface, parts: Sequence[tuple[float, Surface]]) -> Ar
     for weight, part in parts:  # the weights sum to 1
         has_same_nodes = all(map(np.array_equal, part.axes, finest.axes))
         if not has_same_nodes or (part.stack != finest.stack).any():
-            correction += weight * (_resampled(part, axes) - own)
+            correction += weight * (resampled(part, axes) - own)
     if finest.walls is not None:
         correction[finest.walls[:, *shared]] = 0.0
     return finest.stack + correction[:, *np.ix_(*nearest)]
 
 
-def _resampled(surface: Surface, axes: list[Array]) -> Array:
+def resampled(surface: Surface, axes: list[Array]) -> Array:
+    """Return a surface's stack on other axes, which lie within its own."""
     walls = [None] * len(surface.stack) if surface.walls is None else surface.walls
     rows = zip(surface.stack, walls, strict=True)
     return np.array([resample_beside(surface.axes, values, own, axes) for values, own in rows])

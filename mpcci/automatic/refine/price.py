@@ -8,12 +8,14 @@ import numpy as np
 from mpcci.automatic.budget import Account
 from mpcci.automatic.error.extrapolation import observed_order
 from mpcci.automatic.error.long_moves import ByMoves
-from mpcci.automatic.error.series import ByControls, Estimate
+from mpcci.automatic.error.series import ByControls, Estimate, Weights
 from mpcci.automatic.error.terms import Terms
 from mpcci.automatic.error.truncation import wide_enough
-from mpcci.automatic.refine.blend import blend
+from mpcci.automatic.refine.blend import blend, with_best_controls
 from mpcci.automatic.refine.loop import FINEST, Step, hindrance, refine
+from mpcci.automatic.refine.outer import joined
 from mpcci.automatic.schemes.scheme import Resolution, Scheme
+from mpcci.models.control import Control
 from mpcci.results.interpolation import BEHIND
 from mpcci.results.solution import Refinement, Solution, at_the_spot
 from mpcci.solver.cost import Cost
@@ -48,7 +50,8 @@ class PriceJob:
         for sequence in self.series.opening():
             self.take(self._step(sequence))
         refine(self, self.account)
-        return self._with_greeks(self._solution())
+        solution = self._with_greeks(self._solution())
+        return with_best_controls(self._whole(solution), self._densest_controls())
 
     def next_steps(self) -> list[Step]:
         errors, floor, main = self.estimate.errors, self.estimate.floor, self.series.main
@@ -96,7 +99,7 @@ class PriceJob:
         """Whether much of the error is in something that no level within the budget resolves."""
         at, left = self.series.finest, self.account.left
         while self.terms.foreseen(at) > max(self.tol, _WORTH_POLISHING * self.estimate.error):
-            at = at._replace(level=at.level + 1)
+            at = self.scheme.enriched(at.level + 1, at.density)
             if at.level > FINEST or (left := left - self.solves.cost(at).operations) < 0:
                 return True
         return False
@@ -137,11 +140,8 @@ class PriceJob:
         """Return the finest solve, with its surface extrapolated so that its Greeks are too."""
         if self._blended is not None:
             return self._blended
-        solves, estimate = self.solves, self.estimate
-        finest, densest = solves[self.series.finest], solves[max(solves, key=lambda at: at.density)]
-        parts = [(weight, solves[at].surface) for at, weight in estimate.weights.items()]
-        controls = densest.recorder.plan.today.controls
-        solution = blend(finest.pricer.solution(finest.recorder), parts, controls)
+        estimate = self.estimate
+        solution = self._blend(self.series.finest, estimate.weights)
         price = float(solution.surface.prices_at(at_the_spot(solution.spot))[0])
         # Interpolating twice, onto the nodes and then the spot, shows where a surface is rough.
         error = float(max(estimate.error, 2 * abs(price - estimate.price)))
@@ -151,10 +151,31 @@ class PriceJob:
         self._blended = attrs.evolve(solution, history=(*earlier, last), **figures)  # type: ignore[arg-type]
         return self._blended
 
+    def _blend(self, finest: Resolution, weights: Weights) -> Solution:
+        solve = self.solves[finest]
+        parts = [(weight, self.solves[at].surface) for at, weight in weights.items()]
+        return blend(solve.pricer.solution(solve.recorder), parts, self._densest_controls())
+
+    def _densest_controls(self) -> tuple[Control, ...]:
+        densest = max(self.solves, key=lambda at: at.density)
+        return self.solves[densest].recorder.plan.today.controls
+
+    def _whole(self, solution: Solution) -> Solution:
+        """Fill in what narrow solves left out, from an earlier estimate on the whole domain."""
+        finest = self.series.finest
+        if not finest.is_narrow or (cone := self.solves[finest].recorder.plan.cone) is None:
+            return solution
+        behind = self.scheme.request.tuning.lattice(len(solution.spot)).outer_levels
+        level = max(finest.level - behind, self.scheme.narrow_from - 1)
+        at = max(self.history, key=lambda at: (-abs(at.level - level), at.density))
+        weights = self.history[at].weights
+        whole = {own._replace(is_narrow=False): weight for own, weight in weights.items()}
+        return joined(solution, cone, self._blend(at._replace(is_narrow=False), whole))
+
     def _refinement(self, at: Resolution) -> Refinement:
         solve, estimate = self.solves[at], self.history[at]
         recent = [k for k in self.series.levels[at.density] if at.level - 2 <= k <= at.level]
-        prices = [self.solves.mean(at._replace(level=level))[0] for level in recent]
+        prices = [self.solves.mean(self.scheme.enriched(k, at.density))[0] for k in recent]
         return Refinement(
             intervals=solve.recorder.plan.mesh.intervals,
             steps=solve.pricer.steps,

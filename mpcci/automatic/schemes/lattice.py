@@ -34,11 +34,10 @@ from mpcci.solver.cost import Cost, cost_of
 from mpcci.solver.sampling import typical_payout
 from mpcci.steppers.stencil import StencilStepper
 
-# Tapering pays only past this many steps, and then leaves about this share of the work.
-_TAPERED_STEPS, _TAPERED_SHARE = 200, 0.7
-# Single precision is used from this tolerance, as a share of the payout, at which its rounding
-# stays out of sight, and from this many steps, since a shorter solve has too little to gain.
-_MIXED_FROM, _MIXED_STEPS = 1e-5, 700
+# A narrow solve does about this share of the work, for each asset after the first.
+_NARROW_SHARE = 0.4
+# From this tolerance, as a share of the payout, single precision's rounding stays out of sight.
+_MIXED_FROM = 1e-5
 # It has a narrow range, so the payout and the standard deviation must be ordinary.
 _MIXED_PAYOUTS, _MIXED_DEVIATION = (1e-12, 1e12), 2
 # Multiply-adds for each node and control, with the usual moves and with long ones.
@@ -91,6 +90,7 @@ class LatticeScheme(Scheme):
             shifts=anchoring.shifts(),
             adds_controls=is_free and has_edges(problem.model),
             lengthens_moves=lengthens_moves,
+            narrow_from=settings.narrow_from if _may_narrow(traits) else math.inf,
             alignment=alignment,
             quadrature=anchoring.quadrature(alignment.along),
             moves=moves,
@@ -120,7 +120,7 @@ class LatticeScheme(Scheme):
     def cost(self, at: Resolution) -> Cost:
         parts = self.request.parts
         is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
-        taps = (_LONG_TAPS if self.moves.grow else _TAPS) * (_TAPERED_SHARE if self._tapers else 1)
+        taps = _LONG_TAPS if self.moves.grow else _TAPS
         return cost_of(
             self._solved(at),
             self._intervals(at.level, self.reach + self.room),
@@ -129,16 +129,16 @@ class LatticeScheme(Scheme):
             taps if is_direct else None,
             in_python="boundary" in parts,
             travel=self.travel(at.level),
+            share=_NARROW_SHARE ** (self.problem.assets - 1) if at.is_narrow else 1.0,
         )
 
     def _unshifted(self, at: Resolution) -> Pricer:
         level, steps = at.level, self.steps(at.level)
-        # Level 0 tapers so that the truncation of tapering is measured.
-        taper = self._tapers and not at.is_wider and (level == 0 or steps > _TAPERED_STEPS)
+        radius = self.reach - self._settings.narrower_by if at.is_narrow else None
         reach, offset = self.reach + self.room + WIDER * at.is_wider, self._fitted(level)[1]
-        is_mixed = self._may_mix and steps > _MIXED_STEPS
+        is_mixed = steps > self._settings.mixed_from_steps and self._may_mix
         return self._assembled(
-            self._grid(level, reach, offset.tolist(), taper=taper),
+            self._grid(level, reach, offset.tolist(), radius=radius),
             steps,
             controls=self._controls(at.density, at.radius)[0],
             kernel=LatticeKernel(martingale=True, longest=self.moves.radius(at.radius)),
@@ -182,14 +182,17 @@ class LatticeScheme(Scheme):
     def _step_count(self) -> StepCount:
         return StepCount.of(self.frame, self.moves, self.first_cell, self.controlled_drift)
 
-    @property
-    def _tapers(self) -> bool:
-        is_ours = not {"boundary", "kernel"} & set(self.request.parts)
-        return self._settings.saves_work and is_ours and not self.traits.has_choice
-
     @lazily
     def _may_mix(self) -> bool:
-        if not self._settings.saves_work or self.frame.scale.max() >= _MIXED_DEVIATION:
+        if self.frame.scale.max() >= _MIXED_DEVIATION:
             return False
         least, most = _MIXED_PAYOUTS
         return least < typical_payout(self.problem) < min(self.request.tol / _MIXED_FROM, most)
+
+
+def _may_narrow(traits: Traits) -> bool:
+    """Whether the library's own loop takes the steps, and only the spot's surroundings matter."""
+    request, settings = traits.request, traits.tuning.lattice(traits.problem.assets)
+    if {"boundary", "kernel", "stepper"} & set(request.parts) or request.span:
+        return False
+    return settings.narrows_with_rights or not traits.has_choice

@@ -73,7 +73,7 @@ class PathScheme(LatticeScheme):
 
     def _unshifted(self, at: Resolution) -> Pricer:
         pricer = super()._unshifted(at)
-        grid = attrs.evolve(pricer.grid, path_intervals=self.path_intervals(at), taper=False)
+        grid = attrs.evolve(pricer.grid, path_intervals=self.path_intervals(at))
         return attrs.evolve(pricer, grid=grid)
 
 

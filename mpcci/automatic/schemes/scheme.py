@@ -36,7 +36,9 @@ class Resolution(NamedTuple):
     radius: int = 0
     # The nodes are moved by this share of a cell along every axis.
     shift: float = 0.0
+    # Whether the domain has more reach, and whether only the nodes near the spot are updated.
     is_wider: bool = False
+    is_narrow: bool = False
     # How many times the nodes of any path variables were made coarser.
     fewer_rows: int = 0
 
@@ -56,6 +58,8 @@ class Scheme(ABC):
     # What must be refined besides the grid.
     adds_controls: bool = False
     lengthens_moves: bool = False
+    # The first level that is narrow.
+    narrow_from: float = math.inf
 
     @abstractmethod
     def cell(self, level: int) -> float:
@@ -77,7 +81,8 @@ class Scheme(ABC):
 
     def enriched(self, level: int, times: int) -> Resolution:
         """Return a level with denser controls so many times over, and longer moves if needed."""
-        return Resolution(level, density=times, radius=times if self.lengthens_moves else 0)
+        radius = times if self.lengthens_moves else 0
+        return Resolution(level, times, radius, is_narrow=level >= self.narrow_from)
 
     def shifted(self, at: Resolution) -> list[Resolution]:
         """Return the solves over which a price is averaged."""
