@@ -1,3 +1,5 @@
+import contextlib
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -6,6 +8,9 @@ from mpcci.cli import main
 from mpcci.experiments import execution
 
 matplotlib.use("Agg")
+# Otherwise numpy would take the steps until compiling pays, and some test would see both roundings.
+with contextlib.suppress(ImportError):
+    import numba  # noqa: F401
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from tests.cases import ROOT
 
 # A module may import from its own layer and those before it.
 LAYERS = [
-    {"version", "assets", "arrays", "lazily", "context", "exports"},
+    {"version", "assets", "arrays", "lazily", "context", "exports", "turns"},
     {"errors", "checks", "dates", "extras", "machine", "progress", "timeline", "overrides"},
     {"grids", "schedules"},
     {"models", "payoffs"},
@@ -49,6 +49,7 @@ def test_a_request_goes_one_way_through_automatic():
         "solves",
         "error",
         "refine",
+        "both_bounds",
         "pricing",
     ]
     for path in (ROOT / "mpcci" / "automatic").rglob("[!_]*.py"):

@@ -4,6 +4,7 @@ import math
 
 import attrs
 
+from mpcci.automatic.both_bounds import both_bounds
 from mpcci.automatic.budget import Account, Budget
 from mpcci.automatic.error.narrow import looks_empty
 from mpcci.automatic.reductions.ignored_assets import FewerAssets
@@ -20,8 +21,8 @@ from mpcci.kernels.kernel import Kernel
 from mpcci.models.control_sets import ControlSet
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.pricer import Pricer
-from mpcci.problem import BOUNDS, Bound, Problem, Spot, sign_of
-from mpcci.progress import Progress, reporting
+from mpcci.problem import Bound, Problem, Spot, sign_of
+from mpcci.progress import Progress, Report, reporting
 from mpcci.quadrature.rule import Quadrature
 from mpcci.results.solution import PriceRange, Solution
 from mpcci.solver.recorder import Recorder
@@ -52,13 +53,13 @@ def price(
     option : Contract
         An `Option`, an `Autocallable`, a `Portfolio`, or one of your own.
     model : UncertainVolatility
-    spot : float or pair
+    spot : float or sequence
         Today's price of each asset.
     bound : {"upper", "lower"}
         The supremum or the infimum over the model's ranges.
     tol : float, optional
         The absolute error allowed at the spot. By default 1e-4 of the median amount that the
-        contract pays, when it pays.
+        contract pays, when it pays, or 5e-4 of it on three assets.
     budget : Budget, optional
         The most work to do. Past it the best price so far comes back with ``converged=False``
         and an `AccuracyWarning`.
@@ -77,7 +78,8 @@ def price(
     sign, problem = sign_of(bound), Problem.of(option, model, spot)
     fewer = FewerAssets.of(problem, parts)
     request = Request.of(fewer.problem, sign, tol, budget, threads, span, parts)
-    return fewer.solution(_answer(request, progress), request.span)
+    with reporting(progress, f"{bound} price") as report:
+        return fewer.solution(_answer(request, report), request.span)
 
 
 def price_range(
@@ -98,23 +100,23 @@ def price_range(
 ) -> PriceRange:
     """Return the lower and the upper price, each to within `tol`.
 
-    The arguments are those of `price`. The budget is for each bound.
+    The arguments are those of `price`. The budget is for each bound. With two threads or more
+    the bounds are found at once.
     """
     parts = (controls, kernel, quadrature, boundary, stepper)
     fewer = FewerAssets.of(Problem.of(option, model, spot), parts)
     request = Request.of(fewer.problem, 1.0, tol, budget, threads, span, parts)
-    requests = (attrs.evolve(request, sign=sign_of(bound), wants_both=True) for bound in BOUNDS)
-    return PriceRange(*(fewer.solution(_answer(own, progress), own.span) for own in requests))
+    with reporting(progress, "both prices") as report:
+        found = both_bounds(_answer, request, report)
+    return PriceRange(*(fewer.solution(solution, request.span) for solution in found))
 
 
-def _answer(request: Request, progress: Progress) -> Solution:
+def _answer(request: Request, report: Report | None) -> Solution:
     """Study the problem, choose a scheme, solve levels, estimate the error, and stop."""
     if request.problem.maturity == 0:
         return _at_expiry(request)
-    bound = BOUNDS[request.sign > 0]
-    with reporting(progress, f"{bound} price") as report:
-        job = PriceJob(choose_scheme(request), Account(request.budget, report))
-        solution = as_asked(at_least_european(job.run(), job), request)
+    job = PriceJob(choose_scheme(request), Account(request.budget, report))
+    solution = as_asked(at_least_european(job.run(), job), request)
     if looks_empty(job.scheme.frame):
         warn_accuracy(
             "A payoff was zero wherever it was sampled, so a very narrow feature may have been "
@@ -123,8 +125,8 @@ def _answer(request: Request, progress: Progress) -> Solution:
         return attrs.evolve(solution, converged=False, error=math.inf)
     if not solution.converged:
         warn_accuracy(
-            f"The {bound} price {solution.price:.8g} has an estimated error of {solution.error:.2g}"
-            f", more than tol={request.tol:.2g}: {job.obstacle()}."
+            f"The {solution.bound} price {solution.price:.8g} has an estimated error of "
+            f"{solution.error:.2g}, more than tol={request.tol:.2g}: {job.obstacle()}."
         )
     return solution
 

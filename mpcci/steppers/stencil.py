@@ -1,5 +1,6 @@
 """Direct application of compact kernels."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -19,8 +20,12 @@ from mpcci.steppers.stepper import Advance, March, Stepper, window
 from mpcci.steppers.taps import MOST_PRODUCTS_A_STEP, MOST_WEIGHTS, Taps, taps_of
 from mpcci.steppers.uncompiled import NumpySegment, seconds_in_numpy
 from mpcci.steppers.when_to_compile import is_time_to_compile
+from mpcci.turns import out_of_turn
 
 __all__ = ["MOST_PRODUCTS_A_STEP", "MOST_WEIGHTS", "StencilStepper", "compiled_segment"]
+
+# A run of fewer integrals than this is over before another thread could wake.
+_WORTH_A_TURN = 1e6
 
 Loop = Callable[[Array, int, Indices | None, Reachable | None], Array]
 
@@ -101,7 +106,9 @@ class _Segment(NarrowingMarch):
             self.is_due = is_time_to_compile(seconds, at_once=self.is_mixed)
         loop = self._compiled if self.is_due else self._uncompiled
         if choice is None:
-            return loop(stack, steps, None, reachable)
+            is_long = stack.size * steps * len(self.kernels) > _WORTH_A_TURN
+            with out_of_turn() if is_long else contextlib.nullcontext():
+                return loop(stack, steps, None, reachable)
         chosen = np.zeros(stack.shape, dtype=np.int32)
         earlier = loop(stack, steps, chosen.ravel(), reachable)
         choice[...] = chosen[:, *self.rules.mesh.interior]

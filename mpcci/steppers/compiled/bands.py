@@ -21,6 +21,7 @@ from mpcci.steppers.compiled.tables import ByNode, Sums, tables_for
 from mpcci.steppers.compiled.vectors import BLOCK_BYTES, WIDTH
 from mpcci.steppers.reachable import Reachable
 from mpcci.steppers.rules import SegmentRules
+from mpcci.turns import jobs_at_once
 
 # A band's margin starts at this share of it. More wastes work, and less means more meetings.
 _MARGIN_SHARE = 1 / 5
@@ -120,13 +121,13 @@ class CompiledSegment:
     ) -> tuple[int, list[int], int, int]:
         """Return the threads, the bands' ends, the steps to a meeting, and a step's margin."""
         states, whole = sum(len(batch.states) for batch in batches), [0, self.size]
-        products = states * self.tables.products
-        if self.threads == 1 or steps * products * self.size < 2 * _LEAST_PRODUCTS:
+        products, cores = states * self.tables.products, max(self.threads // jobs_at_once(), 1)
+        if cores == 1 or steps * products * self.size < 2 * _LEAST_PRODUCTS:
             return 1, whole, steps, 0
-        threads = min(self.threads, len(batches))
+        threads = min(cores, len(batches))
         largest = max(len(batch.states) for batch in batches)
-        rounds = math.ceil(len(batches) / self.threads)
-        if states >= _BUSY_SHARE * self.threads * rounds * largest:
+        rounds = math.ceil(len(batches) / cores)
+        if states >= _BUSY_SHARE * cores * rounds * largest:
             return threads, whole, steps, 0
         ghosts = self.rules.tables.ghosts
         images = (np.abs(ghosts[side] - ghosts["node"]).max(initial=0) for side in ("near", "far"))
@@ -135,7 +136,7 @@ class CompiledSegment:
         if reachable is not None:
             used = np.flatnonzero(reachable.distance <= reachable.radii[len(reachable.radii) // 2])
         extent = int(used[-1] - used[0])
-        for bands in range(min(self.threads, extent // (4 * radius)), 1, -1):
+        for bands in range(min(cores, extent // (4 * radius)), 1, -1):
             block = min(max(int(_MARGIN_SHARE * extent / bands / radius), 1), steps)
             if block * products * len(used) / bands >= _LEAST_PRODUCTS:
                 cuts = [int(used[len(used) * band // bands]) for band in range(1, bands)]
