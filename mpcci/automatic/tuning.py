@@ -27,8 +27,11 @@ class Lattice:
     room: float
     # The factor between the error that the levels show and the one that is reported.
     safety: float
-    # It grows on cells wider than this, which hardly see a switching surface.
-    coarse_cell: float
+    # A jump's ripple makes levels differ by more than their limit errs, so it needs only this share
+    # of the margins.
+    jump_margin: float = 0.7
+    # Whether the spacing is chosen to put two jumps on nodes. That costs one asset nothing.
+    lines_up_jumps: bool = False
     # Each denser set of controls has this many times the intervals, so it holds the one before.
     control_refinement: int = 4
     # The level on which denser sets are first tried, and how many of them are.
@@ -42,6 +45,9 @@ class Lattice:
     outer_levels: int = 3
     # Whether that is good enough for exercise regions too, which are read far from the spot.
     narrows_with_rights: bool = False
+    # Exact steps integrate across every kink, which in space takes seconds. The lattice is quicker
+    # from this tolerance on, as a share of the payout.
+    exact_below: float = math.inf
     # Single precision repays its set-up from this many steps.
     mixed_from_steps: float = 700
 
@@ -73,11 +79,12 @@ class Tuning:
             5,
             room=1.0,
             safety=2.5,
-            coarse_cell=math.inf,
+            jump_margin=1.0,
+            lines_up_jumps=True,
             narrow_from=math.inf,
             mixed_from_steps=math.inf,
         ),
-        Lattice(40, (1, 1.25, 1.6), 2, 5, room=0.0, safety=2.0, coarse_cell=0.035),
+        Lattice(40, (1, 1.25, 1.6), 2, 5, room=0.0, safety=2.0),
         Lattice(
             20,
             (1, 1.25, 1.6),
@@ -85,10 +92,10 @@ class Tuning:
             5,
             room=0.0,
             safety=2.0,
-            coarse_cell=math.inf,
             control_refinement=3,
             first_gain_level=1,
             first_gains=1,
+            exact_below=1e-4,
             narrow_from=3,
             narrower_by=0.5,
             narrows_with_rights=True,

@@ -82,6 +82,22 @@ class Survey:
         sections = [*self.payments, *(section for section, barrier in self.levels if not barrier)]
         return any(b.is_jump and b.nearness > _NEGLIGIBLE for s in sections for b in s.breaks)
 
+    @property
+    def has_oblique_jumps(self) -> bool:
+        """Whether a jump may cut across the axes, as one on a basket or a ratio does."""
+        if self.problem.assets == 1:
+            return False
+        if any(isinstance(condition, OwnRule) for condition in self.problem.conditions):
+            return True
+        crossings = defaultdict(set)
+        for section in [*self.payments, *(own for own, barrier in self.levels if not barrier)]:
+            for seen in section.breaks:
+                if seen.is_jump:
+                    crossings[section.axis, round(seen.place, _DECIMALS)].add(section.crossing)
+        # A straight jump is in the same place on every section that crosses it.
+        counts = [len(own) for own in crossings.values()]
+        return 2 * counts.count(1) > len(counts)
+
     def straight_lines(self) -> list[Line]:
         """Return the breaks that cut straight across an axis, strongest first."""
         sightings = defaultdict(list)

@@ -149,10 +149,9 @@ def _at_orders(
         is_steady = len(changes) > 2 and changes[-3] * changes[-1] > 0
         ratio = min(changes[-1] / changes[-2], _SLOWEST_DECAY if is_steady else _CHANCE_DECAY)
         evidence.append(abs(changes[-1]) * ratio / (1 - ratio))
-    safety = how.safety * max(cells[-1] / how.coarse_cell, 1)
-    error = max(safety * max(evidence), how.correction_share * gap(limits[-1], results[-1]))
+    error = max(how.safety * max(evidence), how.correction_share * gap(limits[-1], results[-1]))
     if how.fit_gap_factor and len(cells) >= _RECENT_LEVELS:
-        fitted = _least_squares(cells, results, orders[0]).tolist()
+        fitted = _least_squares(cells, results, 1 if how.fits_first_order else orders[0]).tolist()
         error = max(error, how.fit_gap_factor * gap(limits[-1], fitted))
     return Limit(weights[-1], error)
 

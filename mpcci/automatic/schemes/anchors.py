@@ -87,8 +87,8 @@ class Anchoring:
         if line.seen.is_jump and not line.is_barrier:
             is_shaped = own_rule is None or isinstance(own_rule, ShapedJumps)
             is_sharp, on_a_node = self._is_a_sharp_jump(line), is_shaped or problem.is_american
-            # A shaped jump may lie anywhere. One asset loses nothing by lining two up anyway.
-            sets_spacing = is_sharp or not is_shaped or problem.is_american or problem.assets == 1
+            is_needed = is_sharp or not is_shaped or problem.is_american
+            sets_spacing = is_needed or self.request.tuning.lattice(problem.assets).lines_up_jumps
         else:
             # Between two nodes a kink needs no averaging, but a sharp one needs a node.
             is_sharp = self._is_a_sharp_kink(line)

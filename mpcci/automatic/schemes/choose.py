@@ -1,5 +1,7 @@
 """From a request to the cheapest scheme that will answer it."""
 
+import math
+
 from mpcci.automatic.analysis.domain import needed_reach
 from mpcci.automatic.analysis.one_factor import factor_of
 from mpcci.automatic.analysis.traits import Traits
@@ -17,6 +19,7 @@ from mpcci.errors import InputError
 from mpcci.kernels.green import GreenKernel
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.quadrature.kink_aware import KinkAlignedSimpson
+from mpcci.solver.sampling import typical_payout
 
 # Exact steps are taken if their first few levels fit in this share of the budget.
 _EXACT_SHARE = 0.25
@@ -43,6 +46,8 @@ def _exact(traits: Traits, reach: float) -> ExactScheme | None:
         return None
     if traits.problem.model.has_skew:
         return None
+    if "exact_steps" in traits.tuning.disabled or (not parts and _is_loose(traits)):
+        return None
     needed = {"kernel": GreenKernel, "quadrature": KinkAlignedSimpson}
     if any(type(parts[name]) is not kind for name, kind in needed.items() if name in parts):
         return None
@@ -52,6 +57,14 @@ def _exact(traits: Traits, reach: float) -> ExactScheme | None:
     cost = exact.cost(Resolution(exact.convergence.least_levels - 1))
     fits = cost.memory <= budget.memory and cost.operations <= _EXACT_SHARE * budget.operations
     return exact if fits and not exact.has_close_jumps() else None
+
+
+def _is_loose(traits: Traits) -> bool:
+    """Whether the tolerance is so loose that the lattice meets it sooner than exact steps do."""
+    share = traits.tuning.lattice(traits.problem.assets).exact_below
+    if math.isinf(share) or traits.is_strongly_correlated:
+        return False
+    return traits.request.tol >= share * typical_payout(traits.problem)
 
 
 def _one_factor(lattice: LatticeScheme) -> OneFactorScheme | None:

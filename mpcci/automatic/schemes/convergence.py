@@ -1,6 +1,5 @@
 """How a scheme's levels are expected to converge."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,8 @@ class Convergence(NamedTuple):
     # The share of what extrapolation adds that is left in the error.
     correction_share: float = 0.0
     fit_gap_factor: float = 0.0
-    coarse_cell: float = math.inf
+    # Whether that fit's extra term is of first order, even if the expected order is 2.
+    fits_first_order: bool = False
 
 
 def lattice_convergence(frame: Frame, lengthens_moves: bool) -> Convergence:
@@ -41,11 +41,20 @@ def lattice_convergence(frame: Frame, lengthens_moves: bool) -> Convergence:
         levels_apart=own.levels_apart,
         slower=((1,), (1, 2)),
         fit_gap_factor=tuning.fit_gap_factor * (is_nonlinear or traits.has_choice),
-        coarse_cell=own.coarse_cell,
     )
     if lengthens_moves:  # a drift off the line of diffusion is first order
         safety = tuning.long_move_safety
         return convergence._replace(expected=((2,), (1, 2)), safety=safety, slower=((1,),))
+    if is_nonlinear and frame.survey.has_oblique_jumps:
+        # The lattice's moves cross such a jump unevenly, which shifts it by a share of a cell.
+        convergence = convergence._replace(expected=((2,), (1, 2)), slower=((1,),))
+    elif is_nonlinear and frame.survey.has_jumps:
+        convergence = convergence._replace(
+            safety=own.jump_margin * convergence.safety,
+            fit_gap_factor=own.jump_margin * convergence.fit_gap_factor,
+            # What is left of the ripple of a jump that is lined up is alike on every level.
+            fits_first_order=own.lines_up_jumps,
+        )
     return convergence._replace(correction_share=tuning.still_edge_share * _has_a_still_edge(frame))
 
 
