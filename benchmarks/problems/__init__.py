@@ -64,7 +64,12 @@ _COUNTS = {
         changing_markets.cash_dividends: 40,
         changing_markets.two_asset_curves: 20,
     },
-    "skews": {skews.skew: 60, skews.skew_with_states: 60, skews.two_asset_skews: 20},
+    "skews": {
+        skews.skew: 60,
+        skews.skew_with_states: 60,
+        skews.rough_skew: 60,
+        skews.two_asset_skews: 20,
+    },
     "notes": {
         notes.one_asset_note: 40,
         notes.close_levels: 20,

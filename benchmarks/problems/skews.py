@@ -64,6 +64,31 @@ def skew_with_states(d):
     return _on_one(d, d.pick(barrier, barrier, d.note()), _market(d))
 
 
+def _rough(d):
+    """Return a skew that is steep, or jagged, or has a narrow spike, or a low end of 0."""
+    high, count = d.vols[0][1], d.random.integers(3, 12)
+    places = np.sort(d.random.uniform(-2.5, 2.0, count))
+    steep, jagged = np.exp(-0.7 * places), np.exp(d.random.normal(0, 0.6, count))
+    factors = np.clip(d.pick(steep, jagged, 0.4 + 0.6 * places**2), 0.15, 5)
+    if d.chance(0.25):
+        middle, gap = d.random.uniform(-0.7, 0.7), 10 ** d.random.uniform(-2.5, -1)
+        places, factors = middle + gap * np.arange(-1, 2), np.array([1, d.pick(0.15, 4), 1])
+    share = d.pick(1.0, 0.8, 0.8, 0.5, 0.2, 0.0)
+    levels = d.spots[0] * np.exp(places * 0.5 * high * math.sqrt(d.maturity))
+    values = ((share * vol, vol) for vol in (0.5 * high * factors).tolist())
+    return skews.Skew(tuple(levels.tolist()), tuple(values))
+
+
+def rough_skew(d):
+    spot, vol, vols = d.spots[0], 0.5 * d.vols[0][1], _rough(d)
+    if d.chance(0.3):
+        vols = Steps((d.maturity * d.pick(0.02, 0.5), d.maturity), (vols, _rough(d)))
+    plain = Leg(d.any_pay(spot, vol), d.maturity)
+    early = Leg(d.vanilla(spot, vol), d.maturity, d.early(d.maturity))
+    leg = d.pick(plain, early, d.barrier_leg(dated=d.chance(0.3)), d.note())
+    return _on_one(d, leg, d.market(0)._replace(vols=vols))
+
+
 def two_asset_skews(d):
     """f(x) + g(y), whose parts choose their volatilities apart."""
     d.sometimes_known()
