@@ -65,7 +65,7 @@ def skew_with_states(d):
 
 
 def _rough(d):
-    """Return a skew that is steep, or jagged, or has a narrow spike, or a low end of 0."""
+    """Return a skew that is steep, or jagged, or has a narrow spike or dip."""
     high, count = d.vols[0][1], d.random.integers(3, 12)
     places = np.sort(d.random.uniform(-2.5, 2.0, count))
     steep, jagged = np.exp(-0.7 * places), np.exp(d.random.normal(0, 0.6, count))
@@ -73,9 +73,10 @@ def _rough(d):
     if d.chance(0.25):
         middle, gap = d.random.uniform(-0.7, 0.7), 10 ** d.random.uniform(-2.5, -1)
         places, factors = middle + gap * np.arange(-1, 2), np.array([1, d.pick(0.15, 4), 1])
-    share = d.pick(1.0, 0.8, 0.8, 0.5, 0.2, 0.0)
+    shares = d.pick(1.0, 0.8, 0.5, d.random.uniform(0.2, 1, len(places)))
     levels = d.spots[0] * np.exp(places * 0.5 * high * math.sqrt(d.maturity))
-    values = ((share * vol, vol) for vol in (0.5 * high * factors).tolist())
+    highs = 0.5 * high * factors
+    values = zip((shares * highs).tolist(), highs.tolist(), strict=True)
     return skews.Skew(tuple(levels.tolist()), tuple(values))
 
 

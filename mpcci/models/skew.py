@@ -14,10 +14,9 @@ from mpcci.lazily import lazily
 
 MOST_LEVELS = 10_000
 
-# Gauss's rule of three points on the unit interval.
-_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
-_SHARES = np.array([5.0, 8.0, 5.0]) / 18
-_NO_VOLATILITY = 1e-100  # stands in for 0 as a divisor
+# Below this change of volatility, as a share, a series is more accurate than the logarithm.
+_SMALL_CHANGE = 1e-4
+_NO_VOLATILITY = 1e-12  # stands in for 0 as a divisor
 
 
 def _levels(value: Sequence[float] | Array) -> tuple[float, ...]:
@@ -78,6 +77,11 @@ class Skew:
         return min(low for low, _ in self.values), max(high for _, high in self.values)
 
     @lazily
+    def least_ratio(self) -> float:
+        """The least, over all prices, of the low end over the high end."""
+        return min((low / high for low, high in self.values if high), default=1.0)
+
+    @lazily
     def is_flat(self) -> bool:
         """Whether the range is the same at every price."""
         return len(set(self.values)) == 1
@@ -110,15 +114,14 @@ class Skew:
         nodes = np.log(prices[0]) + spacing * np.arange(-1.0, len(prices) + 1)
         corners = self._log_levels[(self._log_levels > nodes[0]) & (self._log_levels < nodes[-1])]
         cuts = np.sort(np.concatenate([nodes, corners]))
-        lengths = np.diff(cuts)[:, None]
-        points, shares = cuts[:-1, None] + lengths * _POINTS, lengths * _SHARES / spacing
         cells = np.searchsorted(nodes[:-1], cuts[:-1], side="right") - 1
-        along = (points - nodes[cells, None]) / spacing
+        starts, lengths = (cuts[:-1] - nodes[cells]) / spacing, np.diff(cuts) / spacing
         ends = []
-        for vols in self._at_logs(points):
-            inverse = shares / np.maximum(vols, _NO_VOLATILITY) ** 2
-            from_below = np.bincount(cells, (inverse * along).sum(axis=1))[:-1]
-            from_above = np.bincount(cells, (inverse * (1 - along)).sum(axis=1))[1:]
+        for vols in self._at_logs(cuts):
+            mean, moment = _inverse_variance(np.maximum(vols, _NO_VOLATILITY))
+            rising = lengths * (starts * mean + lengths * moment)
+            from_below = np.bincount(cells, rising)[:-1]
+            from_above = np.bincount(cells, np.maximum(lengths * mean - rising, 0))[1:]
             ends.append((from_below + from_above) ** -0.5)
         return np.clip(ends, *self.envelope)
 
@@ -132,3 +135,16 @@ class Skew:
 
     def _at_logs(self, log_prices: Array) -> list[Array]:
         return [np.interp(log_prices, self._log_levels, end) for end in self._ends]
+
+
+def _inverse_variance(vols: Array) -> tuple[Array, Array]:
+    """Return the means of 1 / vol² and of t / vol², as t goes from 0 to 1 between each two vols.
+
+    They are exact. A rule of quadrature would miss the same share of a narrow dip on every grid.
+    """
+    first, last = vols[:-1], vols[1:]
+    change = 1 - first / last
+    is_small = np.abs(change) < _SMALL_CHANGE
+    exact = (np.log(last / first) - change) / np.where(is_small, 1, change) ** 2
+    series = 1 / 2 + change / 3 + change**2 / 4
+    return 1 / (first * last), np.where(is_small, series, exact) / last**2

@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 
 from mpcci.automatic.analysis.constant_control import constant_controls
+from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.reductions.parameters import under_controls
+from mpcci.automatic.reductions.wings import without_far_wings
 from mpcci.automatic.request import Request
 from mpcci.automatic.schemes.choose import choose_scheme
 from mpcci.automatic.schemes.controls import ExtremesAcross
@@ -31,6 +33,8 @@ class Bumped:
     """Holds in `problems` a pair for each of `bumps`. What no tiny bump can show is `singular`."""
 
     def __init__(self, request: Request) -> None:
+        # Every bumped problem must be as tame as the one that the scheme's steps are chosen for.
+        request = without_far_wings(Traits(request, EdgeControls())).request
         self.request, problem = request, request.problem
         self.steps = tiny_steps(problem)
         steps = {bump: s for bump, s in self.steps.items() if any(bump.values(problem.model))}

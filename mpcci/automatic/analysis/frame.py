@@ -5,7 +5,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.automatic.analysis.layers import Layer, layers_ahead, layers_behind
-from mpcci.automatic.analysis.survey import Survey
+from mpcci.automatic.analysis.survey import Line, Survey
 from mpcci.automatic.analysis.traits import Traits
 from mpcci.lazily import lazily
 
@@ -51,7 +51,17 @@ class Frame:
         if not (problem := self.traits.problem).watched:
             return []
         behind = layers_behind(problem, self.traits.vols, self.scale)
+        if problem.model.has_skew:  # whose extremes may give only a wide layer and a worthless one
+            local = self.traits.covariances_at(np.array(problem.spot))[0]
+            behind += layers_behind(problem, np.sqrt(local.diagonal(axis1=1, axis2=2)), self.scale)
         return behind + layers_ahead(problem, self.drift, self.scale)
+
+    def covariances_on(self, line: Line) -> list[Array]:
+        """Return each piece's covariances on a line. An oblique one meets every part of a skew."""
+        if line.is_oblique:
+            return self.traits.covariances
+        moves = np.multiply(line.normal, line.place * self.scale)
+        return self.traits.covariances_at(np.exp(moves) * self.traits.problem.spot)
 
     def in_log_price(self, normal: tuple[float, ...]) -> Array:
         """Return a line's normal in log prices, given it in units of the scale."""

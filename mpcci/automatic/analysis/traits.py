@@ -12,6 +12,7 @@ from mpcci.kernels.lattice import LatticeKernel
 from mpcci.lazily import lazily
 from mpcci.models.control import Control, covariances_of, diffuses_everywhere
 from mpcci.models.control_sets import ControlSet, checked_controls
+from mpcci.models.local_controls import local_covariances
 from mpcci.problem import Problem
 from mpcci.solver.rows.fixings import Fixing, fixing_in
 from mpcci.solver.rows.scatter import Source
@@ -46,6 +47,15 @@ class Traits:
         """Their yearly covariances, likewise. Under a skew, the extremes over all prices."""
         return [covariances_of(controls) for controls in self._extremes]
 
+    def covariances_at(self, prices: Array) -> list[Array]:
+        """Return the same while the assets have these prices."""
+        if not self.problem.model.has_skew:
+            return self.covariances
+        return [
+            local_covariances(np.array([own.values for own in controls]), model.skews, list(prices))
+            for controls, (_, model) in zip(self.controls, self.problem.pieces, strict=True)
+        ]
+
     @lazily
     def durations(self) -> Array:
         """The length of each piece."""
@@ -71,9 +81,16 @@ class Traits:
 
     @lazily
     def vol_ratio(self) -> float:
-        """The least, over the assets that move, of the lowest volatility over the highest."""
-        moving = self.vols[:, self.deviation > 0]
-        return float((moving.min(axis=0) / moving.max(axis=0)).min(initial=1))
+        """The least, over the assets that move, of the lowest volatility over the highest.
+
+        Under a skew the two are at one price.
+        """
+        ratios = [1.0]
+        for axis in np.flatnonzero(self.deviation).tolist():
+            skews = [model.skews[axis] for _, model in self.problem.pieces]
+            envelope = float(self.vols[:, axis].min() / self.vols[:, axis].max())
+            ratios += [skew.least_ratio if skew else envelope for skew in skews]
+        return min(ratios)
 
     @lazily
     def correlation(self) -> float:

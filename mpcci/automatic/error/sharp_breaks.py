@@ -74,7 +74,8 @@ class _SharpBreak(NamedTuple):
     @classmethod
     def of(cls, frame: Frame, line: Line) -> "_SharpBreak":
         traits, normal, rows = frame.traits, frame.in_log_price(line.normal), []
-        for (_, model), covariances in zip(traits.problem.pieces, traits.covariances, strict=True):
+        pieces = zip(traits.problem.pieces, frame.covariances_on(line), strict=True)
+        for (_, model), covariances in pieces:
             if line.is_oblique and (extra := least_variance_controls(model, [normal.tolist()])):
                 covariances = np.concatenate([covariances, covariances_of(extra)])
             variances = np.maximum(covariances @ normal @ normal, 0)

@@ -37,10 +37,12 @@ class FewerAssets(NamedTuple):
         """Leave out what can be, unless the user fixed `parts`, which are meant for all assets.
 
         One of two assets stays. The reduction to one factor costs as little, and gives a pricer
-        that can solve the problem as it was asked, on which programs rely.
+        that can solve the problem as it was asked, on which programs rely. But it cannot
+        serve a skew.
         """
         kept = tuple(range(whole.assets))
-        if whole.assets > 2 and all(part is None for part in parts):
+        most = 1 if whole.model.has_skew else 2
+        if whole.assets > most and all(part is None for part in parts):
             kept = assets_read(whole.contract, whole.spot) or (0,)
         if len(kept) == whole.assets:
             return cls(whole, kept, whole)

@@ -119,7 +119,8 @@ class Anchoring:
     def _hardly_diffuses(self, line: Line) -> bool:
         """Whether some control has almost no variance across a line."""
         traits, tuning = self.traits, self.request.tuning
-        normal, covariances = self.frame.in_log_price(line.normal), list(traits.covariances)
+        normal = self.frame.in_log_price(line.normal)
+        covariances = list(self.frame.covariances_on(line))
         if line.is_oblique and not traits.is_constant and "controls" not in self.request.parts:
             models = (model for _, model in traits.problem.pieces)
             extra = (least_variance_controls(model, [normal.tolist()]) for model in models)

@@ -64,9 +64,10 @@ def _has_a_still_edge(frame: Frame) -> bool:
     It then stays at one place in its cell. That errs as much as the grid does, in a way that
     can look the same at every level, so extrapolation may not remove it.
     """
-    problem, deviation = frame.traits.problem, frame.traits.deviation
+    problem = frame.traits.problem
     if not problem.is_american or frame.drift.any():
         return False
+    deviation = np.minimum(frame.traits.deviation, problem.deviation_at_the_spot)
     model, moving = problem.pieces[0][1], deviation > 0
     carried = (model.carry * problem.maturity)[moving] / deviation[moving]
     settling = np.square(carried).max(initial=0) / 2 + model.rate * problem.maturity
