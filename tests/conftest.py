@@ -1,4 +1,5 @@
 import contextlib
+import logging
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -30,6 +31,7 @@ def command(capsys):
             code = main([str(argument) for argument in arguments])
         except SystemExit as stop:
             code = stop.code
+        logging.disable(logging.NOTSET)  # which a command with workers sets for its process
         return code, *capsys.readouterr()
 
     return run

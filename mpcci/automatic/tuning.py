@@ -34,9 +34,8 @@ class Lattice:
     lines_up_jumps: bool = False
     # Each denser set of controls has this many times the intervals, so it holds the one before.
     control_refinement: int = 4
-    # The level on which denser sets are first tried, and how many of them are.
+    # The level on which denser sets are first tried.
     first_gain_level: int = 2
-    first_gains: int = 2
     # From this level on, solves are long enough to repay leaving out the nodes that the spot cannot
     # reach. They update those within the domain's reach, less this.
     narrow_from: float = 5
@@ -92,9 +91,8 @@ class Tuning:
             5,
             room=0.0,
             safety=2.0,
-            control_refinement=3,
+            control_refinement=2,
             first_gain_level=1,
-            first_gains=1,
             exact_below=1e-4,
             narrow_from=3,
             narrower_by=0.5,

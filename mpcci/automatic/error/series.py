@@ -113,14 +113,15 @@ class ByControls(Series):
     carries it to the fine ones. It is first measured where the grid begins to see the payoff.
     """
 
-    _LEVELS_APART = 2
+    # Two gains show how quickly gains fall.
+    _LEVELS_APART, _FIRST_GAINS = 2, 2
 
     def __init__(self, solves: Solves, terms: Terms) -> None:
         super().__init__(solves, terms)
         self.settings = self.scheme.request.tuning.lattice(self.scheme.problem.assets)
 
     def opening(self) -> list[int]:
-        gains = range(1, 1 + self.settings.first_gains * self.scheme.adds_controls)
+        gains = range(1, 1 + self._FIRST_GAINS * self.scheme.adds_controls)
         return [0, *gains, *[0] * (self.scheme.convergence.least_levels - 1)]
 
     def next_levels(self, sequence: int) -> list[int]:
@@ -148,9 +149,9 @@ class ByControls(Series):
             line = extrapolation.line(cells[sequence], cell).tolist()
             for level, weight in zip(self.levels[sequence], line, strict=True):
                 self._add_gain(weights, level, sequence, weight)
-        if len(gains) >= self.settings.first_gains:
+        if len(gains) >= self._FIRST_GAINS:
             # A gain should fall by the square of this factor, but is trusted to fall by it once.
             factor = self.settings.control_refinement
-            *_, before, last = 0.0, *(float(np.abs(gain[-1]).max()) for gain in gains.values())
+            *_, before, last = (float(np.abs(gain[-1]).max()) for gain in gains.values())
             errors[len(self.levels)] = max(last, before / factor**2) / factor
         return self._finished(weights, errors)

@@ -18,7 +18,7 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 
 @attrs.frozen
 class DenserControls(ControlSet):
-    """`EdgeControls` with so many intervals, and the controls that the problem singles out.
+    """An even set on the boundary of the ranges, and the controls that the problem singles out.
 
     Many payoffs want the control under which the price varies least across a kink, which an even
     set would only come near. So it adds that one for each of `normals`. At a correlation of ±1 it
@@ -30,7 +30,7 @@ class DenserControls(ControlSet):
     ratios: tuple[float, ...] = ()
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
-        listed = EdgeControls(self.intervals).controls(model)
+        listed = EdgeControls(self.intervals).controls(model) + _in_faces(model, self.intervals)
         if self.ratios:  # at ±1 the lattice could only mix these from the exact ones
             corners = EdgeControls().controls(model)
             listed = [own for own in listed if abs(own.corr or 0) < 1 or own in corners]
@@ -91,6 +91,18 @@ def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
     listed = list(controls.controls(model.at(0)))
     edges = EdgeControls(getattr(controls, "intervals", 1))
     return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
+
+
+def _in_faces(model: UncertainVolatility, intervals: int) -> list[Control]:
+    """Return the controls with one volatility at an end of its range, and two inside theirs."""
+    inside = [np.linspace(*ends, intervals + 1)[1:-1].tolist() for ends in model.vols]
+    return [
+        Control.of(values)
+        for axis, ends in enumerate(model.vols if model.assets > 2 else ())
+        for values in itertools.product(
+            *inside[:axis], ends, *inside[axis + 1 :], *model.correlations
+        )
+    ]
 
 
 def _on_the_lattice(model: UncertainVolatility, ratios: Sequence[float]) -> list[Control]:

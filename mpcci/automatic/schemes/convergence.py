@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.automatic.analysis.frame import Frame
+from mpcci.automatic.schemes.long_moves import LongMoves
+from mpcci.automatic.tuning import Lattice
 
 # The edge of exercise nears its place like exp(-t), in a time that carry and discounting set.
 _SETTLED = 1.0
@@ -30,7 +32,7 @@ class Convergence(NamedTuple):
     fits_first_order: bool = False
 
 
-def lattice_convergence(frame: Frame, lengthens_moves: bool) -> Convergence:
+def lattice_convergence(frame: Frame, moves: LongMoves, lengthens_moves: bool) -> Convergence:
     traits, tuning = frame.traits, frame.traits.tuning
     own, is_nonlinear = tuning.lattice(traits.problem.assets), not traits.is_constant
     convergence = Convergence(
@@ -45,17 +47,22 @@ def lattice_convergence(frame: Frame, lengthens_moves: bool) -> Convergence:
     if lengthens_moves:  # a drift off the line of diffusion is first order
         safety = tuning.long_move_safety
         return convergence._replace(expected=((2,), (1, 2)), safety=safety, slower=((1,),))
-    if is_nonlinear and frame.survey.has_oblique_jumps:
-        # The lattice's moves cross such a jump unevenly, which shifts it by a share of a cell.
-        convergence = convergence._replace(expected=((2,), (1, 2)), slower=((1,),))
-    elif is_nonlinear and frame.survey.has_jumps:
-        convergence = convergence._replace(
-            safety=own.jump_margin * convergence.safety,
-            fit_gap_factor=own.jump_margin * convergence.fit_gap_factor,
-            # What is left of the ripple of a jump that is lined up is alike on every level.
-            fits_first_order=own.lines_up_jumps,
-        )
+    if is_nonlinear and frame.survey.has_jumps:
+        is_even = moves.are_short and not frame.survey.has_oblique_jumps
+        convergence = _beside_jumps(convergence, own, is_even)
     return convergence._replace(correction_share=tuning.still_edge_share * _has_a_still_edge(frame))
+
+
+def _beside_jumps(usual: Convergence, own: Lattice, is_even: bool) -> Convergence:
+    """A jump's shape is right for moves that cross it by one cell. Others leave a first order."""
+    if not is_even:
+        return usual._replace(expected=((2,), (1, 2)), slower=((1,),), fits_first_order=True)
+    return usual._replace(
+        safety=own.jump_margin * usual.safety,
+        fit_gap_factor=own.jump_margin * usual.fit_gap_factor,
+        # What is left of the ripple of a jump that is lined up is alike on every level.
+        fits_first_order=own.lines_up_jumps,
+    )
 
 
 def _has_a_still_edge(frame: Frame) -> bool:

@@ -86,7 +86,7 @@ class LatticeScheme(Scheme):
         return cls(
             frame=frame,
             reach=reach,
-            convergence=lattice_convergence(frame, lengthens_moves),
+            convergence=lattice_convergence(frame, moves, lengthens_moves),
             shifts=anchoring.shifts(),
             adds_controls=is_free and has_edges(problem.model),
             lengthens_moves=lengthens_moves,

@@ -51,6 +51,11 @@ class LongMoves:
         """The most moves a year that any control makes on a cell of 1, which limits the step."""
         return float(directions_for(self.yearly, 1)[1].sum(axis=1).max())
 
+    @lazily
+    def are_short(self) -> bool:
+        """Whether moves of one cell along each axis hold every corner exactly."""
+        return _holds(self.yearly, 1)
+
     def _fits(self) -> bool:
         """Whether harmless moves hold every control exactly, between the corners too."""
         tried, variances = [self.yearly], self.yearly.diagonal(axis1=1, axis2=2)
@@ -61,6 +66,9 @@ class LongMoves:
             between = ends[0][:, axis] * share + ends[1][:, axis] * (1 - share)
             factors[:, axis] = between / (ends[0][:, axis] + 1e-300)
             tried.append(self.yearly * factors[:, :, None] * factors[:, None, :])
-        wanted = np.concatenate(tried)
-        held = second_moments(*directions_for(wanted, _HARMLESS))
-        return bool((np.abs(held - wanted) <= 1e-10 * wanted.max()).all())
+        return _holds(np.concatenate(tried), _HARMLESS)
+
+
+def _holds(covariances: Array, radius: int) -> bool:
+    held = second_moments(*directions_for(covariances, radius))
+    return bool((np.abs(held - covariances) <= 1e-10 * covariances.max()).all())
