@@ -26,8 +26,8 @@ model = mp.UncertainVolatility(
     dividend_y=0.02,
 )
 
-# To a quarter of a percent of the notional. The span widens the picture to show the knock-in.
-both = mp.price_range(note, model, spot, tol=0.25, span=0.1)
+# The default tolerance is about 0.01. The span widens the picture to show the knock-in.
+both = mp.price_range(note, model, spot, span=0.1)
 print(both)
 
 _, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
@@ -36,7 +36,7 @@ for asset, ax in enumerate(panels):
 
 # The volatilities and the correlation may move, so any fixed choice of them prices inside the band.
 middle = mp.UncertainVolatility(0.03, 0.2, 0.25, 0.5, dividend_x=0.015, dividend_y=0.02)
-fixed = mp.price(note, middle, spot, tol=0.25).price
+fixed = mp.price(note, middle, spot).price
 print(f"\nwith each in the middle of its range: {fixed:.1f}")
 assert both.lower.price < fixed < both.upper.price
 plt.show()

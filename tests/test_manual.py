@@ -106,8 +106,9 @@ def prices(both):
 def check_autocallable(both, fixed, **_):
     assert both.lower.converged and both.upper.converged
     # Monte Carlo with a Brownian bridge for the knock-in: 400,000 paths, standard error 0.04.
-    assert fixed == pytest.approx(96.49, abs=0.25 + 0.1)
-    assert both.lower.price + 1 < 96.49 < both.upper.price - 1
+    assert fixed == pytest.approx(96.49, abs=0.1)
+    # benchmarks/yardsticks/notes.py, in the limit.
+    assert prices(both) == pytest.approx([91.949, 101.022], abs=both.upper.tol)
 
 
 def check_band(both, **_):
