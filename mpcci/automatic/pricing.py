@@ -7,6 +7,7 @@ import attrs
 from mpcci.automatic.both_bounds import both_bounds
 from mpcci.automatic.budget import Account, Budget
 from mpcci.automatic.error.narrow import looks_empty
+from mpcci.automatic.reductions.daily.reduce import with_moved_barriers
 from mpcci.automatic.reductions.ignored_assets import FewerAssets
 from mpcci.automatic.reductions.restore import as_asked
 from mpcci.automatic.refine.european import at_least_european
@@ -115,7 +116,8 @@ def _answer(request: Request, report: Report | None) -> Solution:
     """Study the problem, choose a scheme, solve levels, estimate the error, and stop."""
     if request.problem.maturity == 0:
         return _at_expiry(request)
-    job = PriceJob(choose_scheme(request), Account(request.budget, report))
+    account = Account(request.budget, report)
+    job = PriceJob(choose_scheme(with_moved_barriers(request, account)), account)
     solution = as_asked(at_least_european(job.run(), job), request)
     if looks_empty(job.scheme.frame):
         warn_accuracy(

@@ -35,6 +35,8 @@ class Request:
     # Set-up that the other bound can use again, and whether that bound is wanted.
     shared: dict[Any, Any] = attrs.Factory(dict)
     wants_both: bool = False
+    # How far the price may be from the one that was asked for, if barriers have been moved.
+    moved_error: float = 0.0
     tuning: Tuning = attrs.Factory(current_tuning)
 
     @classmethod

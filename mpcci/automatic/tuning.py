@@ -67,6 +67,24 @@ class PathVariables:
 
 
 @attrs.frozen
+class MovedBarrier:
+    """The error of a barrier on close dates that is moved and watched at all times instead."""
+
+    # The share of the tolerance that is aimed at, and that past which the real dates are solved.
+    aim: float = 0.5
+    most: float = 0.8
+    # The residual is made up for along a slope that coarse grids measure.
+    of_the_residual: float = 0.05
+    # The shift, and the grids of thinned dates, are good to this many standard deviations of a gap.
+    # Two and three assets can afford fewer cells.
+    of_the_slope: tuple[float, ...] = (0.006, 0.01, 0.025)
+    # Nothing checks the first extrapolation. With weekends it falls short by most of its own size.
+    of_the_first_extrapolation: float = 1.0
+    # Later ones change by about two thirds as much each time.
+    of_the_change: float = 2.0
+
+
+@attrs.frozen
 class Tuning:
     """Lengths are in standard deviations."""
 
@@ -102,6 +120,7 @@ class Tuning:
     )
 
     path_variables: PathVariables = PathVariables()
+    moved_barrier: MovedBarrier = MovedBarrier()
 
     # The error terms and the reductions, by name, that are switched off.
     disabled: frozenset[str] = frozenset()

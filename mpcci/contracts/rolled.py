@@ -8,6 +8,7 @@ from mpcci.contracts.conditions import ALIVE, Payment, State, StepCondition
 from mpcci.contracts.contract import Contract, checked_conditions
 from mpcci.contracts.memory import renamed
 from mpcci.contracts.path_variables import PathVariable
+from mpcci.contracts.rewritten import Rewritten
 from mpcci.contracts.routes import reachable
 from mpcci.contracts.times import SAME_MINUTE, Times, Until
 
@@ -82,5 +83,7 @@ class Rolled(Contract):
 
 
 def as_written(contract: Contract) -> Contract:
-    """Return the contract from which this one was rolled, or itself."""
-    return as_written(contract.original) if type(contract) is Rolled else contract
+    """Return the contract from which this one was rolled or rewritten, or itself."""
+    if type(contract) is Rolled or type(contract) is Rewritten:
+        return as_written(contract.original)
+    return contract

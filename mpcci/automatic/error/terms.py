@@ -38,6 +38,7 @@ class Term(NamedTuple):
 
 
 _SHARP = "a control with almost no variance keeps a kink or a jump sharper than the finest cell"
+_DAILY = "the budget does not resolve the gaps between a barrier's dates; raise tol, or the Budget"
 NO_BETTER = "rounding and the truncated domain allow no better; raise tol"
 
 TERMS = (
@@ -72,6 +73,7 @@ TERMS = (
         rows.between_rows,
         "path variables need more nodes than the budget has; raise tol, or pass a larger Budget",
     ),
+    Term("moved_barrier", Kind.FLOOR, lambda solves, _: solves.scheme.request.moved_error, _DAILY),
     Term("rounding", Kind.FLOOR, weights.rounding, NO_BETTER),
 )
 
