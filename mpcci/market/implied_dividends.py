@@ -15,6 +15,7 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 
 _ROUNDING = 1e-9  # of the forward
 _HIGHEST_YIELD = 1.0  # the model takes no more
+_MOST_NOTES = 3  # a whole download may have a stale pair at each of dozens of expiries
 
 # The best bid and the best ask of each type, for each strike.
 _Best = dict[float, dict[str, tuple[float, float]]]
@@ -59,6 +60,8 @@ def implied_dividends(quotes: Iterable[MarketQuote], spot: float, rate: float | 
             "the whole chain, before it is filtered by type or by out_of_the_money."
         )
     if notes:
+        if len(notes) > _MOST_NOTES + 1:
+            notes[_MOST_NOTES:] = [f"and the like at {len(notes) - _MOST_NOTES} more expiries"]
         warn_accuracy(f"Implied dividends: {'; '.join(notes)}.")
     return Curve(times[1:], np.diff(totals) / np.diff(times))
 

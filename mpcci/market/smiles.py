@@ -17,6 +17,8 @@ from mpcci.payoffs.shapes import Put
 # No half spread counts as less than this much implied volatility, plus this share of the forward.
 # A fit cannot tell finer differences from its own error.
 _FINEST_VOLATILITY, _FINEST_PRICE = 2e-4, 1e-6
+# A price this many half spreads outside is on the bid or the ask, as a worthless option's is on 0.
+_ON_THE_QUOTE = 1e-3
 
 
 class Smile(NamedTuple):
@@ -50,7 +52,8 @@ class Smile(NamedTuple):
     def misses(self, prices: Array) -> Array:
         """Return how far each quote's price is outside its spread, in half spreads, or 0."""
         errors = np.abs(prices - self.mids) / self.half_spreads
-        return np.maximum(errors[: len(self.quotes)] - 1, 0)
+        outside = errors[: len(self.quotes)] - 1
+        return np.where(outside > _ON_THE_QUOTE, outside, 0.0)
 
 
 def calls_and_puts(quotes: Quotes) -> list[MarketQuote]:

@@ -138,6 +138,18 @@ def test_wide_quotes_and_far_strikes_with_no_bid_leave_the_wings_sane():
     assert 0.19 < low <= high < 0.21
 
 
+def test_a_worthless_option_priced_at_its_bid_of_nothing_is_no_miss():
+    far = [mp.MarketQuote(mp.Option(mp.Put(strike), 0.01), 0.0, 0.05) for strike in range(5, 70)]
+    assert fitted_with_warnings(from_smile(sloping, (0.01,)) + far)[1] == []
+
+
+def test_the_warning_stays_short_with_a_stale_pair_at_every_expiry():
+    quotes = list(from_smile(sloping, np.arange(1, 9) / 8, strikes=7))
+    quotes[6::14] = [moved(quote, 1.0) for quote in quotes[6::14]]
+    _, (warning,) = fitted_with_warnings(quotes)
+    assert "prices 8 of 112 quotes" in warning and "the like at 5 more expiries" in warning
+
+
 @pytest.mark.slow
 def test_a_whole_download_is_repriced():
     days = [1, 2, 3, 4, 7, 8, 9, 14, 15, 21, 28, 29, 30, 42, 60, 90, 180, 181, 365, 730, 1800]
