@@ -23,7 +23,7 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 # Dense weights past this many bytes in all are computed again each time that they are read.
 _KEPT_BYTES = 3e8
 # About what finding the stencil of one control at one node takes, for each entry of its covariance.
-_BYTES_A_ROW = 150.0
+BYTES_A_ROW = 150.0
 
 
 class Regime(NamedTuple):
@@ -70,6 +70,7 @@ class Decomposition:
         self._kept: dict[int, Weights] = {}
         self.table: NodeTable | None = None
         self._target: Moments | None = None
+        self._aim: Array | None = None
         # Whether the weights stand for the model's own diffusion, and for nothing more.
         self.is_diffusion = True
         # Whether a step spreads over less than a cell, by a kernel's own list of moves.
@@ -89,6 +90,15 @@ class Decomposition:
         assert self.stencils is not None
         mass = np.ones(len(self.regime.controls))
         return Summary(mass, self.stencils.moments(), self.regime.moves(self.mesh))
+
+    def added_by_drift(self) -> Array | None:
+        """Return the covariance that carrying its drift added to each control, if that is known."""
+        if self.stencils is not None:
+            return self.summary.moments.covariance - self.stencils.aim
+        if self.table is None or self._target is None or self._aim is None:
+            return None
+        _, moments, aimed = self.table.summary(Moments(self._target.mean, self._aim))
+        return moments.covariance - aimed.covariance
 
     def weights(self, index: int) -> Weights:
         if self.table is not None:
@@ -168,12 +178,12 @@ class Decomposition:
         prices, first = window_of(self.regime.model.skews, self.mesh)
         window = tuple(axis.size for axis in prices)
         rows = len(self.regime.controls) * math.prod(window)
-        needed = _BYTES_A_ROW * self.mesh.assets**2 * rows
+        needed = BYTES_A_ROW * self.mesh.assets**2 * rows
         require_memory(needed, f"intervals={self.mesh.intervals}", "use fewer under a Skew")
         moves = self.regime.moves(self.mesh, self.regime.covariances_at(prices, self.mesh.spacing))
         if (stencils := self.kernel.compact_weights(self.mesh, moves.as_rows())) is None:
             return self._read_by_node()
-        self.is_compact = True
+        self.is_compact, self._aim = True, stencils.aim
         self._keep(NodeTable.of_stencils(stencils, window, first), moves)
 
     def _read_by_node(self) -> None:

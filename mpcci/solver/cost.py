@@ -4,10 +4,15 @@ It only ranks solves and enforces a budget, so a factor of two does no harm. Eac
 measured time over that of a multiply-add, which is about 0.03 ns on two cores.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from mpcci.arrays import Array
+from mpcci.kernels.decomposition import BYTES_A_ROW
 from mpcci.problem import Problem
 from mpcci.solver.plan import bytes_a_node
 from mpcci.solver.relaying import LAYINGS_A_CELL
@@ -22,6 +27,8 @@ _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 _RELAYING = 10
 # Following one node of one row through a date with path variables.
 _BETWEEN_ROWS = 3e3
+# Finding one control's stencil at one node under a skew, and the bytes kept, by number of assets.
+_STENCIL, _TABLE_BYTES = (3e3, 4e4, 1.5e5), (60.0, 250.0, 500.0)
 # In the adjoint pass: one soft maximum with its sums, and the Python around the pass.
 _SOFT_MAXIMUM, _ADJOINT_SET_UP = 60.0, 1e7
 
@@ -41,12 +48,13 @@ def cost_of(
     in_python: bool = False,
     travel: float = 0.0,
     share: float = 1.0,
+    spacing: Array | None = None,
 ) -> Cost:
     """Return the cost of a solve on nodes of this shape.
 
     `taps` counts a kernel's weights, or is None if it is applied by Fourier transforms. The nodes
     `travel` so many cells in all, and barriers and rights are laid again as they do. A step
-    updates this `share` of the nodes, on average.
+    updates this `share` of the nodes, on average. Their `spacing` sets the size of a skew's tables.
     """
     nodes, dates = math.prod(shape), problem.dates
     states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
@@ -66,7 +74,25 @@ def cost_of(
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
     set_up += sum(len(date.entering) for date in dates if date.rows) * nodes * _BETWEEN_ROWS
     memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)
+    if spacing is not None and problem.model.has_skew:
+        tables = _tables(problem, shape, spacing, controls)
+        set_up, memory = set_up + tables.operations, memory + tables.memory
     return Cost((steps + len(dates) - 1) * (step + _COMPILED_STEP) + set_up, memory)
+
+
+def _tables(problem: Problem, shape: Sequence[float], spacing: Array, controls: int) -> Cost:
+    """Return the cost of the weights by node, which each model and length of step has anew."""
+    rows = {}
+    for date, following in itertools.pairwise(problem.dates):
+        model, count = problem.model_at((date.time + following.time) / 2), float(controls)
+        for skew, spot, nodes, cell in zip(model.skews, problem.spot, shape, spacing, strict=True):
+            if skew and cell:
+                ends = np.log(np.divide((skew.levels[0], skew.levels[-1]), spot)) / cell
+                count *= np.ptp(np.clip(ends, -nodes / 2, nodes / 2)) + 3
+        rows[id(model), round(following.time - date.time, 9)] = count
+    own, total = problem.assets - 1, sum(rows.values())
+    at_once = BYTES_A_ROW * problem.assets**2 * max(rows.values(), default=0)
+    return Cost(_STENCIL[own] * total, _TABLE_BYTES[own] * total + at_once)
 
 
 def adjoint_cost(problem: Problem, nodes: float, steps: int, controls: int) -> float:

@@ -57,9 +57,9 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
     for segment in plan.segments:
         own = segment.decomposition
         mass, moments, (mean, covariance) = own.summary
-        aim = own.stencils.aim if of_drift_alone and own.stencils else covariance
-        gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - aim)
-        gaps = (0 * gaps[0], gaps[1]) if of_drift_alone and own.stencils else gaps
+        gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - covariance)
+        if of_drift_alone and (added := own.added_by_drift()) is not None:
+            gaps = 0 * gaps[0], np.nan_to_num(added)
         parts.append(
             (np.log(np.maximum(mass, 1e-300)), *gaps, own.regime.covariances * own.regime.duration)
         )

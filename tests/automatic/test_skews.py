@@ -97,6 +97,30 @@ def test_a_spot_far_calmer_than_its_wings_is_resolved():
     assert_covers(found, *true_put(plain(valley), "upper", 0.25, 0.01))
 
 
+def test_a_dip_narrower_than_a_cell_is_felt_in_full():
+    dip = mp.Skew([97.2, 97.33, 97.46], [0.2, 0.03, 0.2])
+    found = mp.price(PUT, attrs.evolve(MODEL, vol_x=dip), 100, tol=1e-3)
+    assert_covers(found, *true_put(plain(dip), "upper"))
+
+
+def test_wild_wings_on_two_assets_need_no_refinement_of_the_moves():
+    """The two puts do not feel the correlation, but each node's moves must hold it."""
+    wild = mp.Skew([60, 100, 115], [(0.7, 0.8), (0.18, 0.22), (0.1, 0.12)])
+    model = mp.UncertainVolatility(0.03, wild, wild, 0.8, 0.01, 0.01)
+    puts = mp.Option(mp.Put(100, mp.Asset(0)) + mp.Put(100, mp.Asset(1)), 1.0)
+    found = mp.price(puts, model, (100, 100), tol=0.05)
+    assert_covers(found, 2 * true_put(plain(wild), "upper").price, 1e-4)
+
+
+@pytest.mark.parametrize("assets", [2, 3])
+def test_an_ignored_asset_changes_nothing(assets):
+    ranges = [*[OTHER] * (assets - 1), SKEW, *[0.3] * (2 * assets - 3)]
+    model = mp.UncertainVolatility.of(0.03, ranges, [0.01] * assets)
+    put = mp.Option(mp.Put(100, mp.Asset(assets - 1)), 1.0)
+    assert_covers(found := mp.price(put, model, [100] * assets), 8.55325)
+    assert found.control.at(*[85] * assets).vols[-1] == pytest.approx(SKEW.at(85)[1])
+
+
 def test_sensitivities_shift_each_end_in_parallel():
     def shifted(low, high):
         values = tuple(map(tuple, np.add(SKEW.values, (low, high))))

@@ -21,7 +21,9 @@ def kernel_bias(solves: Solves, at: Resolution) -> float:
     if not is_users and _drift_fits(scheme.resolving, at.level):
         return 0.0
     size = abs(solves[at].prices[0])
-    found = defects(solves[at].recorder.plan, floor=1.0, of_drift_alone=not is_users)
+    # A skew has every ratio of volatilities, so moves that are not refined may fail to hold one.
+    is_whole = is_users or (scheme.problem.model.has_skew and not scheme.lengthens_moves)
+    found = defects(solves[at].recorder.plan, floor=1.0, of_drift_alone=not is_whole)
     return max((own.price_error + abs(own.log_mass) * size for own in found), default=0.0)
 
 

@@ -40,7 +40,7 @@ _NARROW_SHARE = 0.4
 _MIXED_FROM = 1e-5
 # It has a narrow range, so the payout and the standard deviation must be ordinary.
 _MIXED_PAYOUTS, _MIXED_DEVIATION = (1e-12, 1e12), 2
-# Multiply-adds for each node and control, with the usual moves and with long ones.
+# Multiply-adds for each node and control, with the usual moves, and with long ones or a skew.
 _TAPS, _LONG_TAPS = 5.0, 10.0
 
 
@@ -73,13 +73,16 @@ class LatticeScheme(Scheme):
             frame = Frame(traits, frame.drift + diffusion.drift)
         anchoring = Anchoring(frame, diffusion)
         alignment = Alignment(anchoring.anchors, problem.assets, anchoring.slope)
-        moves = LongMoves(traits.covariances, frame.scale * alignment.shape, alignment.along)
         oblique = [tuple(frame.in_log_price(line.normal).tolist()) for line in anchoring.oblique]
 
         settings, widest = traits.tuning.lattice(problem.assets), frame.scale.max()
         room = widest / 2 + settings.room + controlled_drift * problem.maturity / (widest or 1)
         intervals = intervals or settings.first_intervals
         each_side = math.ceil(max(intervals / 2, (reach + room) * widest / COARSEST_SPACING))
+        # The first grid's halo must hold the moves, even along the longer side of its cells.
+        longest = int(each_side / max(alignment.shape)) if problem.model.has_skew else 0
+        cells = frame.scale * alignment.shape
+        moves = LongMoves(traits.covariances, cells, alignment.along, longest)
 
         is_free = "controls" not in parts and not traits.is_constant
         lengthens_moves = moves.grow and "kernel" not in parts
@@ -120,7 +123,7 @@ class LatticeScheme(Scheme):
     def cost(self, at: Resolution) -> Cost:
         parts = self.request.parts
         is_direct = "stepper" not in parts or type(parts["stepper"]) is StencilStepper
-        taps = _LONG_TAPS if self.moves.grow else _TAPS
+        taps = _LONG_TAPS if self.moves.grow or self.problem.model.has_skew else _TAPS
         return cost_of(
             self._solved(at),
             self._intervals(at.level, self.reach + self.room),
@@ -130,6 +133,7 @@ class LatticeScheme(Scheme):
             in_python="boundary" in parts,
             travel=self.travel(at.level),
             share=_NARROW_SHARE ** (self.problem.assets - 1) if at.is_narrow else 1.0,
+            spacing=self.moves.cells * self.cell(at.level),
         )
 
     def _unshifted(self, at: Resolution) -> Pricer:

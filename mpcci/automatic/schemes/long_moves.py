@@ -25,20 +25,27 @@ _BETWEEN = (0.13, 0.37, 0.61, 0.89)
 class LongMoves:
     """Chooses the stencil's radius, for cells of these sides in log price.
 
-    `along` is the lattice step that runs along a sharp kink, if there is one.
+    `along` is the lattice step that runs along a sharp kink, if there is one. Under a skew, one
+    asset may move many cells for each of another's. A move that many times longer is no coarser
+    than the calm asset's one cell, so it is harmless too, up to `longest` cells.
     """
 
     def __init__(
-        self, covariances: list[Array], cells: Array, along: tuple[int, int] | None
+        self, covariances: list[Array], cells: Array, along: tuple[int, int] | None, longest: int
     ) -> None:
         self.cells, self.short = cells, max(map(abs, along or (1,)))
         sides = np.where(cells > 0, cells, np.inf)
         self.yearly = np.concatenate(covariances) / np.outer(sides, sides)
+        vols = np.sqrt(self.yearly.diagonal(axis1=1, axis2=2))
+        imbalance = float((vols.max(axis=1) / (vols.min(axis=1) + 1e-100)).max())
+        self.harmless = max(_HARMLESS, math.floor(min(_HARMLESS * imbalance, longest)))
         self.grow = bool(cells.all()) and not self._fits()
 
     def radius(self, times: int) -> int:
         """Return the longest move, lengthened so many times. It holds the step along a kink."""
-        return _RADII[min(times + self.short - 1, len(_RADII) - 1)] if self.grow else _HARMLESS
+        if not self.grow:
+            return self.harmless
+        return _RADII[min(times + self.short - 1, len(_RADII) - 1)]
 
     def exact_ratios(self, times: int) -> tuple[float, ...]:
         """Return the ratios of vol_y to vol_x at which a correlation of ±1 is matched exactly."""
@@ -66,7 +73,7 @@ class LongMoves:
             between = ends[0][:, axis] * share + ends[1][:, axis] * (1 - share)
             factors[:, axis] = between / (ends[0][:, axis] + 1e-300)
             tried.append(self.yearly * factors[:, :, None] * factors[:, None, :])
-        return _holds(np.concatenate(tried), _HARMLESS)
+        return _holds(np.concatenate(tried), self.harmless)
 
 
 def _holds(covariances: Array, radius: int) -> bool:
