@@ -57,5 +57,5 @@ def test_a_small_price_loads_only_what_it_needs(payoff):
 
 def test_the_price_command_loads_no_other_command():
     script = "from mpcci.cli import main\n"
-    script += "assert main(['price', 'examples/american_put.toml', '--tol', '0.01']) == 0"
+    script += "assert main(['price', 'examples/american_put.toml', '--bound', 'upper']) == 0"
     assert not {"mpcci.plots", "mpcci.experiments", "scipy"} & loaded_by(script)
