@@ -15,6 +15,7 @@ from benchmarks.problems import (
     hedged,
     jumps,
     notes,
+    path_variables,
     skews,
     three_assets,
     with_states,
@@ -81,6 +82,12 @@ _COUNTS = {
         daily.daily_barrier: 30,
         daily.daily_note: 15,
         daily.daily_worst_of: 10,
+    },
+    "path variables": {
+        path_variables.asian: 40,
+        path_variables.cliquet: 40,
+        path_variables.lookback: 10,
+        path_variables.target_forward: 10,
     },
     "jumps": {jumps.narrow_payoff: 40, jumps.oblique_jump: 15},
     "three assets": {
