@@ -51,19 +51,41 @@ class Lattice:
     mixed_from_steps: float = 700
 
 
+# Each period between dates has a whole number of steps, so a level has twice the steps of the one
+# before. Each denser set of controls has twice the rows too.
+_WITH_ROWS = Lattice(
+    first_intervals=28,
+    strides=(1, math.sqrt(2)),
+    levels_apart=1,
+    least_levels=4,
+    room=0.0,
+    safety=2.5,
+    jump_margin=1.0,
+    control_refinement=2,
+    first_gain_level=0,
+    narrow_from=math.inf,
+)
+
+
 @attrs.frozen
 class PathVariables:
     """The settings for a contract with path variables, whose every solve has many rows."""
 
-    # The intervals of the first level, for one asset and for two, and the fewest levels.
-    first_intervals: tuple[int, ...] = (64, 28)
-    least_levels: int = 4
-    # Where each period has kinks of its own, the first level takes the square of this in steps.
-    least_multiple_for_fixings: int = 4
-    # A variable's first intervals, and their growth until its error is this share of tol.
-    first_rows: int = 32
-    row_factor: float = 1.6
-    row_share: float = 0.35
+    lattices: tuple[Lattice, ...] = (
+        attrs.evolve(_WITH_ROWS, first_intervals=64, room=1.0),
+        _WITH_ROWS,
+    )
+    # A variable's first intervals, with one axis besides it and with two.
+    first_rows: tuple[int, ...] = (56, 24)
+    # Each date adds to their error, so they grow as this power of the dates, counted in dozens.
+    rows_by_dates: float = 0.125
+    # The first level's fewest steps in a period that ends in a kink or a jump. Just after a fixing
+    # every path starts from one place among the kinks, which takes more.
+    steps_after_a_break: int = 2
+    steps_after_a_fixing: int = 16
+    # No node is lined up with a formula's breaks, nor with where the control switches. The ripple
+    # from that can pass for convergence, so a price is averaged over so many shifted grids.
+    shifts: tuple[int, ...] = (3, 2)
 
 
 @attrs.frozen

@@ -1,6 +1,6 @@
 """The Asian option, written with nothing that a user's contract could not use."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import attrs
 
@@ -13,7 +13,7 @@ from mpcci.contracts.path_variables import Formula, PathVariable, Update
 from mpcci.contracts.times import listed_times
 from mpcci.payoffs.payoff import Cash, Combination, Payoff, assets_of
 from mpcci.payoffs.shapes import LevelPayoff, underlyings_of
-from mpcci.payoffs.underlyings import ONLY_ASSET, Underlying
+from mpcci.payoffs.underlyings import ONLY_ASSET
 
 # The fixings so far, each over the number of dates. After the last date it is their average.
 _AVERAGE = PathVariable("average")
@@ -59,18 +59,18 @@ class Asian(Contract):
             Payment(self.maturity, Combination(terms)),
         ]
 
-    def _underlying(self) -> Underlying:
-        found = {id(on or ONLY_ASSET): on or ONLY_ASSET for on in underlyings_of(self.payoff)}
-        first, *others = found.values() or [ONLY_ASSET]
+    def _underlying(self) -> Callable[..., Array]:
+        written = underlyings_of(self.payoff)
+        first, *others = [on or ONLY_ASSET for on in written] or [ONLY_ASSET]
         if any(other != first for other in others):
             remedy = "its terms are on different underlyings; give each an Asian of its own"
             checks.reject("payoff", self.payoff, remedy)
-        return first
+        return _only_price if None in written else first
 
     def _of_average(self, term: Payoff) -> Payoff:
         if type(term) is Cash:
             return term
-        if isinstance(term, LevelPayoff) and term.on is not None:
+        if isinstance(term, LevelPayoff):
             return written_on(term, _AVERAGE)
         if 1 not in assets_of(term):
             remedy = "write it on one underlying, as Call(100, on=Basket((0.5, 0.5))) is"
@@ -78,9 +78,14 @@ class Asian(Contract):
         return Formula(_OfAverage(term), _AVERAGE)
 
 
+def _only_price(price: Array) -> Array:
+    """Unlike `Asset(0)`, this refuses a model of several assets."""
+    return price
+
+
 @attrs.frozen(eq=False)
 class _OfAverage:
-    """A payoff of one price, which is shown the average. It keeps the contract to one asset."""
+    """A payoff of one price, which is shown the average."""
 
     payoff: Payoff
 

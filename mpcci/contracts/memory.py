@@ -20,6 +20,7 @@ from mpcci.contracts.path_variables import (
 from mpcci.contracts.regions import ON_THE_LEVEL, Above, Below, Joined, Region
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Cash, Combination, Payoff
+from mpcci.payoffs.shapes import LevelPayoff, break_levels
 from mpcci.payoffs.underlyings import ONLY_ASSET
 
 T = TypeVar("T")
@@ -110,6 +111,18 @@ def read_by(part: Payoff | Region | None) -> frozenset[PathVariable]:
     found: dict[PathVariable, None] = {}
     _renamed(part, lambda variable: found.setdefault(variable) or variable)
     return frozenset(found)
+
+
+def levels_on_variables(conditions: Iterable[StepCondition]) -> list[tuple[PathVariable, float]]:
+    """Return the strikes and the levels that the conditions set on a variable itself."""
+    found: list[tuple[Any, float]] = []
+    for condition in conditions:
+        if isinstance(region := condition.region, _RememberedSide):
+            found.append((region.side.on, region.side.level))
+        for _, term in condition.pays.linear_terms() if condition.pays else ():
+            if isinstance(term, LevelPayoff):
+                found += [(term.on, level) for level in break_levels(term, -np.inf)]
+    return list(dict.fromkeys(own for own in found if type(own[0]) is PathVariable))
 
 
 def _renamed(part: Any, rename: Rename) -> Any:

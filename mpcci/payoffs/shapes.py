@@ -189,9 +189,9 @@ def underlyings_of(payoff: Payoff) -> list[Underlying | None]:
     return found
 
 
-def break_levels(payoff: LevelPayoff) -> list[float]:
-    """Return the positive levels of its underlying at which a shape kinks or jumps."""
-    return [level for level in payoff._levels() if level > 0]
+def break_levels(payoff: LevelPayoff, above: float = 0.0) -> list[float]:
+    """Return the levels of its underlying, `above` some least, at which a shape kinks or jumps."""
+    return [level for level in payoff._levels() if level > above]
 
 
 def break_prices(payoff: Payoff) -> list[float] | None:

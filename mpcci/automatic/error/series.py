@@ -82,12 +82,19 @@ class Series(ABC):
 
     def _gain(self, level: int, sequence: int) -> list[float]:
         """Return what a sequence adds to the one before, on one grid."""
-        own, before = (self.solves[self.scheme.enriched(level, sequence - k)] for k in (0, 1))
-        return np.subtract(own.prices, before.prices).tolist()
+        parts = self._gain_weights(level, sequence).items()
+        return list(sum(weight * np.array(self.solves[at].prices) for at, weight in parts))
 
     def _add_gain(self, weights: Weights, level: int, sequence: int, weight: float) -> None:
-        weights[self.scheme.enriched(level, sequence)] += weight
-        weights[self.scheme.enriched(level, sequence - 1)] -= weight
+        for at, share in self._gain_weights(level, sequence).items():
+            weights[at] += weight * share
+
+    def _gain_weights(self, level: int, sequence: int) -> Weights:
+        scheme, weights = self.scheme, {}
+        for at, sign in ((scheme.enriched(level, sequence - k), (-1) ** k) for k in (0, 1)):
+            grids = scheme.shifted(at) if scheme.gains_ripple else [at]
+            weights |= dict.fromkeys(grids, sign / len(grids))
+        return weights
 
     def _limit(self, sequence: int, results: Sequence[Sequence[float]]) -> tuple[Weights, float]:
         """Return the weights that extrapolate a sequence to no spacing, and the error."""
@@ -132,7 +139,7 @@ class ByControls(Series):
     def needs(self, sequence: int) -> list[Resolution]:
         if not sequence:
             return super().needs(sequence)
-        return [self.scheme.enriched(self.next_levels(sequence)[0], sequence - k) for k in (0, 1)]
+        return list(self._gain_weights(self.next_levels(sequence)[0], sequence))
 
     def estimate(self) -> Estimate:
         cells = [[self.scheme.cell(level) for level in levels] for levels in self.levels]

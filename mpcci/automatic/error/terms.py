@@ -8,7 +8,7 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpcci.automatic.error import narrow, rows, sharp_breaks, truncation, weights
+from mpcci.automatic.error import narrow, sharp_breaks, truncation, weights
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 
@@ -67,12 +67,6 @@ TERMS = (
     Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),
     Term("kernel_bias", Kind.BIAS, weights.kernel_bias, ""),
     Term("truncation", Kind.FLOOR, truncation.truncation, NO_BETTER),
-    Term(
-        "path_variables",
-        Kind.FLOOR,
-        rows.between_rows,
-        "path variables need more nodes than the budget has; raise tol, or pass a larger Budget",
-    ),
     Term("moved_barrier", Kind.FLOOR, lambda solves, _: solves.scheme.request.moved_error, _DAILY),
     Term("rounding", Kind.FLOOR, weights.rounding, NO_BETTER),
 )

@@ -4,7 +4,6 @@ import math
 
 from mpcci.automatic.analysis.domain import tail_beyond
 from mpcci.automatic.budget import Account
-from mpcci.automatic.error.rows import with_enough_rows
 from mpcci.automatic.error.weights import rounding
 from mpcci.automatic.schemes.lattice import LatticeScheme
 from mpcci.automatic.schemes.scheme import Resolution, Scheme
@@ -20,7 +19,7 @@ _FIRST = Resolution(0)
 
 def wide_enough(scheme: Scheme, account: Account) -> Solves:
     """Return the solves on a domain so wide that a wider one hardly changes the price."""
-    solves = with_enough_rows(Solves(scheme, account))
+    solves = Solves(scheme, account)
     for _ in range(_MOST_WIDENINGS if _bound(scheme) is None else 0):
         allowed = max(_SHARE * scheme.request.tol, _NOISE * rounding(solves, _FIRST))
         if truncation(solves, _FIRST) <= allowed:

@@ -48,6 +48,8 @@ _TAPS, _LONG_TAPS = 5.0, 10.0
 class LatticeScheme(Scheme):
     """Many short steps of the compact kernel, their length the square of the spacing."""
 
+    # If not, what `adds_controls` refines is something else, such as rows.
+    has_denser_controls: bool
     alignment: Alignment
     quadrature: CellAverage
     moves: LongMoves
@@ -92,6 +94,7 @@ class LatticeScheme(Scheme):
             convergence=lattice_convergence(frame, moves, lengthens_moves),
             shifts=anchoring.shifts(),
             adds_controls=is_free and has_edges(problem.model),
+            has_denser_controls=is_free and has_edges(problem.model),
             lengthens_moves=lengthens_moves,
             narrow_from=settings.narrow_from if _may_narrow(traits) else math.inf,
             alignment=alignment,
@@ -157,11 +160,8 @@ class LatticeScheme(Scheme):
     @lazily
     def _fitted(self) -> Callable[[int], tuple[float, Array]]:
         """Gives a level's cell, and the nodes' offset from the spot."""
-        fitted, first = self.alignment.fitted, self.first_cell
-        return functools.cache(lambda level: fitted(first / self._refinement(level)))
-
-    def _refinement(self, level: int) -> float:
-        return refinement(level, self._settings.strides)
+        alignment, first, strides = self.alignment, self.first_cell, self._settings.strides
+        return functools.cache(lambda level: alignment.fitted(first / refinement(level, strides)))
 
     def _solved(self, at: Resolution) -> Problem:
         """Return the problem with the states that the loop steps."""
@@ -173,7 +173,7 @@ class LatticeScheme(Scheme):
 
         def nested(density: int, radius: int) -> tuple[ControlSet, int]:
             controls = self.traits.corners
-            if self.adds_controls:
+            if self.has_denser_controls:
                 factor = self._settings.control_refinement
                 intervals = density + 1 if self.lengthens_moves else factor**density
                 denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(radius))

@@ -8,27 +8,28 @@ import numpy as np
 
 from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.schemes.lattice import LatticeScheme
-from mpcci.automatic.schemes.scheme import Resolution, refinement
+from mpcci.automatic.schemes.scheme import Resolution
+from mpcci.contracts.memory import amounts_of
 from mpcci.contracts.path_variables import Update
+from mpcci.contracts.times import Until
 from mpcci.errors import InputError
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
+from mpcci.solver.rows.breaks import is_rough
 from mpcci.solver.rows.laying import in_rows
+from mpcci.solver.rows.scatter import Source, scatter
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class PathScheme(LatticeScheme):
-    """Every level has the same rows, so that only the grid's error is extrapolated.
+    """The error from the rows hardly depends on the grid, so they are refined as controls are.
 
-    Each period between dates has a whole number of steps. So a level's cells are a whole multiple
-    finer than those which need one step a period, and its steps are just their square.
+    The main sequence has few rows, and coarse grids measure the gain from each doubling of them.
     """
 
-    # The refinement of the rows, which `error.rows` chooses.
-    row_level: int = 0
-    # The cell that needs one step a period, over that of the first level.
-    first_multiple: int = 1
+    # The steps of the first level, which may end in a fraction where the periods do not fit.
+    first_steps: float = 1.0
 
     @classmethod
     def for_variables(cls, traits: Traits, reach: float) -> Self:
@@ -40,33 +41,34 @@ class PathScheme(LatticeScheme):
             )
         problem = request.problem
         if request.span:
-            traits = traits.about(problem := attrs.evolve(problem, span=request.span))
-        draft = cls.of(traits, reach, intervals=settings.first_intervals[problem.assets - 1])
-        periods = problem.maturity / _typical_period(problem)
-        one_step = math.sqrt(draft._step_count.for_variance / periods) * (1 + 1e-12)
-        multiple = one_step / draft.first_cell
-        if traits.fixing.variable:  # each period has kinks of its own, which must be resolved
-            multiple = max(multiple, settings.least_multiple_for_fixings)
-        multiple = 1 if multiple < 1.4 else 2 * round(multiple / 2)
-        convergence = draft.convergence._replace(least_levels=settings.least_levels, levels_apart=1)
-        conditions = (condition for leg in problem.timetable.legs for condition in leg.conditions)
-        has_jumps = any(condition.region for condition in conditions)
+            problem = attrs.evolve(problem, span=request.span)
+        tuning = attrs.evolve(request.tuning, lattices=settings.lattices)
+        traits = attrs.evolve(traits, request=attrs.evolve(request, problem=problem, tuning=tuning))
+        draft, periods = cls.of(traits, reach), problem.maturity / _typical_period(problem)
+        if _breaks_every_period(problem):  # and each must be resolved before the next
+            is_fixing = traits.fixing.variable is not None
+            least = settings.steps_after_a_fixing if is_fixing else settings.steps_after_a_break
+            cell = math.sqrt(draft._step_count.for_variance / (least * periods))
+            draft = attrs.evolve(draft, first_cell=min(draft.first_cell, cell))
+        in_a_period = math.ceil((draft._step_count.on(draft.cell(0)) - 1) / periods)
         return attrs.evolve(
             draft,
-            first_cell=one_step / multiple,
-            first_multiple=multiple,
-            convergence=convergence,
-            shifts=draft.shifts if has_jumps else 1,
+            first_steps=periods * max(in_a_period, 1),
+            shifts=1 if traits.is_constant else settings.shifts[problem.assets - 1],
+            gains_ripple=True,
+            adds_controls=True,
         )
 
-    def path_intervals(self, at: Resolution) -> int:
-        settings = self.request.tuning.path_variables
-        return round(settings.first_rows * settings.row_factor ** (self.row_level - at.fewer_rows))
+    def steps(self, level: int) -> int:
+        # Rounded down, since a period that is a shade too long would take a whole step more.
+        in_step = math.floor(self.first_steps * 2**level * (1 + 1e-12))
+        return max(in_step, self._step_count.on(self.cell(level)) - 1)
 
-    def _refinement(self, level: int) -> float:
-        if self.first_multiple > 1:
-            return refinement(level)
-        return 2 * refinement(level - 1) if level else 1
+    def path_intervals(self, at: Resolution) -> int:
+        axes = self.problem.assets + len(self.problem.variables)
+        settings, dozens = self.request.tuning.path_variables, len(self.problem.dates) / 12
+        first = round(settings.first_rows[axes > 2] * dozens**settings.rows_by_dates)
+        return int(first * self._settings.control_refinement**at.density)
 
     def _solved(self, at: Resolution) -> Problem:
         return in_rows(self.problem, self.path_intervals(at), not self.problem.model.has_skew)[0]
@@ -75,6 +77,24 @@ class PathScheme(LatticeScheme):
         pricer = super()._unshifted(at)
         grid = attrs.evolve(pricer.grid, path_intervals=self.path_intervals(at))
         return attrs.evolve(pricer, grid=grid)
+
+
+def _breaks_every_period(problem: Problem) -> bool:
+    """Whether something that happens on many dates kinks or jumps, as an average's sum does not."""
+    paths = scatter(Source.of(problem))
+    memory = {variable: np.median(paths.likely(variable)) for variable in problem.variables}
+    # A line on which the prices cross each other.
+    moves = np.outer(problem.deviation * (1, -1)[: problem.assets], np.linspace(-3, 3, 401))
+    prices = list(np.array(problem.spot)[:, None] * np.exp(moves))
+    for condition in (own for leg in problem.timetable.legs for own in leg.conditions):
+        if isinstance(condition.times, Until) or len(condition.times) < 2:
+            continue
+        if condition.region or not condition.is_certain:
+            return True
+        payoff = condition.value if isinstance(condition, Update) else condition.pays
+        if payoff and is_rough(amounts_of(payoff, prices, memory) + 0 * prices[0]):
+            return True
+    return False
 
 
 def _typical_period(problem: Problem) -> float:

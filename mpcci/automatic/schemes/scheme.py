@@ -39,8 +39,6 @@ class Resolution(NamedTuple):
     # Whether the domain has more reach, and whether only the nodes near the spot are updated.
     is_wider: bool = False
     is_narrow: bool = False
-    # How many times the nodes of any path variables were made coarser.
-    fewer_rows: int = 0
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -55,6 +53,8 @@ class Scheme(ABC):
     convergence: Convergence
     # The grids, spread evenly across a cell, over which a level's price is averaged.
     shifts: int = 1
+    # Whether what a denser sequence gains must be averaged over them too.
+    gains_ripple: bool = False
     # What must be refined besides the grid.
     adds_controls: bool = False
     lengthens_moves: bool = False

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpcci.arrays import Array, Indices
+from mpcci.lazily import lazily
 from mpcci.solver.rows.scatter import Sample
 
 # Values this close, as a share of their size, differ only by rounding.
@@ -16,89 +17,126 @@ _SAME = 1e-10
 _SHARED_BY, _MOST_ATOMS = 3, 12
 # Nodes are nearly even within so many standard deviations of the middle, and spread out beyond.
 _EVEN_WITHIN = 1.5
-# The intervals of the coarsest axis that is shared out among the pieces between atoms. Every piece
-# is refined in proportion from there, so that each shows in the error.
-_COARSEST = 12
+# Each piece between atoms has at least this share of the intervals, so that its refinement shows in
+# the error. If there are many, they have this multiple of the intervals in all.
+_LEAST_SHARE, _MOST_IN_ALL = 0.25, 2.0
+# A focus is never narrower than this share of the whole sample's spread.
+_NARROWEST_FOCUS = 1e-3
+# A variable that only counts gets a node for each count, up to so many.
+_MOST_COUNTS = 400
 # A piece at an end that is shorter than this share of the axis is left to extrapolation.
 _SLIVER = 1e-3
+# The intervals that a slope needs.
+_FEWEST = 4
 
 Terms = list[tuple[Indices | int, Array | float]]
 """Nodes with their weights in an interpolated value."""
 
 
 class Axis:
-    """Nodes in rising order. No cubic reaches across one of `edges`, which are their indices."""
+    """Nodes in rising order, with Hermite's cubic between each two.
+
+    A slope comes from five nodes, and never from across one of `edges`, which are indices. That
+    errs a ninth as much as a cubic through four nodes, and far less over many small moves.
+    """
 
     def __init__(self, nodes: Array, edges: Sequence[int] = ()) -> None:
         self.nodes = nodes
-        if len(nodes) == 1:
-            return
-        pieces = itertools.pairwise(edges or (0, len(nodes) - 1))
-        # For each interval, the first of the four nodes that it reads.
-        self._first = np.concatenate([np.clip(np.arange(a, b) - 1, a, b - 3) for a, b in pieces])
-        stencils = np.lib.stride_tricks.sliding_window_view(nodes, 4)
-        gaps = stencils[:, :, None] - stencils[:, None, :] + np.eye(4)
-        self._scales = np.ascontiguousarray(1 / gaps.prod(axis=2).T)
+        self._pieces = list(itertools.pairwise(edges or (0, len(nodes) - 1)))
 
     def __len__(self) -> int:
         return len(self.nodes)
 
-    def terms(self, values: Array, extends: bool = True) -> Terms:
-        """Return the cubic's terms. Past an end it `extends` as a straight line, or stays flat."""
-        nodes = self.nodes
-        if len(nodes) == 1:
+    def with_slopes(self, values: Array, place: int) -> Array:
+        """Return the values followed by their slopes along one dimension, as `terms` reads them."""
+        if len(self) == 1:
+            return values
+        stencils, weights = self._differences
+        slopes = np.einsum("sk,sk...->s...", weights, values.swapaxes(0, place)[stencils])
+        return np.concatenate([values, slopes.swapaxes(0, place)], axis=place)
+
+    def terms(self, values: Array) -> Terms:
+        """Return the cubic's terms. Past an end it goes on as a straight line."""
+        if len(self) == 1:
             return [(0, 1.0)]
-        within = np.clip(values, nodes[0], nodes[-1])
-        first = self._first.take(np.searchsorted(nodes[1:-1], within))
-        a, b, c, d = (within - nodes[k:].take(first) for k in range(4))
-        early, late = a * b, c * d
-        products = (b * late, a * late, early * d, early * c)
-        weights = [
-            own * scale.take(first) for own, scale in zip(products, self._scales, strict=True)
-        ]
-        if extends:
-            beyond = values - within
-            below = np.minimum(beyond, 0) / (nodes[0] - nodes[1])
-            above = np.maximum(beyond, 0) / (nodes[-1] - nodes[-2])
-            changes = (below, -below, -above, above)
-            weights = [weight + change for weight, change in zip(weights, changes, strict=True)]
-        return [(first + k, weight) for k, weight in enumerate(weights)]
+        left = self.nodes[1:-1].searchsorted(values)
+        gap, slope = (table.take(left) for table in self._intervals)
+        share = (values - self.nodes.take(left)) / gap
+        within = share.clip(0, 1)
+        early = within * (1 - within)
+        late = early * within
+        early -= late
+        rise = share + late - early
+        return [(left, 1 - rise), (left + 1, rise), (slope, gap * early), (slope + 1, -gap * late)]
+
+    @lazily
+    def _intervals(self) -> tuple[Array, Indices]:
+        """Each interval's length, and the place of its first slope. An edge has two slopes."""
+        slopes = [np.arange(a, b) + piece for piece, (a, b) in enumerate(self._pieces)]
+        return np.diff(self.nodes), len(self) + np.concatenate(slopes)
+
+    @lazily
+    def _differences(self) -> tuple[Indices, Array]:
+        """For each slope, its nodes and their weights."""
+        own = [np.arange(a, b + 1) for a, b in self._pieces]
+        first = np.concatenate([(nodes - 2).clip(nodes[0], nodes[-1] - 4) for nodes in own])
+        stencils, centres = first[:, None] + np.arange(5), np.concatenate(own)[:, None]
+        places, is_centre = self.nodes[stencils], stencils == centres
+        products = (places[:, :, None] - places[:, None, :] + np.eye(5)).prod(axis=2)
+        gaps = np.where(is_centre, np.inf, self.nodes[centres] - places)
+        weights = products[is_centre][:, None] / (products * gaps)
+        return stencils, weights - is_centre * weights.sum(axis=1, keepdims=True)
 
     def nearest(self, values: Array) -> Indices:
         """Return the index of the node that is nearest to each value."""
         return np.searchsorted((self.nodes[1:] + self.nodes[:-1]) / 2, values)
 
 
-def axis_over(sample: Sample, intervals: float) -> Axis:
-    """Return about so many intervals from a sample's least value to its greatest."""
+def axis_over(sample: Sample, intervals: float, widest: float) -> Axis:
+    """Return nodes from a sample's least value to its greatest.
+
+    A sample whose standard deviation is `widest` gets about so many intervals, and others fewer.
+    """
     values = np.sort(sample.values)
     rounding = _SAME * max(abs(values[0]), abs(values[-1]))
     if values[-1] - values[0] <= rounding:
         return Axis(values[:1])
-    middle = float(np.median(sample.likely))
-    scale = _EVEN_WITHIN * max(sample.likely.std(), values.std() / 4)
-
-    def stretched(value: Array) -> Array:
-        return np.arcsinh((value - middle) / scale)
-
-    anchors = _anchors(values, rounding)
-    places = stretched(anchors)
-    shares = np.diff(places) / (places[-1] - places[0])
-    counts = [
-        max(
-            math.ceil(
-                max(_COARSEST * share, min(3.0, 2 * _COARSEST / len(shares)))
-                * intervals
-                / _COARSEST
-            ),
-            3,
-        )
-        for share in shares
-    ]
-    edges = np.cumsum([0, *counts])
-    nodes = middle + scale * np.sinh(np.interp(np.arange(edges[-1] + 1), edges, places))
+    if (counts := _counts(values, rounding)) is not None:
+        return Axis(counts)
+    anchors, (table, stretched) = _anchors(values, rounding), _stretch(sample)
+    places = np.interp(anchors, table, stretched)
+    # In powers of two, since every change of the count between dates moves all the nodes.
+    size = 2.0 ** math.ceil(math.log2(values.std() / widest) - 0.25)
+    shares = size * np.diff(places) / (places[-1] - places[0])
+    shares = np.maximum(shares, min(_LEAST_SHARE, _MOST_IN_ALL / len(shares)))
+    edges = np.cumsum([0, *np.maximum(np.ceil(shares * intervals), _FEWEST).astype(int)])
+    nodes = np.interp(np.interp(np.arange(edges[-1] + 1), edges, places), stretched, table)
     nodes[edges] = anchors
     return Axis(nodes, edges.tolist())
+
+
+def _stretch(sample: Sample) -> tuple[Array, Array]:
+    """Return a table of values, and of their places on a scale along which the nodes are even."""
+    scale = _EVEN_WITHIN * max(sample.likely.std(), sample.values.std() / 4)
+    foci = [(middle, max(width, _NARROWEST_FOCUS * scale)) for middle, width in sample.foci]
+    middles, widths = np.transpose([(np.median(sample.likely), scale), *foci])[..., None]
+    ends = np.array([sample.values.min(), sample.values.max()])
+    first, last = np.arcsinh((ends - middles) / widths).T
+    table = np.unique(middles + widths * np.sinh(np.linspace(first, last, 128, axis=1)))
+    whole, *focused = np.arcsinh((table - middles) / widths)
+    return table, whole + sum(focused) / max(len(focused), 1)
+
+
+def _counts(values: Array, rounding: float) -> Array | None:
+    """Return every multiple of one step across a sorted sample, if its values are all such."""
+    distinct = values[np.diff(values, prepend=-np.inf) > rounding]
+    if len(distinct) * _SHARED_BY > len(values):
+        return None
+    step = np.diff(distinct).min() / (_FEWEST if len(distinct) <= _FEWEST else 1)
+    places = (distinct - distinct[0]) / step
+    if places[-1] > _MOST_COUNTS or np.abs(places - places.round()).max() > 1e-6:
+        return None
+    return np.interp(np.arange(round(places[-1]) + 1), places.round(), distinct)
 
 
 def _anchors(values: Array, rounding: float) -> Array:

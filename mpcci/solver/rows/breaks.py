@@ -23,29 +23,43 @@ _ROUNDING = 1e-10
 _LATTICES = {False: (13, 8), True: (144, 89)}
 
 
-def rough_places(seen: Sequence[Any], shape: tuple[int, ...], mesh: Mesh) -> tuple[Mask, Mask]:
-    """Return the nodes beside a kink in any of these, and those beside a jump. Rows come first."""
+def rough_places(seen: Sequence[Any], mesh: Mesh) -> tuple[Mask, Mask]:
+    """Return the nodes beside a kink in any of these, and those beside a jump.
+
+    Rows come first, and there is only one if they are all alike.
+    """
+    shape = np.broadcast_shapes((1, *mesh.shape), *(values.shape for values in seen))
     kinks, jumps = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
     for values in seen:
         for axis in range(1, values.ndim):
             if values.shape[axis] == 1 or not any(step[axis - 1] for step in mesh.directions):
                 continue
-            lines = values.swapaxes(axis, -1)
-            kinked, jumping = kinks.swapaxes(axis, -1), jumps.swapaxes(axis, -1)
-            changes = np.diff(lines)
-            if lines.dtype == bool:
-                jumping[..., 1:] |= changes
-                jumping[..., :-1] |= changes
-                continue
-            noise = _ROUNDING * np.abs(lines[..., 1:])
-            bends, changes = np.abs(np.diff(changes)), np.abs(changes)
-            beside = np.maximum(changes[..., 2:], changes[..., :-2])
-            is_jump = changes[..., 1:-1] > _SUDDEN * beside + noise[..., 1:-1]
-            jumping[..., 2:-1] |= is_jump
-            jumping[..., 1:-2] |= is_jump
-            beside = np.minimum(bends[..., 4:], bends[..., :-4])
-            kinked[..., 3:-3] |= bends[..., 2:-2] > _SUDDEN * beside + noise[..., 2:-3]
+            _mark(*(own.swapaxes(axis, -1) for own in (values, kinks, jumps)))
     return kinks & ~jumps, jumps
+
+
+def is_rough(line: Array) -> bool:
+    """Whether values at evenly spaced points kink or jump."""
+    marked = np.zeros(line.shape, dtype=bool)
+    _mark(line, marked, marked)
+    return bool(marked.any())
+
+
+def _mark(lines: Any, kinked: Mask, jumping: Mask) -> None:
+    """Mark the points beside each break along the last axis."""
+    changes = np.diff(lines)
+    if lines.dtype == bool:
+        jumping[..., 1:] |= changes
+        jumping[..., :-1] |= changes
+        return
+    noise = _ROUNDING * np.abs(lines[..., 1:])
+    bends, changes = np.abs(np.diff(changes)), np.abs(changes)
+    beside = np.maximum(changes[..., 2:], changes[..., :-2])
+    is_jump = changes[..., 1:-1] > _SUDDEN * beside + noise[..., 1:-1]
+    jumping[..., 2:-1] |= is_jump
+    jumping[..., 1:-2] |= is_jump
+    beside = np.minimum(bends[..., 4:], bends[..., :-4])
+    kinked[..., 3:-3] |= bends[..., 2:-2] > _SUDDEN * beside + noise[..., 2:-3]
 
 
 class Averaging:

@@ -42,12 +42,8 @@ def fixing_in(source: Source, moves_alike: bool) -> Fixing:
         return Fixing()
     random = np.random.default_rng(2)
     price = spot[0] * np.exp(random.standard_normal(_POINTS) * np.geomspace(0.003, 1, _POINTS))
-    memory = {}
-    for variable in timetable.variables:
-        seen = [own[variable].likely for own in scatter(source).samples if variable in own]
-        memory[variable] = random.choice(
-            np.concatenate(seen or [np.array([variable.start])]), _POINTS
-        )
+    paths = scatter(source)
+    memory = {own: random.choice(paths.likely(own), _POINTS) for own in timetable.variables}
     conditions = [condition for leg in timetable.legs for condition in leg.conditions]
     for variable in timetable.variables:
         own = [c for c in conditions if isinstance(c, Update) and c.variable == variable]

@@ -86,6 +86,10 @@ def in_rows(problem: Problem, intervals: float, moves_alike: bool) -> tuple[Prob
 def _layout(source: Source, intervals: float, moves_alike: bool) -> Layout:
     timetable, paths = source.timetable, scatter(source)
     fixing, is_scale_free, variance_share = fixing_in(source, moves_alike)
+    widest = {
+        variable: max(own[variable].values.std() if variable in own else 0 for own in paths.samples)
+        for variable in timetable.variables
+    }
     found: list[Axes] = []
     axes: Axes = {}
     for date, samples in zip(timetable.dates, paths.samples, strict=True):
@@ -100,7 +104,7 @@ def _layout(source: Source, intervals: float, moves_alike: bool) -> Layout:
                 )
             else:
                 share = _FIXING_SHARE if variable == fixing else 1.0
-                axes[variable] = axis_over(sample, share * intervals)
+                axes[variable] = axis_over(sample, share * intervals, widest[variable])
         found.append(axes := {variable: axes[variable] for variable in samples})
     stride = 1 + max(state for date in timetable.dates for state in (*date.entering, *date.states))
     return Layout(found, paths.needs, fixing, stride, variance_share)

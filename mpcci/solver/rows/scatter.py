@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array, Indices, Mask
+from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.dividends import dropped
 from mpcci.contracts.forward import follow_forward, starting_memory
-from mpcci.contracts.memory import read_by
+from mpcci.contracts.memory import levels_on_variables, read_by
 from mpcci.contracts.path_variables import Memory, PathVariable, Update
 from mpcci.contracts.timetable import Conditions, Timetable
 from mpcci.contracts.walk import walk_back
@@ -25,6 +26,8 @@ _PATHS = 2048
 LIKELY, _WILDEST = 512, 1.8
 # On the paths that use rights at all, the most that the chance of using one on a date can be.
 _EAGER = 0.5
+# So many paths, which come nearest to a strike on a variable, stand for those that end on it.
+_NEAREST = 48
 
 Needs = dict[Any, frozenset[PathVariable]]
 """For each state, the variables on which its value depends."""
@@ -35,6 +38,8 @@ class Sample(NamedTuple):
 
     values: Array
     likely: Array
+    # The mean and the spread of those that lead to each later strike, where the value is curved.
+    foci: tuple[tuple[float, float], ...] = ()
 
 
 class Scatter(NamedTuple):
@@ -43,6 +48,13 @@ class Scatter(NamedTuple):
     needs: list[Needs]
     samples: list[dict[PathVariable, Sample]]
     paid: Array
+    # Each variable's last value on each path.
+    final: Memory
+
+    def likely(self, variable: PathVariable) -> Array:
+        """Return likely values of a variable, from all the times at which it matters."""
+        seen = [own[variable].likely for own in self.samples if variable in own]
+        return np.concatenate(seen) if seen else self.final[variable][:LIKELY]
 
 
 @attrs.frozen
@@ -65,7 +77,7 @@ def scatter(source: Source) -> Scatter:
     state, paid = np.zeros(_PATHS, dtype=np.intp), np.zeros(_PATHS)
     memory = starting_memory(timetable.variables, _PATHS)
     eagerness = np.maximum(random.uniform(-_EAGER, _EAGER, _PATHS), 0)
-    samples, watched = [], Conditions()
+    samples, history, watched = [], [], Conditions()
     needs = _needs(timetable)
     dates = zip(timetable.dates, _prices(source), needs, strict=True)
     for date, prices, needed in dates:
@@ -78,8 +90,30 @@ def scatter(source: Source) -> Scatter:
         for _, paths, amounts in follow_forward(due, state, prices, decide, memory):
             paid[paths] += timetable.model.discount(date.time) * amounts
         samples.append(_samples(memory, state, needed))
+        history.append({variable: values.copy() for variable, values in memory.items()})
         watched = date.watched
-    return Scatter(needs, samples, paid)
+        for variable, level in levels_on_variables(filter(_happens_once, date.conditions)):
+            _focus(samples[:-1], [own[variable] for own in history], variable, level)
+    return Scatter(needs, samples, paid, memory)
+
+
+def _happens_once(condition: StepCondition) -> bool:
+    return isinstance(condition.times, tuple) and len(condition.times) == 1
+
+
+def _focus(
+    samples: list[dict[PathVariable, Sample]],
+    history: list[Array],
+    variable: PathVariable,
+    level: float,
+) -> None:
+    """Note in each earlier sample the values that would have brought a variable to a level."""
+    misses = history[-1] - level
+    nearest = np.argsort(np.abs(misses), kind="stable")[:_NEAREST]
+    for own, values in zip(samples, history, strict=False):
+        if sample := own.get(variable):
+            leading = values[nearest] - misses[nearest]
+            own[variable] = sample._replace(foci=(*sample.foci, (leading.mean(), leading.std())))
 
 
 def _needs(timetable: Timetable) -> list[Needs]:
