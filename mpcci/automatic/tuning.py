@@ -93,8 +93,8 @@ class MovedBarrier:
     """The error of a barrier on close dates that is moved and watched at all times instead."""
 
     # The share of the tolerance that is aimed at, and that past which the real dates are solved.
-    aim: float = 0.5
-    most: float = 0.8
+    aim: float = 0.7
+    most: float = 0.9
     # The residual is made up for along a slope that coarse grids measure.
     of_the_residual: float = 0.05
     # The shift, and the grids of thinned dates, are good to this many standard deviations of a gap.

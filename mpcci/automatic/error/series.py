@@ -110,7 +110,11 @@ class Series(ABC):
     def _finished(self, weights: Weights, errors: dict[int, float]) -> Estimate:
         used = {at: weight for at, weight in weights.items() if weight}
         price = float(sum(weight * self.solves[at].prices[0] for at, weight in used.items()))
-        return Estimate(price, used, errors, self.terms.total(Kind.FLOOR, self.finest))
+        estimate = Estimate(price, used, errors, self.terms.total(Kind.FLOOR, self.finest))
+        if estimate.error < math.inf:
+            whole = math.hypot(estimate.error, self.terms.total(Kind.UNRELATED, self.finest))
+            return estimate._replace(floor=estimate.floor + (whole - estimate.error))
+        return estimate
 
 
 class ByControls(Series):

@@ -22,6 +22,11 @@ class Kind(enum.Enum):
     BIAS = enum.auto()
     # No refinement lessens it.
     FLOOR = enum.auto()
+    # Nor this, but it has nothing to do with the grid, so it adds to the rest as a square.
+    UNRELATED = enum.auto()
+
+
+_FLOORS = (Kind.FLOOR, Kind.UNRELATED)
 
 
 class Term(NamedTuple):
@@ -67,7 +72,9 @@ TERMS = (
     Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),
     Term("kernel_bias", Kind.BIAS, weights.kernel_bias, ""),
     Term("truncation", Kind.FLOOR, truncation.truncation, NO_BETTER),
-    Term("moved_barrier", Kind.FLOOR, lambda solves, _: solves.scheme.request.moved_error, _DAILY),
+    Term(
+        "moved_barrier", Kind.UNRELATED, lambda solves, _: solves.scheme.request.moved_error, _DAILY
+    ),
     Term("rounding", Kind.FLOOR, weights.rounding, NO_BETTER),
 )
 
@@ -90,7 +97,7 @@ class Terms:
 
     def main_floor(self, at: Resolution) -> str:
         """Return the cause of the largest term that no finer grid lessens."""
-        floors = [term for term in self.listed if term.kind is Kind.FLOOR]
+        floors = [term for term in self.listed if term.kind in _FLOORS]
         return max(floors, key=lambda term: self.size(term, at)).cause if floors else NO_BETTER
 
     def foreseen(self, at: Resolution) -> float:
@@ -100,6 +107,6 @@ class Terms:
         """Return the total size under each cause that a finer grid would lessen."""
         totals: dict[str, float] = {}
         for term in self.listed:
-            if term.cause and term.kind is not Kind.FLOOR:
+            if term.cause and term.kind not in _FLOORS:
                 totals[term.cause] = totals.get(term.cause, 0.0) + self.size(term, at)
         return totals

@@ -23,7 +23,7 @@ from mpcci.solver.recorder import Recorder
 from mpcci.steppers.stencil import StencilStepper
 
 # In standard deviations. Only differences between two solves on one grid are read.
-_REACH = 3.5
+_REACH = 3.0
 # The greatest chance of moving in a step: along one axis, and at all.
 _MOVING_ALONG, _MOVING = 2 / 3, 0.9
 # Multiply-adds for each node and control.
@@ -58,7 +58,7 @@ class Coarse:
             math.ceil(max(paces.max() / _MOVING_ALONG, paces.sum() / _MOVING)),
             kernel=LatticeKernel(martingale=True),
             quadrature=ShapedJumps(),
-            stepper=StencilStepper(self.request.threads, mixed_precision=assets > 2),
+            stepper=StencilStepper(self.request.threads, mixed_precision=assets > 1),
         )
 
     @property
