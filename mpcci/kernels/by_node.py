@@ -68,6 +68,20 @@ class NodeTable(NamedTuple):
             row[own] = np.moveaxis(values[..., *at.T], -1, 0)
         return cls(moves, table, tuple(-(size // 2) for size in window))
 
+    @classmethod
+    def joined(cls, tables: Sequence["NodeTable"]) -> "NodeTable":
+        """Return the controls of several tables over one window, in order."""
+        if len(tables) == 1:
+            return tables[0]
+        moves, which = _distinct(np.concatenate([table.moves for table in tables]))
+        controls, window = sum(len(table.weights) for table in tables), tables[0].weights.shape[2:]
+        weights, row, column = np.zeros((controls, len(moves), *window)), 0, 0
+        for table in tables:
+            count, width = table.weights.shape[:2]
+            weights[row : row + count, which[column : column + width]] = table.weights
+            row, column = row + count, column + width
+        return cls(moves, weights, tables[0].first)
+
     def on(self, mesh: Mesh, factor: float) -> NodeWeights:
         """Return the weights times a factor, on a mesh that has the same middle node and cells."""
         axes = zip(mesh.shape, self.first, self.weights.shape[2:], strict=True)

@@ -13,17 +13,14 @@ from mpcci.grids.mesh import Mesh
 from mpcci.kernels.by_node import NodeTable, NodeWeights
 from mpcci.kernels.discounting import mass_before_discount
 from mpcci.kernels.kernel import Kernel, Moments, Stencils, Summary, Transition, Weights
-from mpcci.kernels.local_moves import window_of
+from mpcci.kernels.local_moves import check_tables, compact_table, window_of
 from mpcci.lazily import lazily
-from mpcci.machine import require_memory
 from mpcci.models.control import Control
 from mpcci.models.local_controls import local_covariances
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 # Dense weights past this many bytes in all are computed again each time that they are read.
 _KEPT_BYTES = 3e8
-# About what finding the stencil of one control at one node takes, for each entry of its covariance.
-BYTES_A_ROW = 150.0
 
 
 class Regime(NamedTuple):
@@ -176,15 +173,11 @@ class Decomposition:
                 "or leave both to mpcci.price. For a kernel of your own, see Kernel.serves_skews."
             )
         prices, first = window_of(self.regime.model.skews, self.mesh)
-        window = tuple(axis.size for axis in prices)
-        rows = len(self.regime.controls) * math.prod(window)
-        needed = BYTES_A_ROW * self.mesh.assets**2 * rows
-        require_memory(needed, f"intervals={self.mesh.intervals}", "use fewer under a Skew")
         moves = self.regime.moves(self.mesh, self.regime.covariances_at(prices, self.mesh.spacing))
-        if (stencils := self.kernel.compact_weights(self.mesh, moves.as_rows())) is None:
+        if (found := compact_table(self.kernel, self.mesh, moves, first)) is None:
             return self._read_by_node()
-        self.is_compact, self._aim = True, stencils.aim
-        self._keep(NodeTable.of_stencils(stencils, window, first), moves)
+        self.is_compact, (table, self._aim) = True, found
+        self._keep(table, moves)
 
     def _read_by_node(self) -> None:
         listed = [self.weights(index) for index in range(len(self.regime.controls))]
@@ -222,6 +215,7 @@ class Decomposition:
 
 def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Decomposition]:
     """Return each regime's weights. A compact kernel gives them all in one batch."""
+    check_tables([(own.model.skews, len(own.controls)) for own in regimes], mesh)
     moves = [regime.moves(mesh) for regime in regimes if not regime.model.has_skew]
     compact, found, first = None, [], 0
     if moves:

@@ -75,29 +75,44 @@ def _in_a_plane(second: Array, longest: int) -> tuple[Indices, Array]:
 
 def _in_space(second: Array, longest: int) -> tuple[Indices, Array]:
     """Flip a superbase at its most acute pair until every pair is obtuse under the moment."""
-    base = np.tile(_FIRST_SUPERBASE, (len(second), 1, 1))
-    noise = ROUNDING * second.trace(axis1=1, axis2=2)[:, None]
+    firsts, seconds = _FIRST_SUPERBASE[_PAIRS.T]
+    totals = -second.reshape(-1, 9) @ (firsts[:, :, None] * seconds[:, None]).reshape(-1, 9).T
+    columns = np.tile(np.cross(*_FIRST_SUPERBASE[_OTHERS.T]).T, (len(second), 1, 1))
+    noise, going = ROUNDING * second.trace(axis1=1, axis2=2)[:, None], np.arange(len(second))
     for _ in range(_STEPS_A_CELL * (longest + 1)):
-        totals = -(base @ second @ base.mT)[:, *_PAIRS.T]
-        if not (going := (totals < -noise).any(axis=1)).any():
+        worst = totals[going].argmin(axis=1)
+        is_acute = totals[going, worst] < -noise[going, 0]
+        going, worst = going[is_acute], worst[is_acute]
+        if not len(going):
             break
-        base[going] = _flips()[totals[going].argmin(axis=1)] @ base[going]
-    directions = np.cross(base[:, _OTHERS[:, 0]], base[:, _OTHERS[:, 1]]).astype(np.int64)
+        # A skew has a row for every node, so all that flip one pair share one product.
+        for pair in np.flatnonzero(np.bincount(worst)).tolist():
+            rows, (on_totals, on_directions) = going[worst == pair], _flip(pair)
+            totals[rows] = totals[rows] @ on_totals
+            columns[rows] = (columns[rows].reshape(-1, 6) @ on_directions).reshape(-1, 3, 6)
+    directions = columns.mT.astype(np.int64, order="C")
     totals[totals <= noise] = 0.0
-    is_too_long = (np.abs(directions).max(axis=2) > longest) & (totals > 0)
-    for row in np.flatnonzero(going | is_too_long.any(axis=1)):
+    is_too_long = (np.abs(columns) > longest) & (totals > 0)[:, None]
+    for row in np.union1d(going, is_too_long.nonzero()[0]):
         directions[row], totals[row] = _nearest(second[row], longest)
     # A direction with no total is arbitrary, and may be long, so no drift may be put on it.
     return directions * (totals > 0)[:, :, None], totals
 
 
 @functools.cache
-def _flips() -> Array:
-    """Return, for each pair, the matrix that turns its first vector and adds it to the others."""
-    flips = np.tile(np.eye(4), (len(_PAIRS), 1, 1))
-    for flip, (first, _), others in zip(flips, _PAIRS, _OTHERS, strict=True):
-        flip[first, first], flip[others, first] = -1, 1
-    return flips
+def _flip(pair: int) -> tuple[Array, Array]:
+    """Return what it does to totals and directions to turn a pair's first vector.
+
+    That vector is also added to the two outside the pair, so that all four still sum to zero.
+    """
+    flip, first = np.eye(4), _PAIRS[pair, 0]
+    flip[first, first], flip[_OTHERS[pair], first] = -1, 1
+    # A total adds the square of its pair's difference to the superbase's Gram matrix.
+    differences = flip[:, _PAIRS[:, 0]] - flip[:, _PAIRS[:, 1]]
+    on_totals = -differences[_PAIRS[:, 0]] * differences[_PAIRS[:, 1]]
+    # A direction is the cross product of the other two vectors.
+    (left, right), (a, b) = flip[_OTHERS.T], _OTHERS.T
+    return on_totals.T, (left[:, a] * right[:, b] - left[:, b] * right[:, a]).T
 
 
 def _nearest(second: Array, longest: int) -> tuple[Indices, Array]:

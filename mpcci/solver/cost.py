@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.kernels.decomposition import BYTES_A_ROW
+from mpcci.kernels.local_moves import table_bytes
 from mpcci.problem import Problem
 from mpcci.solver.plan import bytes_a_node
 from mpcci.solver.relaying import LAYINGS_A_CELL
@@ -27,8 +27,8 @@ _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 _RELAYING = 10
 # Following one node of one row through a date with path variables.
 _BETWEEN_ROWS = 3e3
-# Finding one control's stencil at one node under a skew, and the bytes kept, by number of assets.
-_STENCIL, _TABLE_BYTES = (3e3, 4e4, 1.5e5), (60.0, 250.0, 500.0)
+# Finding one control's stencil at one node under a skew, by number of assets.
+_STENCIL = (3e3, 4e4, 1e5)
 # In the adjoint pass: one soft maximum with its sums, and the Python around the pass.
 _SOFT_MAXIMUM, _ADJOINT_SET_UP = 60.0, 1e7
 
@@ -90,9 +90,8 @@ def _tables(problem: Problem, shape: Sequence[float], spacing: Array, controls: 
                 ends = np.log(np.divide((skew.levels[0], skew.levels[-1]), spot)) / cell
                 count *= np.ptp(np.clip(ends, -nodes / 2, nodes / 2)) + 3
         rows[id(model), round(following.time - date.time, 9)] = count
-    own, total = problem.assets - 1, sum(rows.values())
-    at_once = BYTES_A_ROW * problem.assets**2 * max(rows.values(), default=0)
-    return Cost(_STENCIL[own] * total, _TABLE_BYTES[own] * total + at_once)
+    operations = _STENCIL[problem.assets - 1] * sum(rows.values())
+    return Cost(operations, table_bytes(list(rows.values()), problem.assets))
 
 
 def adjoint_cost(problem: Problem, nodes: float, steps: int, controls: int) -> float:

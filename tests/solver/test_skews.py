@@ -38,6 +38,14 @@ def test_a_long_step_is_split():
     assert lattice(300, steps=7).solve(PUT, MODEL, 100).price == pytest.approx(8.55325, abs=5e-3)
 
 
+def test_tables_that_would_not_fit_are_refused_before_they_are_made(monkeypatch):
+    monkeypatch.setattr("mpcci.machine.usable_memory", lambda: 4e9)
+    curve = mp.Curve(np.arange(1, 51) / 50, [SKEW, OTHER] * 25)
+    model = mp.UncertainVolatility.of(0.03, [curve] * 3 + [(0.3, 0.5)] * 3)
+    with pytest.raises(mp.InputError, match="GB of memory.*a Curve with fewer skews"):
+        lattice(150).solve(mp.Option(mp.Put(100, mp.Minimum()), 1.0), model, [100] * 3)
+
+
 def test_a_flat_skew_is_the_plain_range_under_any_components():
     flat = mp.UncertainVolatility(0.03, mp.Skew([90, 110], [(0.2, 0.3)] * 2))
     pricer, fly = mp.Pricer(mp.Grid(128), 8), mp.Option(mp.Butterfly(90, 110), 1)
