@@ -42,7 +42,7 @@ def test_tables_that_would_not_fit_are_refused_before_they_are_made(monkeypatch)
     monkeypatch.setattr("mpcci.machine.usable_memory", lambda: 4e9)
     curve = mp.Curve(np.arange(1, 51) / 50, [SKEW, OTHER] * 25)
     model = mp.UncertainVolatility.of(0.03, [curve] * 3 + [(0.3, 0.5)] * 3)
-    with pytest.raises(mp.InputError, match="GB of memory.*a Curve with fewer skews"):
+    with pytest.raises(mp.InputError, match=r"GB of memory.*a Curve with fewer skews"):
         lattice(150).solve(mp.Option(mp.Put(100, mp.Minimum()), 1.0), model, [100] * 3)
 
 
