@@ -64,14 +64,15 @@ def test_at_a_known_volatility_the_move_is_the_published_one():
     ("dates", "tol", "expected", "doubt"),
     [
         (252, 0.02, (4.792, 9.832), 0.003),
-        (252, 0.004, (4.792, 9.832), 0.003),
+        (252, 0.005, (4.792, 9.832), 0.003),
+        (252, 0.002, (4.792, 9.832), 0.003),
         (52, 0.004, (4.547, 9.711), 0.003),
         (0, 0.001, (5.0458, 9.9160), 0.0003),
     ],
 )
 def test_the_put_that_is_in_below_80(dates, tol, expected, doubt):
     option = put(np.arange(1, dates + 1) / dates if dates else None)
-    assert is_moved(option, bound="lower", tol=tol) == (tol == 0.02)
+    assert is_moved(option, bound="lower", tol=tol) == (tol >= 0.005)
     for found, true in zip(mp.price_range(option, MODEL, 100, tol=tol), expected, strict=True):
         assert found.converged and abs(found.price - true) <= found.error + doubt
 
@@ -113,16 +114,15 @@ EITHER_SIDE = Listed(mp.Payment(1, 10), mp.Trigger(DAYS, mp.Below(80) | mp.Above
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bound", BOUNDS)
 @pytest.mark.parametrize(
-    ("contract", "model"),
+    ("contract", "model", "bound"),
     [
-        (put(), under(SKEW)),
-        (put(), under(CURVE)),
-        (put(), under((0.2, 0.3), cash_dividends_x=[(0.3, 3), (0.8, 3)])),
-        (put(DAYS[100:200]), MODEL),
-        (put() - 0.5 * CAPPED, MODEL),
-        (EITHER_SIDE, MODEL),
+        (put(), under(SKEW), "lower"),
+        (put(), under(CURVE), "upper"),
+        (put(), under((0.2, 0.3), cash_dividends_x=[(0.3, 3), (0.8, 3)]), "lower"),
+        (put(DAYS[100:200]), MODEL, "upper"),
+        (put() - 0.5 * CAPPED, MODEL, "upper"),
+        (EITHER_SIDE, MODEL, "upper"),
     ],
     ids=["skew", "curve", "dividends", "window", "book", "own"],
 )

@@ -103,6 +103,7 @@ class Watches:
     ) -> Iterator[tuple[StepCondition, list[Watch], Times]]:
         is_plain = self._are_plain(conditions)
         found: dict[object, tuple[list[Watch], Times]] = {}
+        others: dict[int, Times] = {}  # by identity, since a note's many states share them
         for condition in conditions:
             region, times = condition.region, condition.times
             watches: list[Watch] = []
@@ -111,8 +112,10 @@ class Watches:
                     found[key] = self._split(region, times, _at_stake(conditions))
                 watches, times = found[key]
             if not watches:
-                self.other_dates.update(times if isinstance(times, tuple) else (times.time,))
+                others[id(times)] = times
             yield condition, watches, times
+        for times in others.values():
+            self.other_dates.update(times if isinstance(times, tuple) else (times.time,))
 
     def _split(
         self, region: Region, times: tuple[float, ...], at_stake: list[StepCondition]
