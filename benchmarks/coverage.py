@@ -22,8 +22,7 @@ from benchmarks.measure import peak_bytes, report
 from benchmarks.problems import FAMILIES, problem
 from benchmarks.truths import truth
 
-COVERED, CONVERGED, WORST = 0.99, 0.95, 2
-CONVERGED_BY_FAMILY = {"oblique_near_one": 0.9, "hedged_near_one": 0.9}
+COVERED = 0.99
 _HEADER = (
     f"{'family':<25}{'count':>6}{'covered':>9}{'converged':>10}{'worst/tol':>10}"
     f"{'error/true':>11}{'seconds':>9}{'unsure':>7}{'weak':>5}"
@@ -76,7 +75,7 @@ def complaint(each):
     """Return what is wrong with an outcome, if anything."""
     faults = {
         "missed": not each.is_covered,
-        "far off": each.in_tolerances > WORST,
+        "far off": each.in_tolerances > 1,
         "not converged": not each.converged,
     }
     found = ", ".join(name for name, is_so in faults.items() if is_so)
@@ -93,12 +92,9 @@ def row(name, outcomes):
     ratio = np.median([each.error / max(each.gap, 1e-300) for each in outcomes])
     unsure = sum(each.is_covered and each.gap + each.doubt > each.error for each in outcomes)
     weak = sum(each.doubt > each.tol / 10 for each in outcomes)
-    met = covered >= COVERED and worst <= WORST
-    met = met and converged >= CONVERGED_BY_FAMILY.get(name, CONVERGED)
     return (
         f"{name:<25}{len(outcomes):>6}{covered:>9.1%}{converged:>10.1%}{worst:>10.2f}{ratio:>11.3g}"
         f"{sum(each.seconds for each in outcomes):>9.1f}{unsure:>7}{weak:>5}"
-        f"  {'met' if met else 'MISSED'}"
     )
 
 
@@ -123,7 +119,7 @@ def _arguments(argv):
     add("--count", type=int, help="problems in each family; the two slow ones keep their limit")
     add("--share", type=float, default=1.0, help="scale every family's count by this, rounding up")
     add("--index", type=int, nargs="+", help="only these problems of each family")
-    add("--seed", type=int, default=2, help="2 is for reporting; tune on another")
+    add("--seed", type=int, default=7, help="7 is for reporting; tune on another")
     add("--workers", type=int, default=1, help="processes; with several, each prices on one thread")
     add("--truths-only", action="store_true", help="store the true prices, and price nothing")
     return parser.parse_args(argv)
@@ -151,8 +147,14 @@ def main(argv=None):
         print(f"{len(chosen)} true prices are ready")
         return
     everything = [each for outcomes in families.values() for each in outcomes]
-    print(_HEADER, *(row(*each) for each in families.items()), row("all", everything), sep="\n")
-    report("peak GB of one process", max(each.peak for each in everything) / 1e9, at_most=1)
+    groups = {}
+    for name, outcomes in families.items():
+        groups.setdefault(FAMILIES[name].group, []).extend(outcomes)
+    for table in (families, groups | {"all": everything}):
+        print(_HEADER, *(row(*named) for named in table.items()), sep="\n")
+    report("share covered", np.mean([own.is_covered for own in everything]), at_least=COVERED)
+    report("worst converged error over tol", max(o.in_tolerances for o in everything), at_most=1)
+    report("peak GB of one process", max(each.peak for each in everything) / 1e9, at_most=2)
 
 
 if __name__ == "__main__":

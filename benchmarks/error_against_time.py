@@ -1,7 +1,8 @@
-"""Draws error against time, for our methods and the yardsticks, in error_against_time.png."""
+"""Draws error against time, for our methods and the yardsticks, as the manual shows it."""
 
 import time
 from functools import partial
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 
@@ -61,4 +62,4 @@ if __name__ == "__main__":
             ax.loglog(times, errors, "o-", color=f"C{colour}", label=name)
         ax.set(title=title, xlabel="seconds", ylabel="absolute error")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
-    figure.savefig("error_against_time.png", dpi=110)
+    figure.savefig(Path(__file__).parents[1] / "docs/figures/error_against_time.png", dpi=110)

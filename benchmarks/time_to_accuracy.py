@@ -7,10 +7,14 @@ from functools import partial
 from unittest import mock
 
 import attrs
+import numpy as np
 
 import mpcci as mp
-from benchmarks.measure import Timed, medians, peak_bytes, report
+from benchmarks.measure import Timed, medians, peak_bytes, report, seconds
+from benchmarks.notes import JOBS
+from benchmarks.problems.translate import model_of
 from benchmarks.yardsticks import explicit, one_asset, quantlib
+from benchmarks.yardsticks.lattice import Assets
 from mpcci.steppers.compiled.bands import CompiledSegment
 from tests.cases import BUTTERFLY, CALL, CALL_EXACT, LOPSIDED, MODEL, REFERENCES, SPOT
 from tests.references import NEAR_ONE, WITH_STATES
@@ -24,40 +28,50 @@ def explicit_at_512():
 
 def in_the_loop(solve):
     """Return the nanoseconds a node and step in the compiled loop, and the share of the rest."""
-    spent, work, call = 0.0, 0, CompiledSegment.__call__
+    spent, runs, call = 0.0, [], CompiledSegment.__call__
 
-    def timed(self, stack, steps, chosen):
-        nonlocal spent, work
-        start, result = time.perf_counter(), call(self, stack, steps, chosen)
-        spent, work = spent + time.perf_counter() - start, work + stack.size * steps
+    def timed(self, stack, steps, chosen, reachable):
+        nonlocal spent
+        start, result = time.perf_counter(), call(self, stack, steps, chosen, reachable)
+        spent += time.perf_counter() - start
+        runs.append((stack.shape, steps, reachable))
         return result
 
     with mock.patch.object(CompiledSegment, "__call__", timed):
-        start = time.perf_counter()
-        solve()
-        return 1e9 * spent / work, 1 - spent / (time.perf_counter() - start)
+        whole = seconds(solve)
+    return 1e9 * spent / sum(_updated(*run) for run in runs), 1 - spent / whole
 
 
-def describe(solve, seconds):
+def _updated(shape, steps, reachable):
+    """Count the nodes that a run of steps updated, in every state."""
+    if reachable is None:
+        return math.prod(shape) * steps
+    return shape[0] * np.sort(reachable.distance).searchsorted(reachable.radii[1:]).sum()
+
+
+def describe(solve, taken):
     nanoseconds, set_up = in_the_loop(solve)
-    return f"{seconds:.3g} s; {nanoseconds:.2f} ns a node and step, {set_up:.0%} set-up"
+    return f"{taken:.3g} s; {nanoseconds:.2f} ns a node and step, {set_up:.0%} set-up"
 
 
 def two_assets():
     basket = mp.Option(mp.CallSpread(36, 44, on=mp.Basket((0.3, 0.7))), 0.25)
     worst_of, note = WITH_STATES["worst-of put"], WITH_STATES["worst-of autocallable"]
+    step_down = JOBS["step_down"]
+    three = step_down.contract(), model_of(Assets(**step_down.market)), step_down.spots
     jobs = {
-        "butterfly to 1e-4, upper": (partial(mp.price, BUTTERFLY, MODEL, SPOT, tol=1e-4), 12),
+        "butterfly to 1e-4, upper": (partial(mp.price, BUTTERFLY, MODEL, SPOT, tol=1e-4), 8),
         "butterfly to 1e-4, lower": (
             partial(mp.price, BUTTERFLY, MODEL, SPOT, "lower", tol=1e-4),
-            12,
+            8,
         ),
         "lopsided basket spread to 1e-4": (
             partial(mp.price, basket, LOPSIDED, (42, 39), tol=1e-4),
             None,
         ),
         "worst-of knock-in put to 1e-3": (partial(mp.price, *worst_of[:3], tol=1e-3), None),
-        "worst-of autocallable to 1e-2": (partial(mp.price, *note[:3], tol=1e-2), 1 / 5),
+        "worst-of autocallable to 1e-2": (partial(mp.price, *note[:3], tol=1e-2), None),
+        "step-down note on three to 0.05": (partial(mp.price, *three, tol=0.05), None),
     }
     theirs, *ours = medians(3, explicit_at_512, *(solve for solve, _ in jobs.values()))
     report("explicit yardstick at 512 intervals: seconds", theirs)

@@ -55,7 +55,7 @@ def test_the_doubt_excuses_only_what_it_can():
     assert coverage.complaint(outcome(5, 9, False)).startswith("not converged:")
     fields = coverage.row("name", [outcome(0.5), outcome(1.05), outcome(1.3), outcome(0.5)]).split()
     assert fields[1:5] == ["4", "75.0%", "100.0%", "0.60"]
-    assert fields[-3:] == ["1", "0", "MISSED"]
+    assert fields[-2:] == ["1", "0"]
 
 
 def test_a_run_prints_a_row_for_its_family(capsys):
