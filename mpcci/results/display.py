@@ -7,6 +7,8 @@ import numpy as np
 
 Rows = Sequence[Sequence[str]]
 
+_MOST_ROWS = 60
+
 
 def numbers(value: Any) -> str:
     """Return a Greek, or nested lists of them, to four digits."""
@@ -32,12 +34,10 @@ def as_html(rows: Rows) -> str:
     return start + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def rows_of(columns: dict[str, Any], most: int = 60) -> Rows:
-    """Return columns of numbers as rows, with the middle left out if there are over `most`."""
-    count = len(next(iter(columns.values())))
-    shown = (
-        range(count) if count <= most else [*range(most // 2), -1, *range(count - most // 2, count)]
-    )
+def rows_of(columns: dict[str, Any]) -> Rows:
+    """Return columns of numbers as rows, with the middle left out if there are many."""
+    count, half = len(next(iter(columns.values()))), _MOST_ROWS // 2
+    shown = range(count) if count <= _MOST_ROWS else [*range(half), -1, *range(count - half, count)]
     # Greeks are known to fewer digits than spots and prices.
     digits = [
         4 if any(greek in name for greek in ("delta", "gamma", "theta")) else 7 for name in columns

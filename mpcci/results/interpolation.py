@@ -91,16 +91,6 @@ def read(
     return weighted_sums(values, nodes, weights)
 
 
-def values_at(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
-    """Return the values at the points."""
-    return read(axes, values, prices, blocks_around(axes, prices), 0).ravel()
-
-
-def interpolate(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Jet:
-    """Return the jet at the points."""
-    return Jet.of(read(axes, values, prices, blocks_around(axes, prices), 2))
-
-
 def linear(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> Array:
     """Return the values at the points from the corners of their cells alone."""
     nodes, weights = [], []

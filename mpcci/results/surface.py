@@ -16,7 +16,7 @@ from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.results.branches import follow
 from mpcci.results.equation import Equation
-from mpcci.results.interpolation import Jet, linear, position, roughness, spacing_of, values_at
+from mpcci.results.interpolation import Jet, linear, position, roughness, spacing_of
 from mpcci.results.payoff_jet import payoff_jet
 from mpcci.results.points import read_points
 from mpcci.results.quote import Quote
@@ -146,7 +146,7 @@ class Surface:
         after = [self._is_rough(row, prices) for row in range(len(self.stack))]
         if not self.conditions or not np.any(after):
             return after[0]
-        values = (values_at(self.axes, own, prices) for own in self.stack)
+        values = (values_beside(self.axes, own, None, prices) for own in self.stack)
         columns: list[Any] = [np.column_stack(pair) for pair in zip(values, after, strict=True)]
 
         def paid(payoff: Payoff) -> Array:

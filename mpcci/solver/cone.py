@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from mpcci.arrays import Array, Mask
+from mpcci.arrays import Array
 from mpcci.contracts.times import SAME_DATE
 from mpcci.grids.mesh import Mesh
 from mpcci.kernels.decomposition import Decomposition
@@ -95,10 +95,6 @@ class Cone:
         variances, drifts = self._gathered(times)
         spread = deviations * np.sqrt(np.maximum(variances - variances[0], 0))
         return float((self._spread(times) - spread - (drifts - drifts[0])).min())
-
-    def within(self, mesh: Mesh, distance: float) -> Mask:
-        """Return the interior's nodes within a distance."""
-        return self.distance(mesh)[mesh.interior] <= distance
 
     def box(self, distance: float) -> Array:
         """Return the half-widths, in log price, of a box around the spot within a distance."""

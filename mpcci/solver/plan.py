@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.arrays import Array, Mask
+from mpcci.arrays import Array
 from mpcci.contracts.timetable import Date
 from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
@@ -163,13 +163,6 @@ class Plan:
     @property
     def half_width(self) -> Array:
         return np.multiply(self.mesh.spacing, self.mesh.intervals) / 2
-
-    def valid_nodes(self) -> Mask:
-        """Return the nodes of today's interior whose values the grid's radius does not disturb."""
-        mesh = self.segments[-1].mesh if self.segments else self.mesh
-        if self.cone is None:
-            return np.ones(mesh.interior_shape, dtype=bool)
-        return self.cone.within(mesh, self.cone.safe_distance(0.0, SAFE_DEVIATIONS))
 
     def trusted(self, mesh: Mesh, time: float) -> Array:
         """Return each asset's lowest and highest price that no edge of the solve disturbs."""

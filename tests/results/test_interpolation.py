@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpcci.results.interpolation import interpolate, linear
+from mpcci.results.interpolation import linear
 from mpcci.results.walls import interpolate_beside, resample_beside
 
 AXES = [100 * np.exp(cell * np.arange(-12, 13)) for cell in (0.03, 0.04, 0.025)]
@@ -32,7 +32,7 @@ def depth(prices, shape):
 @pytest.mark.parametrize("assets", [1, 2, 3])
 def test_a_jet_is_exact(assets):
     axes, points = AXES[:assets], np.random.default_rng(0).uniform(76, 130, (assets, 50))
-    found = interpolate(axes, monomial(np.ix_(*axes)), list(points))
+    found = interpolate_beside(axes, monomial(np.ix_(*axes)), None, list(points))
     for own, exact in zip(found, exact_jet(points), strict=True):
         np.testing.assert_allclose(own, exact, rtol=1e-9, atol=1e-12)
     logs = sum(map(np.log, np.ix_(*axes)))

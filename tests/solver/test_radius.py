@@ -7,6 +7,7 @@ import pytest
 import mpcci as mp
 from mpcci.models import Skew
 from mpcci.problem import Problem
+from mpcci.solver.plan import SAFE_DEVIATIONS
 from mpcci.steppers import stencil
 from mpcci.steppers.compiled import bands
 
@@ -58,7 +59,9 @@ def test_the_price_and_the_trusted_values_are_those_of_the_whole_grid(name):
     whole, narrow = solve(name, None), solve(name, 4)
     assert narrow.price == pytest.approx(whole.price, abs=1e-4)
     assert not np.allclose(narrow.values, whole.values, rtol=0, atol=1e-2)
-    valid = narrow.pricer.plan(Problem.of(narrow.option, narrow.model, narrow.spot)).valid_nodes()
+    plan = narrow.pricer.plan(Problem.of(narrow.option, narrow.model, narrow.spot))
+    mesh = plan.segments[-1].mesh
+    valid = plan.cone.distance(mesh)[mesh.interior] <= plan.cone.safe_distance(0.0, SAFE_DEVIATIONS)
     assert valid.any()
     assert narrow.values[valid] == pytest.approx(whole.values[valid], abs=2e-3)
     corners = [grid.ravel() for grid in np.meshgrid(*narrow.surface.trusted)]
