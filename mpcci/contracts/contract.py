@@ -2,7 +2,7 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeGuard, cast
 
 import attrs
@@ -109,6 +109,17 @@ def assets_in(contract: Contract) -> set[int]:
 def own_legs(contract: Contract) -> Sequence[tuple[float, Contract]]:
     """Return a book's legs, or any other contract as a book of one."""
     return contract.legs if is_book(contract) else ((1.0, contract),)
+
+
+def leaves_of(
+    contract: Contract, name: str = "", size: float = 1.0
+) -> Iterator[tuple[str, float, Contract]]:
+    """Yield the name, the quantity and the contract of each leg, however deeply books nest."""
+    if not is_book(contract):
+        yield name, size, contract
+        return
+    for index, (quantity, leg) in enumerate(contract.legs):
+        yield from leaves_of(leg, f"{name}.legs[{index}]".lstrip("."), size * quantity)
 
 
 class _CheckedLegs(tuple[tuple[float, Contract], ...]):

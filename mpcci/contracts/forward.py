@@ -1,6 +1,6 @@
 """A date's step conditions, followed forward in time along paths.
 
-Simulations, `roll` and the sizing of a default tolerance all go through `follow_forward`.
+Simulations, `roll`, pictures and the sizing of a default tolerance all use `follow_forward`.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
@@ -13,7 +13,7 @@ from mpcci.contracts.asian import Asian
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.cliquet import Cliquet
 from mpcci.contracts.conditions import ALIVE, Choice, Payment, State, StepCondition, Trigger
-from mpcci.contracts.contract import Contract, checked_conditions, is_book, maturity_of
+from mpcci.contracts.contract import Contract, checked_conditions, leaves_of, maturity_of
 from mpcci.contracts.delays import Delays, without_delays
 from mpcci.contracts.option import is_standard
 from mpcci.contracts.own_rule import adapted
@@ -98,20 +98,12 @@ def legs_of(
 def _positions(contract: Contract) -> Iterable[tuple[str, float, Contract]]:
     """Return each distinct contract, with its first name and its net quantity."""
     positions: dict[object, tuple[str, float, Contract]] = {}
-    for name, quantity, leg in _leaves(contract, "", 1.0):
+    for name, quantity, leg in leaves_of(contract):
         key = _identity(leg)
         first, held, _ = positions.get(key, (name, 0.0, leg))
         is_closed = abs(held + quantity) <= _CLOSED * abs(quantity)
         positions[key] = (first, 0.0 if is_closed else held + quantity, leg)
     return positions.values()
-
-
-def _leaves(contract: Contract, name: str, size: float) -> Iterator[tuple[str, float, Contract]]:
-    if not is_book(contract):
-        yield name, size, contract
-        return
-    for index, (quantity, leg) in enumerate(contract.legs):
-        yield from _leaves(leg, f"{name}.legs[{index}]".lstrip("."), size * quantity)
 
 
 def _identity(leg: Contract) -> object:

@@ -8,6 +8,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.assets import NAMES
+from mpcci.contracts.forward import follow_forward
 from mpcci.contracts.option import Option
 from mpcci.errors import InputError, collecting_warnings
 from mpcci.hedging.hedge import StaticHedge
@@ -26,7 +27,6 @@ from mpcci.problem import Problem, Spot
 # A payoff is drawn a standard deviation either way, and a little past the strikes that are traded
 # and the levels that are within so many standard deviations.
 _LEAST_DEVIATION, _PAST, _FURTHEST, _POINTS = 0.05, 1.06, 4.0, 1201
-_ENDED = -1
 # A picture needs no more digits of a volatility that takes a search.
 _VOLATILITY_TOL = 1e-3
 
@@ -95,10 +95,8 @@ def hedge(hedge: StaticHedge, ax: Any = None, *, asset: int = 0) -> Any:
     any other stays at its spot, and nobody exercises early.
     """
     whole = checks.instance("hedge", hedge, StaticHedge, "the result of static_hedge").unhedged
-    line, problem = (
-        Slice.along(whole.spot, asset),
-        Problem.of(whole.option, whole.model, whole.spot),
-    )
+    line = Slice.along(whole.spot, asset)
+    problem = Problem.of(whole.option, whole.model, whole.spot)
     (asset,) = line.shown
     along = _span(problem, _strikes((trade.quote for trade in hedge.trades), asset), asset)
     prices = line.prices(along)
@@ -128,9 +126,8 @@ def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
     wide = spot * np.exp(np.linspace(-_FURTHEST, _FURTHEST, _POINTS) * deviation)
     marks = [strike for strike in strikes if strike > 0]
     for region in (condition.region for condition in problem.conditions if condition.region):
-        marks += wide[1:][
-            np.diff(region.contains(Slice(problem.spot, (asset,)).prices(wide)))
-        ].tolist()
+        is_inside = region.contains(Slice(problem.spot, (asset,)).prices(wide))
+        marks += wide[1:][np.diff(is_inside)].tolist()
     ends = [*spot * np.exp([-deviation, deviation]), *np.outer(marks, (1 / _PAST, _PAST)).ravel()]
     return np.linspace(min(ends), max(ends), _POINTS)
 
@@ -158,13 +155,11 @@ def _term_range(model: UncertainVolatility, maturity: float) -> Array:
 
 def _paid_at(problem: Problem, prices: Sequence[Array]) -> Array:
     """Return all that the contract pays if the prices are these from tomorrow on."""
-    states, total = np.zeros(len(prices[0]), dtype=int), np.zeros(len(prices[0]))
-    today = [np.full(len(total), spot) for spot in problem.spot]
+    states, total = np.zeros(len(prices[0]), dtype=np.intp), np.zeros(len(prices[0]))
+    later, today = np.array(prices), np.outer(problem.spot, np.ones(len(total)))
     for date in problem.dates:
-        seen = prices if date.time or not problem.maturity else today
-        due = [*((c, seen) for c in date.conditions), *((c, prices) for c in date.watched)]
-        for condition, at in ((c, at) for c, at in due if c.is_certain):
-            acts = (states == condition.state) & condition.acts(at, total, total)
-            total += acts * evaluate(condition.pays, at) if condition.pays else 0.0
-            states[acts] = _ENDED if condition.to is None else condition.to
+        on_the_date = later if date.time or not problem.maturity else today
+        for conditions, seen in ((date.conditions, on_the_date), (date.watched, later)):
+            for _, paths, amounts in follow_forward(conditions, states, seen):
+                total[paths] += amounts
     return total

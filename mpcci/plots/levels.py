@@ -1,6 +1,6 @@
 """Marking a contract's barriers and call levels on a picture."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.contracts.autocallable import Autocallable
 from mpcci.contracts.conditions import StepCondition
-from mpcci.contracts.contract import Contract, checked_conditions, is_book
+from mpcci.contracts.contract import Contract, checked_conditions, leaves_of
 from mpcci.contracts.memory import read_by
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL, Above, Region
@@ -26,15 +26,6 @@ _STYLES = {
 }
 # Points along each axis at which a region is tested. Its edge is then found to within a pixel.
 _ON_A_LINE, _ON_A_MAP = 4001, 301
-
-
-def positions(contract: Contract, size: float = 1.0) -> Iterator[tuple[float, Contract]]:
-    """Yield the quantity of each contract in a book, however deeply it is nested."""
-    if not is_book(contract):
-        yield size, contract
-        return
-    for quantity, leg in contract.legs:
-        yield from positions(leg, size * quantity)
 
 
 def mark_on_a_line(
@@ -83,7 +74,7 @@ def _levels(solution: Solution) -> list[tuple[str, Region]]:
     if solution.option is None:
         named = [(None, condition) for condition in solution.surface.conditions]
     else:
-        legs = (leg for quantity, leg in positions(solution.option) if quantity)
+        legs = (leg for _, quantity, leg in leaves_of(solution.option) if quantity)
         named = [(leg, condition) for leg in legs for condition in checked_conditions(leg)]
     found = {}
     for leg, condition in named:

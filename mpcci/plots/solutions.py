@@ -10,13 +10,14 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.assets import CORRELATIONS, MOST_ASSETS, NAMES, VOLS, pairs, range_names
 from mpcci.contracts.barriers import KnockIn
+from mpcci.contracts.contract import leaves_of
 from mpcci.contracts.option import Option
 from mpcci.contracts.times import Until
 from mpcci.errors import InputError
 from mpcci.extras import require
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.plots.canvas import BOUND_COLOURS, NEUTRAL, axes_for, legend, match_scales
-from mpcci.plots.levels import mark_on_a_line, mark_on_a_map, positions
+from mpcci.plots.levels import mark_on_a_line, mark_on_a_map
 from mpcci.plots.slices import Shown, Slice
 from mpcci.plots.ties import decided_control
 from mpcci.results.solution import PriceRange, Solution
@@ -176,8 +177,8 @@ def _checked(solution: Solution) -> Solution:
 
 def _payoff(solution: Solution, points: list[Array]) -> Array | None:
     """Return what is paid at maturity, if that is a function of the prices on one date."""
-    held = [] if solution.option is None else list(positions(solution.option))
-    plain = [(size, leg) for size, leg in held if type(leg) is Option and not leg.barrier]
+    held = [] if solution.option is None else list(leaves_of(solution.option))
+    plain = [(size, leg) for _, size, leg in held if type(leg) is Option and not leg.barrier]
     if len(plain) < len(held) or len({leg.maturity for _, leg in plain}) != 1:
         return None
     return np.sum([size * evaluate(leg.payoff, points) for size, leg in plain], axis=0)
