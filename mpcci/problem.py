@@ -18,7 +18,7 @@ from mpcci.contracts.flows import Flow, flows_of
 from mpcci.contracts.memory import read_by
 from mpcci.contracts.path_variables import PathVariable
 from mpcci.contracts.times import SAME_DATE, Until
-from mpcci.contracts.timetable import Date, Timetable
+from mpcci.contracts.timetable import Date, Timetable, rights_among
 from mpcci.errors import InputError
 from mpcci.lazily import lazily
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -106,7 +106,7 @@ class Problem:
     @lazily
     def is_american(self) -> bool:
         """Whether someone holds a right that can be used at any time and at any price."""
-        return any(condition.region is None for condition in self.watched)
+        return bool(rights_among(self.watched))
 
     @lazily
     def pieces(self) -> list[tuple[float, UncertainVolatility]]:

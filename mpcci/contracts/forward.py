@@ -13,7 +13,7 @@ from mpcci.contracts.memory import amounts_of, is_inside
 from mpcci.contracts.path_variables import Memory, PathVariable, Update
 
 ENDED = -1
-"""The number of the state of a contract that has ended."""
+"""The number of the state of a contract that has ended. With no other, it has a row of zeros."""
 
 Decide = Callable[[int, list[Array]], Mask]
 """Says where the condition at a place in the list acts, given the prices of the paths there."""

@@ -20,8 +20,6 @@ from mpcci.errors import InputError
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
-__all__ = ["Conditions", "Date", "Timetable", "seen_through"]
-
 
 class _Watch(NamedTuple):
     """A condition that acts at all times, between the dates with these indices."""
@@ -174,6 +172,11 @@ class Timetable(NamedTuple):
             leg._replace(conditions=list(seen_through(leg.conditions, view))) for leg in self.legs
         ]
         return self._replace(dates=dates, legs=legs)
+
+
+def rights_among(watched: Sequence[StepCondition]) -> Conditions:
+    """Return the American rights. All else that acts at all times is a barrier, with a region."""
+    return tuple(condition for condition in watched if condition.region is None)
 
 
 def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:

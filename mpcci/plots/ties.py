@@ -5,6 +5,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.assets import pairs
+from mpcci.contracts.forward import ENDED
 from mpcci.models.local_controls import local_covariances
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
@@ -30,7 +31,7 @@ def decided_control(solution: Solution, field: str) -> Array:
     surface, control = solution.surface, solution.control
     tried = np.array([getattr(point, field) for point in control.controls])
     prices, after = np.ix_(*surface.axes), {}
-    for state, values in zip(surface.states or (-1,), surface.stack, strict=True):
+    for state, values in zip(surface.states or (ENDED,), surface.stack, strict=True):
         in_state = attrs.evolve(control, index=control.by_state.get(state, control.index))
         chosen = getattr(in_state, field)
         matters = _matters(solution, values, tried) if np.ptp(tried) else np.ones(values.shape)

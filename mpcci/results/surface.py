@@ -10,6 +10,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import StepCondition
+from mpcci.contracts.forward import ENDED
 from mpcci.errors import warn_accuracy
 from mpcci.models.control import diffuses_everywhere
 from mpcci.payoffs.evaluation import evaluate
@@ -163,7 +164,7 @@ class Surface:
     def _follow(
         self, after: list[Array], prices: Any, known: Mask | None, paid: Any = None
     ) -> tuple[Array, Mask]:
-        by_state = dict(zip(self.states or (-1,), after, strict=True))
+        by_state = dict(zip(self.states or (ENDED,), after, strict=True))
         paid = paid or (lambda payoff: evaluate(payoff, prices)[..., None])
         return follow(self.conditions, by_state, self.state, prices, paid, known)
 

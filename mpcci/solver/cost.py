@@ -65,8 +65,7 @@ def cost_of(
     if in_python or taps is None:
         step += _PYTHON_STEP * states
     if links and travel:
-        has_rights = any(own.region is None for own in problem.watched)
-        layings = 1.0 if has_rights else min(LAYINGS_A_CELL * travel / max(steps, 1), 1.0)
+        layings = 1.0 if problem.is_american else min(LAYINGS_A_CELL * travel / max(steps, 1), 1.0)
         step += layings * (nodes * links * _PAYOFF + _PYTHON_STEP * (states + _RELAYING))
     choices = sum(not own.is_certain for date in dates for own in date.conditions)
     payments = sum(len(date.conditions) for date in dates)

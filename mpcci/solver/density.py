@@ -14,6 +14,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.contracts.dividends import dropped
+from mpcci.contracts.forward import ENDED
 from mpcci.contracts.timetable import Date
 from mpcci.kernels.decomposition import Discounted
 from mpcci.payoffs.evaluation import SeenThrough
@@ -98,13 +99,13 @@ class DensitySolve:
             date, eased = segment.next_date, easings(events, segment)
             if segment.steps.end < date.time:  # where a tapered mesh narrows
                 date = segment.date._replace(time=math.nan, dividends=(), conditions=())
-            before = segment.date.states or (-1,)
+            before = segment.date.states or (ENDED,)
             soft = SoftDate(date.on_nodes(), events.nodes(segment), before, date.states, eased)
             self.stops.append(self._stop(date, soft, self._runs(events, segment)))
         spot = AtTheSpot(sign, at_the_spot(problem.spot))
         soft = SoftDate(today.conditions + today.watched, spot, today.entering, today.states)
         self.today = self._stop(today, soft, [])
-        self.reading = np.array([self._reading(state) for state in today.states or (-1,)])
+        self.reading = np.array([self._reading(state) for state in today.states or (ENDED,)])
         self._lay_tapes([run for stop in self.stops for run in stop.runs])
         self._softness, self._starts = HARD, list[Array]()
 
@@ -169,7 +170,7 @@ class DensitySolve:
         )
         longest, runs = max(self.words // 4 // max(run.words, 1), 1), []
         for part, time in layings(segment, steps):
-            if segment.date.watched and any(segment.mesh.drift):
+            if segment.is_relaid:
                 run = run._replace(span=Span.of(kernels, events.rules(segment, time)))
             counts = (min(longest, part.number - done) for done in range(0, part.number, longest))
             runs += [run._replace(steps=count) for count in counts]

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.contracts.conditions import State
+from mpcci.contracts.forward import ENDED
 from mpcci.contracts.sides import sides_of
-from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Conditions
 from mpcci.contracts.walk import walk_back
 from mpcci.quadrature.rule import Quadrature
@@ -47,7 +47,9 @@ class Events:
             return walk_back(conditions, after, nothing, lambda c, *own: c.apply(*own, nodes))
 
         def stacked(values: Mapping[State, Array]) -> Array:
-            return np.array([values.get(state, nothing) for state in segment.date.states or (-1,)])
+            return np.array(
+                [values.get(state, nothing) for state in segment.date.states or (ENDED,)]
+            )
 
         after = dict(zip(date.states, () if stack is None else stack, strict=False))
         sides = sides_of(conditions := date.on_nodes())
@@ -72,6 +74,5 @@ class Events:
         if watched and not is_paid:
             rules = self.rules(segment, time)
             rules.settle(stack)
-            ends = (each.times.time for each in watched if isinstance(each.times, Until))
-            if time == segment.next_date.time and min(ends) <= time + SAME_DATE:
+            if time == segment.next_date.time and segment.ends_a_watch(time):
                 rules.ease(stack)  # a payoff seldom meets the barrier's value

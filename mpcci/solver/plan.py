@@ -11,6 +11,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.contracts.times import SAME_DATE, last_of
 from mpcci.contracts.timetable import Date
 from mpcci.grids.grid import Grid, travel
 from mpcci.grids.mesh import Mesh
@@ -59,6 +60,15 @@ class Segment(NamedTuple):
     @property
     def controls(self) -> tuple[Control, ...]:
         return self.decomposition.regime.controls
+
+    @property
+    def is_relaid(self) -> bool:
+        """Whether the nodes move past its barriers and rights, which must then be laid again."""
+        return bool(self.date.watched) and any(self.mesh.drift)
+
+    def ends_a_watch(self, time: float) -> bool:
+        """Whether one of its barriers or rights is watched for the last time then."""
+        return any(last_of(watch.times) <= time + SAME_DATE for watch in self.date.watched)
 
 
 @attrs.frozen(eq=False, slots=False)

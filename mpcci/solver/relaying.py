@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mpcci.contracts.timetable import rights_among
 from mpcci.solver.plan import Segment
 from mpcci.timeline import Steps
 
@@ -12,11 +13,11 @@ LAYINGS_A_CELL = 16
 
 def steps_a_laying(segment: Segment) -> int:
     """Return the most steps that one set of rules may serve."""
-    mesh, watched = segment.mesh, segment.date.watched
-    if not watched or not any(mesh.drift):
+    if not segment.is_relaid:
         return segment.steps.number
-    if any(each.region is None for each in watched):
+    if rights_among(segment.date.watched):
         return 1  # a holder would pick the moments when a stale payoff is too high
+    mesh = segment.mesh
     speed = max(abs(drift) / cell for drift, cell in zip(mesh.drift, mesh.spacing, strict=True))
     longest = 1 / max(LAYINGS_A_CELL * speed * segment.steps.duration, 1 / segment.steps.number)
     return max(int(longest), 1)

@@ -10,7 +10,6 @@ from mpcci.contracts.conditions import Choice, State, StepCondition, Trigger
 from mpcci.contracts.dividends import DividendDrop, drop_weights
 from mpcci.contracts.regions import Region
 from mpcci.contracts.sides import sides_of
-from mpcci.contracts.times import SAME_DATE, Until
 from mpcci.contracts.timetable import Conditions
 from mpcci.contracts.walk import walk_back
 from mpcci.payoffs.evaluation import evaluate
@@ -55,10 +54,7 @@ class Easing(NamedTuple):
 def easings(events: Events, segment: Segment) -> list[Easing]:
     """Return those at a segment's end, if a watch ends there. A right leaves no jump to ease."""
     time, states, shape = segment.steps.end, segment.date.states, segment.mesh.shape
-    if not any(
-        isinstance(c.times, Until) and c.times.time <= time + SAME_DATE
-        for c in segment.date.watched
-    ):
+    if not segment.ends_a_watch(time):
         return []
     rules, found = events.rules(segment, time), list[Easing]()
     links, amounts = rules.tables.links, rules.tables.amounts

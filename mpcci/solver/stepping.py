@@ -41,8 +41,8 @@ class Stepping:
             )
         self.factors = checked_node_weights(self.events.quadrature, mesh)
         self.march = self.advance = None  # frees the last segment's spectra first
-        self.kernels, self.is_relaid = kernels, bool(watched) and any(mesh.drift)
-        is_worth_it = not self.is_relaid or steps_a_laying(segment) >= _LEAST_RUN
+        self.kernels = kernels
+        is_worth_it = not segment.is_relaid or steps_a_laying(segment) >= _LEAST_RUN
         if self.only_discounts and self.factors is None and is_worth_it:
             rules = self.events.rules(segment, segment.steps.end)
             self.march = self.stepper.prepare_segment(kernels, rules)
@@ -51,7 +51,7 @@ class Stepping:
 
     def take(self, stack: Array, steps: Steps, choice: Indices | None) -> Array:
         """Return the continuation values at the start of the steps. `choice` is for a lone step."""
-        if self.march is not None and self.is_relaid:
+        if self.march is not None and self.segment.is_relaid:
             return self._take_in_runs(stack, steps, choice)
         if self.march is not None:
             return self._run(self.march, stack, steps, choice)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.contracts.timetable import Conditions
+from mpcci.contracts.timetable import Conditions, rights_among
 from mpcci.errors import ResolutionError
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.roughness import noise_level, rough_nodes
@@ -65,7 +65,7 @@ def _with_walls(surface: Surface, watched: Conditions) -> Surface:
     """Mark where the value has a lasting kink: at a barrier, or where a kink is exercised."""
     prices = np.ix_(*surface.axes)
     walls = np.array([barred(watched, state, prices) for state in surface.states])
-    for right in (condition for condition in watched if condition.region is None):
+    for right in rights_among(watched):
         if right.pays is None:
             continue
         convexity = right.pays.declared_convexity(len(prices))

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.contracts.timetable import rights_among
 from mpcci.grids.mesh import widened
 from mpcci.kernels.decomposition import Discounted, decompose
 from mpcci.models.control import diffuses_everywhere
@@ -32,7 +33,7 @@ def with_theta(
         return attrs.evolve(surface, theta=_rate(surface.stack, soon, wait, plan, sign))
     if plan.segments and not plan.segments[-1].decomposition.is_diffusion:
         surface = attrs.evolve(surface, theta=_of_kernel(surface, plan, quadrature, stepper, later))
-    if plan.steps > 1 and any(right.region is None for right in plan.problem.dates[0].watched):
+    if plan.steps > 1 and rights_among(plan.problem.dates[0].watched):
         surface = attrs.evolve(surface, edge_theta=_beside_exercise(surface, plan, later))
     if surface.walls is not None and plan.segments and _tells_gamma(plan):
         theta = _rate(surface.stack, later, plan.today.duration, plan, surface.equation.sign)

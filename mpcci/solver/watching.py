@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import State, StepCondition
-from mpcci.contracts.timetable import Conditions, Date
+from mpcci.contracts.timetable import Conditions, Date, rights_among
 from mpcci.solver.layout import Layout, Rows
 from mpcci.solver.plan import Segment
 from mpcci.steppers.links import ENDED, LINK, MIRROR, Links
@@ -71,7 +71,7 @@ def _linked(date: Date, layout: Layout) -> SegmentRules:
             runs, paid = layout.runs_in(regions[place]), layout.amounts_row(barrier.pays, 0, ())
             links.append((rows[state], rows[barrier.to], paid, 0, *runs, 0))
         first = len(links) - len(barriers)
-        for right in (condition for condition in conditions if condition.region is None):
+        for right in rights_among(conditions):
             holder = int(right.holder * layout.sign)
             ending = [k for k, barrier in enumerate(barriers) if _ends(barrier, right, by_state)]
             ended_by = sum(1 << (len(links) - first - k) for k in ending)

@@ -85,7 +85,7 @@ def monte_carlo(
     if solution.option is None or solution.model is None:
         raise InputError("This solution was loaded without its contract or model; solve again.")
     problem = Problem.of(solution.option, solution.model, solution.spot)
-    if any(condition.region is None for condition in problem.watched):
+    if problem.is_american:
         raise InputError(
             "monte_carlo does not follow early exercise at all times; use simulate_hedge for that."
         )

@@ -11,7 +11,7 @@ from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.dividends import dropped
 from mpcci.contracts.forward import ENDED, follow_forward, starting_memory
 from mpcci.contracts.path_variables import Memory
-from mpcci.contracts.timetable import Conditions, Date, seen_through
+from mpcci.contracts.timetable import Conditions, Date, rights_among, seen_through
 from mpcci.problem import Problem
 from mpcci.results.surface import Surface
 from mpcci.validation.bridge import Diffusion, Watch
@@ -60,10 +60,10 @@ class Paths(ABC):
         for self.time, end in itertools.zip_longest(stops, stops[1:]):
             alive = self._alive(np.arange(len(self.state)))
             if self.time in dates:
-                self._pass(dates[self.time], _rights(watched), alive)
+                self._pass(dates[self.time], rights_among(watched), alive)
                 watched = dates[self.time].watched
                 watch = Watch(watched, _SHORTEST * self.problem.maturity)
-            elif _rights(watched):
+            elif rights_among(watched):
                 self._meet(watched, alive)
             if end is not None:
                 self._move(self._alive(alive), end - self.time, watch, watched)
@@ -136,13 +136,9 @@ class Paths(ABC):
             if len(stopped := moving[touched]):
                 self.close(stopped)
                 # A right can still be used on the point of touching.
-                self._meet(_rights(watched) + watched, stopped)
+                self._meet(rights_among(watched) + watched, stopped)
                 self.open(self._alive(stopped))
             going = np.flatnonzero((taken < left) & (self.state[moving] != ENDED))
             law, moving = law.of(going), moving[going]
         self.close(self._alive(which))
         self.elapsed[:] = 0.0
-
-
-def _rights(watched: Conditions) -> Conditions:
-    return tuple(condition for condition in watched if condition.region is None)
