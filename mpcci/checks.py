@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -164,6 +164,11 @@ def flag(name: str, value: Any) -> bool:
 def is_ours(kind: type) -> bool:
     """Whether a class is the library's own, and so needs none of the checks that a user's does."""
     return kind.__module__.startswith("mpcci.")
+
+
+def as_key(value: Any) -> Hashable:
+    """Return the library's own object, or a user's identity, since its ``==`` may be careless."""
+    return value if is_ours(type(value)) else id(value)
 
 
 def is_sequence(value: object) -> bool:

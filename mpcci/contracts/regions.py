@@ -1,6 +1,5 @@
 """Where a step condition acts: on one side of a level, or in two such regions joined."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,11 +10,12 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
+from mpcci.lazily import lazily
 from mpcci.overrides import reset_shortcuts
 from mpcci.payoffs.evaluation import SeenThrough, View, declared_kinks, evaluate
 from mpcci.payoffs.payoff import Payoff
 from mpcci.payoffs.shapes import Digital
-from mpcci.payoffs.underlyings import ONLY_ASSET, Asset, Underlying, optional_underlying
+from mpcci.payoffs.underlyings import ONLY_ASSET, Underlying, optional_underlying
 
 # A node that was put on a level misses it by less than this, in margins.
 ON_THE_LEVEL = 1e-11
@@ -44,7 +44,7 @@ class Region(ABC):
     def margin(self, prices: Sequence[Array]) -> Array:
         """Return how far inside each point is, as a share of the prices; negative outside."""
 
-    @functools.cached_property
+    @lazily
     def indicator(self) -> Payoff:
         """The payoff that is 1 inside and 0 outside, for a quadrature to average."""
         return Digital(-ON_THE_LEVEL, self._as_underlying)
@@ -53,7 +53,7 @@ class Region(ABC):
         """Whether each place is inside, knowing only its side of each threshold."""
         return exceeds(Threshold(self._as_underlying, -ON_THE_LEVEL))
 
-    @functools.cached_property
+    @lazily
     def _as_underlying(self) -> Underlying:
         return _Margin(self)
 
@@ -110,7 +110,7 @@ class _Side(Region):
         """The level moved by a hair, so that a price which cannot leave it counts as inside."""
         return self.level - self._side * 1e-13 * (abs(self.level) or 1e-200)
 
-    @functools.cached_property
+    @lazily
     def indicator(self) -> Payoff:
         above = Digital(self._strike, self.on)
         return above if self._side > 0 else 1 - above
@@ -120,8 +120,7 @@ class _Side(Region):
         return above if self._side > 0 else ~above
 
     def interval(self) -> tuple[object, float, float]:
-        on = self.on or Asset(0)
-        key = on if checks.is_ours(type(on)) else id(on)  # a user's == may be careless
+        key = checks.as_key(self.on or ONLY_ASSET)
         return (key, self.level, math.inf) if self._side > 0 else (key, -math.inf, self.level)
 
 
@@ -176,7 +175,7 @@ class _Viewed(Region):
     def margin(self, prices: Sequence[Array]) -> Array:
         return self.region.margin(self.view(prices))
 
-    @functools.cached_property
+    @lazily
     def indicator(self) -> Payoff:
         return SeenThrough(self.region.indicator, self.view)
 
@@ -196,7 +195,7 @@ class Joined(Region):
         join = np.minimum if self.needs_both else np.maximum
         return join(self.first.margin(prices), self.second.margin(prices))
 
-    @functools.cached_property
+    @lazily
     def indicator(self) -> Payoff:
         return _JoinedIndicator(self.first.indicator + self.second.indicator, 1 + self.needs_both)
 

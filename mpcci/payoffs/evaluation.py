@@ -8,8 +8,8 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.errors import InputError, MpcciError
-from mpcci.payoffs.payoff import Cash, Payoff, as_kinks, is_built_in
-from mpcci.payoffs.shapes import LevelPayoff
+from mpcci.payoffs.payoff import Cash, Payoff, as_kinks
+from mpcci.payoffs.shapes import is_built_in_shape
 
 View = Callable[[Sequence[Array]], Sequence[Array]]
 
@@ -19,7 +19,7 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
     shape = np.broadcast(*prices).shape
     total = None
     for weight, term in payoff.linear_terms():
-        if isinstance(term, LevelPayoff) and is_built_in(term):
+        if is_built_in_shape(term):
             values = term(*prices)  # it needs neither copies nor checks
             values = values if values.shape == shape else np.broadcast_to(values, shape)
         elif type(term) is Cash:
@@ -36,7 +36,7 @@ def evaluate(payoff: Payoff, prices: Sequence[Array]) -> Array:
 def declared_kinks(payoff: Payoff, prices: Sequence[Array]) -> list[Array] | None:
     """Return the payoff's kink functions at these prices, or None if it declares none."""
     shape = np.broadcast(*prices).shape
-    if isinstance(payoff, LevelPayoff) and is_built_in(payoff) and (own := payoff.kinks(*prices)):
+    if is_built_in_shape(payoff) and (own := payoff.kinks(*prices)):
         return [kink if kink.shape == shape else np.broadcast_to(kink, shape) for kink in own]
     kinks = _call(payoff, payoff.kinks, prices, shape)
     if kinks is None:

@@ -3,6 +3,7 @@
 import numbers
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import attrs
 import numpy as np
@@ -178,6 +179,11 @@ class Butterfly(_TwoStrikes):
         return (self.low, (self.low + self.high) / 2, self.high)
 
 
+def is_built_in_shape(payoff: Payoff) -> TypeGuard[LevelPayoff]:
+    """Whether it is one of the shapes here, on an underlying that is not the user's."""
+    return isinstance(payoff, LevelPayoff) and is_built_in(payoff)
+
+
 def underlyings_of(payoff: Payoff) -> list[Underlying | None]:
     """Return what each term of a payoff is written on, without repeats. None is for no `on`."""
     found: list[Underlying | None] = []
@@ -200,9 +206,7 @@ def break_prices(payoff: Payoff) -> list[float] | None:
     for _, term in payoff.linear_terms():
         if type(term) is Cash:
             continue
-        if not isinstance(term, LevelPayoff) or not is_built_in(term):
-            return None
-        if term.on not in (None, ONLY_ASSET):
+        if not is_built_in_shape(term) or term.on not in (None, ONLY_ASSET):
             return None
         found.update(break_levels(term))
     return sorted(found)

@@ -1,6 +1,5 @@
 """What a right of exercise adds on one date, as a payoff that a quadrature can integrate."""
 
-import functools
 import itertools
 import math
 
@@ -8,10 +7,11 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh, widened
+from mpcci.lazily import lazily
 from mpcci.payoffs.evaluation import declared_kinks, evaluate
-from mpcci.payoffs.payoff import Cash, Payoff, is_built_in
+from mpcci.payoffs.payoff import Cash, Payoff
 from mpcci.payoffs.roughness import noise_level, rough_nodes
-from mpcci.payoffs.shapes import Digital, LevelPayoff
+from mpcci.payoffs.shapes import Digital, is_built_in_shape
 
 # A gain this small, beside the values at the spot, is rounding and has no edge worth finding.
 _NOISE = 1e-11
@@ -105,7 +105,7 @@ class ExerciseGain(Payoff):
             self._spline, places, order=3, mode="mirror", prefilter=False
         )
 
-    @functools.cached_property
+    @lazily
     def _spline(self) -> Array:
         from scipy import ndimage
 
@@ -114,8 +114,7 @@ class ExerciseGain(Payoff):
 
 def _may_jump(payoff: Payoff) -> bool:
     terms = [term for _, term in payoff.linear_terms() if type(term) is not Cash]
-    is_shape = (isinstance(term, LevelPayoff) and is_built_in(term) for term in terms)
-    return not all(is_shape) or any(isinstance(term, Digital) for term in terms)
+    return any(not is_built_in_shape(term) or isinstance(term, Digital) for term in terms)
 
 
 def _mean_positive_part(middle: Array, slopes: Array) -> Array:

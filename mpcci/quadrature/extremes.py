@@ -12,8 +12,8 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.grids.mesh import Mesh
-from mpcci.payoffs.payoff import Payoff, is_built_in
-from mpcci.payoffs.shapes import LevelPayoff, break_levels
+from mpcci.payoffs.payoff import Payoff
+from mpcci.payoffs.shapes import break_levels, is_built_in_shape
 from mpcci.payoffs.underlyings import Asset, Maximum, Minimum
 from mpcci.quadrature.projection import gauss_rule
 
@@ -28,7 +28,7 @@ def average_of_extreme(
 
     Along each axis, a node's cell begins `starts` cells from it.
     """
-    if not isinstance(payoff, LevelPayoff) or not is_built_in(payoff):
+    if not is_built_in_shape(payoff):
         return None
     if not isinstance(on := payoff.on, Minimum | Maximum | Asset):
         return None

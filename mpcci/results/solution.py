@@ -1,6 +1,5 @@
 """The one type that every solve returns."""
 
-import functools
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +9,7 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.contracts.contract import Contract, maturity_of
 from mpcci.errors import InputError
+from mpcci.lazily import lazily
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Bound
 from mpcci.results.digits import with_error
@@ -100,7 +100,7 @@ class Solution:
     tol: float | None = None
     history: tuple[Refinement, ...] = ()
 
-    @functools.cached_property
+    @lazily
     def _greeks(self) -> Quote:
         return self.surface.quote(at_the_spot(self.spot), (), warn=True)
 

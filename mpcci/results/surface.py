@@ -1,6 +1,5 @@
 """The value at one time, as a function of the prices."""
 
-import functools
 import itertools
 import math
 from typing import Any
@@ -12,6 +11,7 @@ from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.forward import ENDED
 from mpcci.errors import warn_accuracy
+from mpcci.lazily import lazily
 from mpcci.models.control import diffuses_everywhere
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
@@ -155,7 +155,7 @@ class Surface:
 
         return self._follow(columns, prices, self._surrounded(prices), paid)[0][:, 1] > 0
 
-    @functools.cached_property
+    @lazily
     def _at_nodes(self) -> tuple[Array, Mask]:
         after = [np.clip(values, *self.limits)[..., None] for values in self.stack]
         values, exercised = self._follow(after, np.ix_(*self.axes), self.region)

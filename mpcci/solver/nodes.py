@@ -7,6 +7,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
+from mpcci.contracts.conditions import fixed_amount
 from mpcci.contracts.regions import Region
 from mpcci.contracts.sides import Sides
 from mpcci.errors import InputError
@@ -47,12 +48,12 @@ class MeshNodes:
     def amounts(self, payoff: Payoff | None) -> Array | float:
         if payoff is None:
             return 0.0
-        terms = payoff.linear_terms()
-        if self.is_ours and all(type(term) is Cash for _, term in terms):
-            return self.sign * sum(weight for weight, _ in terms)
+        if self.is_ours and (amount := fixed_amount(payoff)) is not None:
+            return self.sign * amount
         if not self.shapes_jumps:
             return self.sign * self._kept(id(payoff), payoff, lambda: self.sample(payoff))
         # Zones pay the same terms with different cash, so each part is kept by its terms.
+        terms = payoff.linear_terms()
         cash = sum(weight for weight, term in terms if type(term) is Cash)
         ours = [(w, term) for w, term in terms if type(term) is not Cash and is_built_in(term)]
         users = [(self.sign * w, term) for w, term in terms if not is_built_in(term)]

@@ -132,10 +132,9 @@ class _Underlyings:
 
     def _parts(self, threshold: Threshold) -> list[Threshold]:
         on, level, views = threshold
-        if type(on) not in (Minimum, Maximum):
+        if type(on) is not Minimum and type(on) is not Maximum:
             return [threshold]
-        ignored = math.inf if type(on) is Minimum else 0.0
-        weights = on(*np.where(np.eye(len(self._seen(threshold))), 1.0, ignored)).tolist()
+        weights = on.weights_for(len(self._seen(threshold)))
         return [Threshold(Asset(k), level / weight, views) for k, weight in enumerate(weights)]
 
     def _seen(self, threshold: Threshold) -> Sequence[Array]:
@@ -146,8 +145,7 @@ class _Underlyings:
 
 
 def _key(threshold: Threshold) -> object:
-    on = threshold.on
-    return on if checks.is_ours(type(on)) else id(on), *map(id, threshold.views)
+    return checks.as_key(threshold.on), *map(id, threshold.views)
 
 
 class _Bands(NamedTuple):
