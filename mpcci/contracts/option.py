@@ -74,6 +74,10 @@ class Option(Contract):
         return [*found, Payment(self.maturity, self.payoff)]
 
 
+def has_early_exercise(option: Option) -> bool:
+    return option.exercise.early_times(option.maturity) != ()
+
+
 def is_standard(contract: Contract) -> TypeGuard[Option]:
     """Whether this is an option that does just what its fields say, as a shortcut may assume."""
     if not behaves_as(contract, Option, "conditions", "initial_state"):

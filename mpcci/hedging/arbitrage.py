@@ -14,7 +14,7 @@ from mpcci.hedging.calibration import Fit
 from mpcci.hedging.dealing import Dealing
 from mpcci.hedging.widening import Gain
 from mpcci.market.implied_volatility import implied_volatility
-from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
+from mpcci.market.market_quote import MarketQuote, call_or_put, in_brief, listed_terms
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
@@ -115,9 +115,9 @@ def refusal(
 def _described(quote: MarketQuote, is_dear: bool, problem: Problem) -> str:
     side, price = ("bid", quote.bid) if is_dear else ("ask", quote.ask)
     text = f"the {quote.name} ({side} {price:.6g} is too {'high' if is_dear else 'low'}"
-    terms = listed_terms(quote.option)
-    if terms and terms[0] != "digital" and not problem.model.cash_dividends[terms[2]]:
-        model, axis = problem.model, terms[2]
+    terms = call_or_put(quote.option)
+    if terms and not problem.model.cash_dividends[terms.asset]:
+        model, axis = problem.model, terms.asset
         with collecting_warnings():
             market = problem.spot[axis], model.rate, model.dividends[axis]
             (vol,) = implied_volatility([quote.option], [price], *market)

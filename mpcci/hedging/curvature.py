@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mpcci.arrays import Array
-from mpcci.market.market_quote import listed_terms
+from mpcci.market.market_quote import call_or_put
 from mpcci.market.quotes import Quotes
 from mpcci.problem import Problem
 from mpcci.quadrature.projection import gauss_rule
@@ -26,18 +26,15 @@ _LEAST_SHARE = 0.01
 def first_curvature(problem: Problem, quotes: Quotes, sizes: Array) -> Array:
     """Return the curvature times the softness. `sizes` holds what each option typically pays."""
     found = np.diag(0.1 * sizes**2)
-    terms = [listed_terms(option) or ("other", 0.0, 0) for option in quotes.options]
+    listed = enumerate(map(call_or_put, quotes.options))
+    usable = {k: terms for k, terms in listed if terms and terms.strike > 0}
     points, weights = gauss_rule(_TIMES)
     for axis in range(problem.assets):
-        own = [
-            k
-            for k, (kind, strike, on) in enumerate(terms)
-            if kind in ("call", "put") and on == axis and strike > 0
-        ]
+        own = [k for k, terms in usable.items() if terms.asset == axis]
         low, high = _variances(problem, axis, np.array([problem.spot[axis]]))[:, 0]
         if not own or low == high:
             continue
-        times, strikes = np.array([(quotes[k].option.maturity, terms[k][1]) for k in own]).T
+        times, strikes = np.array([(quotes[k].option.maturity, usable[k].strike) for k in own]).T
         forwards = {time: problem.forward(time)[axis] for time in set(times.tolist())}
         places = np.log(strikes / [forwards[time] for time in times.tolist()])
         # Under a skew, a strike is nearer by the volatility on the way to it.

@@ -16,7 +16,7 @@ from mpcci.hedging.grids import Grids
 from mpcci.hedging.lots import in_whole_lots
 from mpcci.hedging.search import Search
 from mpcci.hedging.widening import Gain, widening_advice
-from mpcci.market.market_quote import in_brief, listed_terms
+from mpcci.market.market_quote import call_or_put, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.problem import Problem
@@ -116,10 +116,9 @@ def _sizes(quotes: Quotes, problem: Problem) -> Array:
     """Return what each option typically pays. The calls and puts on an asset share one figure."""
     sizes = []
     for option in quotes.options:
-        kind, _, axis = listed_terms(option) or ("other", 0.0, 0)
-        if kind in ("call", "put"):
-            variance = problem.model.highest_variance(quotes.maturities[-1])[axis]
-            sizes.append(problem.spot[axis] * np.clip(0.7 * variance**0.5, 0.01, 1))
+        if terms := call_or_put(option):
+            variance = problem.model.highest_variance(quotes.maturities[-1])[terms.asset]
+            sizes.append(problem.spot[terms.asset] * np.clip(0.7 * variance**0.5, 0.01, 1))
         else:
             sizes.append(typical_payout(Problem.of(option, problem.model, problem.spot)))
     return np.array(sizes)

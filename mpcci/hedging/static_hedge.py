@@ -1,8 +1,7 @@
 """The cheapest hedge with listed options: Avellaneda and Parás's Lagrangian model."""
 
 import functools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price
 from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Contract, Portfolio, assets_in
-from mpcci.contracts.option import is_standard
+from mpcci.contracts.option import Option, has_early_exercise, is_standard
 from mpcci.contracts.times import SAME_DATE
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.hedging.dealing import Limits, ranges_of
@@ -137,24 +136,28 @@ def _check(quotes: Quotes, problem: Problem) -> None:
             "them with Quotes.select, by expiry, strikes or out_of_the_money."
         )
     which = "leave out on=" if problem.assets == 1 else "say which each is on, as in on=Asset(0)"
-    faults: dict[str, Any] = {
-        "have conditions of their own, and a static hedge needs plain options; drop them": (
-            lambda option: not is_standard(option)
-        ),
-        "can be exercised early, and a static hedge needs European options; drop them, or if early "
-        'exercise is worth nothing, read them with exercise="european"': lambda option: (
-            option.exercise.early_times(option.maturity) != ()
-        ),
-        "have a barrier, and a static hedge needs options without; drop them": lambda option: (
-            option.barrier
-        ),
-        "expire today, and so hedge nothing; drop them": lambda option: (
-            option.maturity <= SAME_DATE
-        ),
-        f"do not fit a model of {problem.assets} asset(s); {which}": lambda option: (
-            problem.assets not in assets_in(option)
-        ),
-    }
-    for fault, has_it in faults.items():
+
+    def refuse(has_it: Callable[[Option], object], fault: str) -> None:
         if names := [quote.name for quote in quotes if has_it(quote.option)]:
             raise InputError(f"quotes: {in_brief(names)}: these {fault}.")
+
+    refuse(
+        lambda option: not is_standard(option),
+        "have conditions of their own, and a static hedge needs plain options; drop them",
+    )
+    refuse(
+        has_early_exercise,
+        "can be exercised early, and a static hedge needs European options; drop them, or if early "
+        'exercise is worth nothing, read them with exercise="european"',
+    )
+    refuse(
+        lambda option: option.barrier,
+        "have a barrier, and a static hedge needs options without; drop them",
+    )
+    refuse(
+        lambda option: option.maturity <= SAME_DATE, "expire today, and so hedge nothing; drop them"
+    )
+    refuse(
+        lambda option: problem.assets not in assets_in(option),
+        f"do not fit a model of {problem.assets} asset(s); {which}",
+    )

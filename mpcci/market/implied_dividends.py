@@ -7,8 +7,9 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.assets import in_words
+from mpcci.contracts.option import has_early_exercise
 from mpcci.errors import InputError, warn_accuracy
-from mpcci.market.market_quote import MarketQuote, in_brief, listed_terms
+from mpcci.market.market_quote import MarketQuote, call_or_put, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -71,10 +72,10 @@ def _by_expiry(quotes: Quotes) -> dict[float, tuple[str, _Best]]:
     expiries: dict[float, tuple[str, _Best]] = {}
     assets = set()
     for quote in quotes:
-        option, terms = quote.option, listed_terms(quote.option)
-        if not terms or terms[0] == "digital" or option.barrier or not option.maturity:
+        option, terms = quote.option, call_or_put(quote.option)
+        if not terms or option.barrier or not option.maturity:
             continue
-        if option.exercise.early_times(option.maturity) != ():
+        if has_early_exercise(option):
             raise InputError(
                 f"quotes: the {quote.name} can be exercised early, so put-call parity does not "
                 "hold for it; give only European quotes, or state the dividends yourself."

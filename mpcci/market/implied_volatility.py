@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.contracts.option import Option
+from mpcci.contracts.option import Option, has_early_exercise
 from mpcci.errors import InputError, warn_accuracy
 from mpcci.market.black import deviation_of
-from mpcci.market.market_quote import listed_terms, name_of
+from mpcci.market.market_quote import call_or_put, name_of
 from mpcci.market.volatility_search import NoVolatility, search
 from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -110,19 +110,19 @@ def implied_volatility(
 def _terms(option: Any, market: UncertainVolatility) -> tuple[float, ...]:
     """Return the sign (+1 for a call), the strike, the maturity, the growth and the discount."""
     checks.instance("option", option, Option, "Option(Call(100), 1.0), or quotes.options")
-    terms = listed_terms(option)
-    if not terms or terms[0] == "digital" or terms[1] <= 0 or option.barrier:
+    terms = call_or_put(option)
+    if not terms or terms.strike <= 0 or option.barrier:
         remedy = "give a call or a put on a single asset, with a positive strike and no barrier"
         checks.reject("option", option, f"its price need not rise with the volatility; {remedy}")
-    time, sign = option.maturity, 1.0 if terms[0] == "call" else -1.0
-    return sign, terms[1], time, market.growth(time)[0], market.discount(time)
+    time, sign = option.maturity, 1.0 if terms.kind == "call" else -1.0
+    return sign, terms.strike, time, market.growth(time)[0], market.discount(time)
 
 
 def _is_plain(option: Option, market: UncertainVolatility) -> bool:
     """Whether Black's formula holds: no cash is paid, and early exercise is never worth while."""
     if any(time <= option.maturity for time, _ in market.cash_dividends[0]):
         return False
-    if option.exercise.early_times(option.maturity) == ():
+    if not has_early_exercise(option):
         return True
     sign = _terms(option, market)[0]
     pieces = [market.at(time) for time in (0.0, *market.changes()) if time < option.maturity]

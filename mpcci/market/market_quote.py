@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -21,14 +21,26 @@ _KIND_OF: dict[type, str] = {payoff: kind for kind, payoff in KINDS.items()}
 _MOST_LISTED = 12
 
 
-def listed_terms(option: Option) -> tuple[str, float, int] | None:
-    """Return the type, strike and asset of a call, put or digital on a single asset."""
+class ListedTerms(NamedTuple):
+    kind: str
+    strike: float
+    asset: int
+
+
+def listed_terms(option: Option) -> ListedTerms | None:
+    """Return the terms of a call, put or digital on a single asset."""
     payoff: Any = option.payoff
     if not is_standard(option) or type(payoff) not in _KIND_OF:
         return None
     if not (payoff.on is None or type(payoff.on) is Asset):
         return None
-    return _KIND_OF[type(payoff)], payoff.strike, payoff.on.index if payoff.on else 0
+    return ListedTerms(_KIND_OF[type(payoff)], payoff.strike, payoff.on.index if payoff.on else 0)
+
+
+def call_or_put(option: Option) -> ListedTerms | None:
+    """Return the same, but None for a digital."""
+    terms = listed_terms(option)
+    return terms if terms and terms.kind != "digital" else None
 
 
 def name_of(option: Option, expiry: datetime.date | None = None) -> str:
@@ -37,9 +49,9 @@ def name_of(option: Option, expiry: datetime.date | None = None) -> str:
     style = "" if option.exercise == European() else f"{type(option.exercise).__name__} "
     if not (terms := listed_terms(option)):
         return f"{style}{option.payoff!r} {when}"
-    on = f" on {NAMES[terms[2]]}" if getattr(option.payoff, "on", None) else ""
+    on = f" on {NAMES[terms.asset]}" if getattr(option.payoff, "on", None) else ""
     barrier = " with a barrier" if option.barrier else ""
-    return f"{style}{terms[0]} {terms[1]:.10g}{on}{barrier} {when}"
+    return f"{style}{terms.kind} {terms.strike:.10g}{on}{barrier} {when}"
 
 
 def in_brief(items: Iterable[object], most: int = _MOST_LISTED) -> str:

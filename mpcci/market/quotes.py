@@ -146,17 +146,21 @@ class Quotes(Sequence[MarketQuote]):
         low, high = _strike_range(strikes)
         kinds, axes = _chosen("type", type, KINDS), _chosen("asset", asset, ASSETS)
         listed = [
-            (quote, *terms)
+            (quote, terms)
             for quote in kept
             if (terms := listed_terms(quote.option))
-            and terms[0] in kinds
-            and low <= terms[1] <= high
-            and NAMES[terms[2]] in axes
+            and terms.kind in kinds
+            and low <= terms.strike <= high
+            and NAMES[terms.asset] in axes
         ]
         if only_out:
-            spots = _spots(self.spot if spot is None else spot, {axis for *_, axis in listed})
-            listed = [row for row in listed if (row[1] == "put") == (row[2] < spots[row[3]])]
-        return attrs.evolve(self, quotes=[quote for quote, *_ in listed])
+            spots = _spots(self.spot if spot is None else spot, {own.asset for _, own in listed})
+            listed = [
+                (quote, terms)
+                for quote, terms in listed
+                if (terms.kind == "put") == (terms.strike < spots[terms.asset])
+            ]
+        return attrs.evolve(self, quotes=[quote for quote, _ in listed])
 
     def _maturities_at(self, expiry: Any) -> set[float]:
         if isinstance(expiry, str | datetime.date | np.datetime64):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array, Mask
+from mpcci.contracts.option import has_early_exercise
 from mpcci.errors import InputError
 from mpcci.market.black import deviation_of, log_vega
-from mpcci.market.market_quote import MarketQuote, listed_terms
+from mpcci.market.market_quote import MarketQuote, call_or_put, listed_terms
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.shapes import Put
@@ -60,15 +61,15 @@ def calls_and_puts(quotes: Quotes) -> list[MarketQuote]:
     """Return the quotes that a fit can use, having refused any that would mislead it."""
     kept, assets = [], set()
     for quote in quotes:
-        option, terms = quote.option, listed_terms(quote.option)
-        if not terms or terms[0] == "digital" or terms[1] <= 0 or option.barrier:
+        option, terms = quote.option, call_or_put(quote.option)
+        if not terms or terms.strike <= 0 or option.barrier:
             continue
-        if option.maturity and option.exercise.early_times(option.maturity) != ():
+        if option.maturity and has_early_exercise(option):
             raise InputError(
                 f"quotes: the {quote.name} can be exercised early, and a local volatility is "
                 "fitted to European prices; give only European quotes."
             )
-        assets.add(terms[2])
+        assets.add(terms.asset)
         kept += [quote] if option.maturity else []
     if len(assets) > 1:
         raise InputError(
@@ -78,7 +79,7 @@ def calls_and_puts(quotes: Quotes) -> list[MarketQuote]:
 
 
 def strike_of(quote: MarketQuote) -> float:
-    return terms[1] if (terms := listed_terms(quote.option)) else math.nan
+    return terms.strike if (terms := listed_terms(quote.option)) else math.nan
 
 
 def smiles_of(quotes: list[MarketQuote], spot: float, market: UncertainVolatility) -> list[Smile]:

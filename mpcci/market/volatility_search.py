@@ -9,7 +9,7 @@ import numpy as np
 
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price as solve
-from mpcci.contracts.option import Option
+from mpcci.contracts.option import Option, has_early_exercise
 from mpcci.errors import collecting_warnings
 from mpcci.market.black import deviation_of, log_vega
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -59,7 +59,7 @@ def search(
     if price < floor - _ROUNDING * strike * (floor > 0):
         raise NoVolatility("below the value at no volatility", floor)
     if price <= floor + _ROUNDING * strike * (floor > 0):
-        if floor > 0 and option.exercise.early_times(option.maturity) != ():
+        if floor > 0 and has_early_exercise(option):
             raise NoVolatility("the value of exercise, which a range of volatilities gives")
         return 0.0, 0.0
     ceiling = _ceiling(option, spot, market)

@@ -134,7 +134,7 @@ def _span(problem: Problem, strikes: list[float], asset: int) -> Array:
 
 def _strikes(quotes: Iterable[MarketQuote], asset: int) -> list[float]:
     listed = (listed_terms(quote.option) for quote in quotes)
-    return [terms[1] for terms in listed if terms and terms[2] == asset]
+    return [terms.strike for terms in listed if terms and terms.asset == asset]
 
 
 def _draw_skewed_range(
