@@ -5,7 +5,8 @@ import os
 import sys
 import traceback
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 from mpcci.context import setting
@@ -44,6 +45,15 @@ def warn_accuracy(message: str) -> None:
 def collecting_warnings() -> AbstractContextManager[list[str]]:
     """Gather accuracy warnings in a list instead. Unlike `warnings.catch_warnings`, per thread."""
     return setting(_collected, [])
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put a place, such as a file, a key or a row, before any `InputError` from a block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error.__cause__
 
 
 def reason(error: BaseException) -> str:

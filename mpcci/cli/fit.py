@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.cli import chain
-from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels
+from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels, write_picture
 from mpcci.cli.terminal import add_overwrite
 from mpcci.dates import as_date
 from mpcci.io.config.model_file import fitted_model_text
@@ -50,8 +50,7 @@ def run(options: argparse.Namespace) -> int:
     ]
     text = fitted_model_text(fit.model, summary)
     if options.plot:
-        figure = _figure(fit, spot)
-        write_whole(options.plot, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
+        write_picture(_figure(fit, spot), options.plot, options.overwrite)
     if options.output:
         write_whole(options.output, options.overwrite, lambda draft: draft.write_text(text))
         print("\n".join(summary))

@@ -11,7 +11,7 @@ from mpcci import checks
 from mpcci.assets import NAMES
 from mpcci.case import Case
 from mpcci.cli import chain, price
-from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels
+from mpcci.cli.outputs import PICTURE_ENDINGS, check_outputs, panels, write_picture
 from mpcci.cli.terminal import add_overwrite, wants_progress
 from mpcci.errors import warn_accuracy
 from mpcci.hedging.arbitrage import ArbitrageError
@@ -60,8 +60,7 @@ def run(options: argparse.Namespace) -> int:
         rows = [{"bound": h.bound, **_row(t, options.lot)} for h in hedges for t in h.trades]
         write_whole(options.trades, options.overwrite, lambda draft: _write_trades(draft, rows))
     if options.plot:
-        figure = _figure(hedges, quotes, model)
-        write_whole(options.plot, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
+        write_picture(_figure(hedges, quotes, model), options.plot, options.overwrite)
     if options.json:
         print(json.dumps({h.bound: _fields(h, options.lot) for h in hedges}, allow_nan=False))
     else:
@@ -71,11 +70,8 @@ def run(options: argparse.Namespace) -> int:
 
 def _check_outputs(options: argparse.Namespace) -> None:
     check_outputs(options, [options.file, options.quotes], {"--trades": options.trades})
-    if options.trades and Path(options.trades).suffix.lower() in (
-        *PICTURE_ENDINGS,
-        ".json",
-        ".xlsx",
-    ):
+    other_endings = (*PICTURE_ENDINGS, ".json", ".xlsx")
+    if options.trades and Path(options.trades).suffix.lower() in other_endings:
         checks.reject("--trades", options.trades, "the trades are written as CSV; end it in .csv")
 
 

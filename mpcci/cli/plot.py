@@ -8,9 +8,10 @@ import attrs
 from mpcci import checks, plots
 from mpcci.assets import pairs, range_names
 from mpcci.cli import price, study
+from mpcci.cli.outputs import PICTURE_ENDINGS, check_picture_ending, panels, write_picture
 from mpcci.cli.terminal import add_overwrite, add_running, wants_progress
 from mpcci.extras import require
-from mpcci.io.writing import check_target, write_whole
+from mpcci.io.writing import check_target
 from mpcci.problem import BOUNDS
 from mpcci.results.solution import PriceRange
 from mpcci.validation.exact_bounds import closed_form
@@ -24,8 +25,7 @@ _FLAGS = {
     "time": ("exercise-region",),
     **dict.fromkeys(("results", "workers", "scheduler"), _OF_A_STUDY),
 }
-_ENDINGS = (".png", ".svg", ".pdf")
-_PANEL_INCHES, _PANELS_A_ROW = (5.2, 4.0), 3
+_PANELS_A_ROW = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"of a pricing file: {', '.join(_OF_A_PRICE)}; of a study: {', '.join(_OF_A_STUDY)}",
     )
     parser.add_argument("file", metavar="FILE")
-    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=", ".join(_ENDINGS))
+    endings = ", ".join(PICTURE_ENDINGS)
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=endings)
     add_overwrite(parser)
     price.add_question(parser)
     parser.add_argument(
@@ -47,23 +48,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    figures = require("matplotlib.figure", "plot")
-    if check_target(options.output, options.overwrite).suffix.lower() not in _ENDINGS:
-        checks.reject("output", options.output, f"end it in one of {', '.join(_ENDINGS)}")
+    require("matplotlib.figure", "plot")
+    check_target(options.output, options.overwrite)
+    check_picture_ending("output", options.output)
     for name in (name for name, kinds in _FLAGS.items() if options.kind not in kinds):
         if (value := getattr(options, name)) is not None:
             checks.reject(f"--{name}", value, f"it does not apply to {options.kind}; leave it out")
-    rows = _panels(options)
-    size = (_PANEL_INCHES[0] * len(rows[0]), _PANEL_INCHES[1] * len(rows))
-    figure = figures.Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False, sharey=options.kind == "band")
+    rows = _subjects(options)
+    figure, grid = panels(len(rows), len(rows[0]), share_y=options.kind == "band")
     for ax, (subject, settings) in zip(grid.flat, [p for row in rows for p in row], strict=True):
         getattr(plots, options.kind.replace("-", "_"))(subject, ax, **settings)
-    write_whole(options.output, options.overwrite, lambda draft: figure.savefig(draft, dpi=150))
+    write_picture(figure, options.output, options.overwrite)
     return 0
 
 
-def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]]]:
+def _subjects(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]]]:
     """Return what to draw in each panel, row by row."""
     if options.kind in _OF_A_STUDY:
         return [[(study.run_study(options, [options.output]), {})]]
@@ -87,5 +86,5 @@ def _panels(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]
     if len(views) == 1:
         return [[(solution, views[0]) for solution in solutions]]
     # Each bound fills whole rows, with its three planes or its three or six ranges.
-    panels = [(solution, view) for solution in solutions for view in views]
-    return [panels[k : k + _PANELS_A_ROW] for k in range(0, len(panels), _PANELS_A_ROW)]
+    listed = [(solution, view) for solution in solutions for view in views]
+    return [listed[k : k + _PANELS_A_ROW] for k in range(0, len(listed), _PANELS_A_ROW)]

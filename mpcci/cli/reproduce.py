@@ -7,7 +7,7 @@ import textwrap
 from mpcci.cli.terminal import add_running, complain, running, wants_progress
 from mpcci.experiments import paper
 from mpcci.experiments.study import run_together
-from mpcci.io.config.vocabulary import match
+from mpcci.io.spelling import match
 from mpcci.progress import part_of, reporting
 
 # On two cores. It only sets the first guess; the progress bar then goes by the clock.

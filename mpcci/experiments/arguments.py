@@ -2,7 +2,6 @@
 
 import inspect
 import itertools
-import types
 from typing import Any
 
 import attrs
@@ -11,6 +10,7 @@ from mpcci import checks
 from mpcci.assets import CORRELATIONS
 from mpcci.errors import InputError
 from mpcci.experiments.keys import key_of
+from mpcci.io.objects.state import attributes_of
 from mpcci.models.uncertain_volatility import UncertainVolatility
 
 # Each guess builds an object. This many covers three arguments kept under unrelated names.
@@ -51,7 +51,7 @@ def _choices(value: Any, declared: dict[str, Any]) -> dict[str, list[Any]]:
     except ValueError:  # a compiled class
         parameters = []
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    held = _attributes(value)
+    held = attributes_of(value, type(value).__mro__)
     spelt = {p.name: _spellings(value, p.name) for p in named}
     others = [item for name, item in held.items() if not any(name in s for s in spelt.values())]
     choices = {}
@@ -68,13 +68,3 @@ def _choices(value: Any, declared: dict[str, Any]) -> dict[str, list[Any]]:
 def _spellings(value: Any, name: str) -> list[str]:
     mangled = (f"_{kind.__name__.lstrip('_')}__{name}" for kind in type(value).__mro__)
     return [spelt for spelt in (name, f"_{name}", f"{name}_", *mangled) if hasattr(value, spelt)]
-
-
-def _attributes(value: Any) -> dict[str, Any]:
-    slots = (
-        name
-        for kind in type(value).__mro__
-        for name, member in vars(kind).items()
-        if isinstance(member, types.MemberDescriptorType) and hasattr(value, name)
-    )
-    return getattr(value, "__dict__", {}) | {name: getattr(value, name) for name in slots}

@@ -8,7 +8,8 @@ from mpcci import checks
 from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError
 from mpcci.experiments.arguments import arguments_of
-from mpcci.io.config.vocabulary import PAIRS, SLOTS, match
+from mpcci.io.config.vocabulary import PAIRS, SLOTS
+from mpcci.io.spelling import match
 
 
 def _members(value: Any) -> dict[str, Any]:

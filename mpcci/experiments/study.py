@@ -13,16 +13,16 @@ from mpcci.automatic.budget import Budget
 from mpcci.boundary.condition import BoundaryCondition
 from mpcci.case import Case
 from mpcci.contracts.contract import Contract
-from mpcci.errors import InputError, reason
+from mpcci.errors import InputError, located, reason
 from mpcci.experiments import parameters
 from mpcci.experiments.execution import Runner, runner
 from mpcci.experiments.keys import key_of
 from mpcci.experiments.labels import distinct, label
 from mpcci.experiments.resuming import Entry, complete, kept_apart
 from mpcci.experiments.rows import tabulate
-from mpcci.io.config.vocabulary import match
 from mpcci.io.result_table import Table
 from mpcci.io.results_file import ResultsFile
+from mpcci.io.spelling import match
 from mpcci.io.text import PathLike
 from mpcci.kernels.kernel import Kernel
 from mpcci.models.control_sets import ControlSet
@@ -205,10 +205,8 @@ class Study:
             except Exception as error:
                 yield Entry(labels, reason(error), key_of([labels, reason(error)]), None)
             else:
-                try:
+                with located(f"reference, for the case {labels}"):
                     yield Entry(labels, case, key_of(case), reference(case))
-                except InputError as error:
-                    raise InputError(f"reference, for the case {labels}: {error}") from None
 
 
 def run_together(

@@ -11,7 +11,8 @@ from mpcci.errors import InputError
 from mpcci.experiments.parameters import resolve
 from mpcci.experiments.study import Study
 from mpcci.io.config.configuration import CASE_KEYS, STUDY_KEYS, reading, without_both
-from mpcci.io.config.vocabulary import build, construct, folded, read_keys
+from mpcci.io.config.vocabulary import build, construct
+from mpcci.io.spelling import folded, read_keys
 from mpcci.io.text import PathLike
 from mpcci.problem import BOUNDS
 

@@ -1,7 +1,6 @@
 """A table of results, and its forms. In each of them a label stays plain text."""
 
 import csv
-import html
 import io
 import json
 import math
@@ -13,6 +12,7 @@ from mpcci import checks
 from mpcci.io.latex import as_latex
 from mpcci.io.text import PathLike, printable
 from mpcci.io.writing import check_target, write_whole
+from mpcci.results.display import as_html
 
 # The measured columns, in the order shown, with their formats.
 _FORMATS = {
@@ -121,12 +121,7 @@ class Table(Sequence[dict[str, Any]]):
         )
 
     def _repr_html_(self) -> str:
-        header, *body = self._cells(html.escape)
-        rows = ["".join(f"<th>{cell}</th>" for cell in header)]
-        rows += ["".join(f"<td>{cell}</td>" for cell in line) for line in body]
-        # The classes keep a notebook from reading dollar signs as mathematics.
-        start = '<table class="tex2jax_ignore mathjax_ignore">'
-        return start + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+        return as_html(list(self._cells(str)))
 
     def _is_number(self, name: str) -> bool:
         return not any(isinstance(row[name], str) for row in self._rows)

@@ -102,3 +102,9 @@ def read_keys(table: Any, known: Collection[str], where: str) -> dict[str, Any]:
             raise InputError(f"{where}: the key {name!r} is given twice; keep one.")
         spelt[name] = value
     return spelt
+
+
+def take_keys(table: dict[str, Any], known: Collection[str], where: str) -> dict[str, Any]:
+    """Remove these keys from a table, and return those that it had, spelt as they are known."""
+    taken = {key: table.pop(key) for key in list(table) if folded(key) in known}
+    return read_keys(taken, known, where)

@@ -12,7 +12,7 @@ import attrs
 from mpcci import checks
 from mpcci.case import Case
 from mpcci.dates import Calendar
-from mpcci.errors import InputError
+from mpcci.errors import InputError, located
 from mpcci.io.config.dated import CALENDAR_KEYS, in_years, take_calendar
 from mpcci.io.config.named_books import calendar_in_use, naming_books
 from mpcci.io.config.named_chains import with_fitted_chains
@@ -96,7 +96,7 @@ def reading(path: PathLike) -> Iterator[dict[str, Any]]:
 def _as_written(path: PathLike) -> Iterator[dict[str, Any]]:
     file = as_path("path", path)
     raw = read_bytes(file, MOST_BYTES)
-    try:
+    with located(file):
         table = _parse(decoded(raw))
         folder, calendar = file.resolve().parent, take_calendar(table)
         with importing_beside(folder), naming_books(folder, calendar):
@@ -109,8 +109,6 @@ def _as_written(path: PathLike) -> Iterator[dict[str, Any]]:
                 k: without_the_past(v) if folded(k) == "model" else v for k, v in timed.items()
             }
             yield ahead | {"option": rolled}
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error.__cause__
 
 
 def _with_named_model(table: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -118,12 +116,10 @@ def _with_named_model(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key, value in table.items():
         if folded(key) == "model" and isinstance(value, str) and value.lower().endswith(".toml"):
             raw = read_bytes(folder / as_path("model", value).expanduser(), MOST_BYTES)
-            try:
+            with located(f"model={value!r}"):
                 named = read_keys(_parse(decoded(raw)), ["model"], "top level")
                 if not isinstance(named.get("model"), dict):
                     raise InputError("it has no [model]; name a file that mpcci fit wrote.")
-            except InputError as error:
-                raise InputError(f"model={value!r}: {error}") from error.__cause__
             return table | {key: named["model"]}
     return table
 

@@ -8,7 +8,7 @@ from mpcci.assets import CASH_DIVIDENDS
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
 from mpcci.io.config.schedule_tables import is_schedule, scheduled
-from mpcci.io.spelling import folded, read_keys
+from mpcci.io.spelling import folded, take_keys
 from mpcci.io.tables.cells import date_readings, number_readings
 
 CALENDAR_KEYS = ("today", "day_count")
@@ -18,8 +18,7 @@ TIMES = {"maturity", "time", "start", "times", "knock_in_times", "issuer_call_ti
 
 def take_calendar(table: dict[str, Any]) -> Calendar:
     """Remove `today` and `day_count` from a file's table, and return them."""
-    given = {key: table.pop(key) for key in list(table) if folded(key) in CALENDAR_KEYS}
-    settings = read_keys(given, CALENDAR_KEYS, "top level")
+    settings = take_keys(table, CALENDAR_KEYS, "top level")
     if settings and "today" not in settings:
         raise InputError("day_count has no effect without today; give today, or remove it.")
     return Calendar(**settings)

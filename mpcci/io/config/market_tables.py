@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpcci.assets import CORRELATIONS, DIVIDENDS, VOLS
-from mpcci.errors import InputError
+from mpcci.errors import InputError, located
 from mpcci.io.spelling import folded, match, read_keys
 from mpcci.models.curve import Curve
 from mpcci.models.skew import Skew
@@ -39,10 +39,8 @@ def curve(key: str, table: Mapping[str, Any], where: str) -> Curve | Skew:
             _skew(piece, f"{where}.{name}[{k}]") if isinstance(piece, Mapping) else piece
             for k, piece in enumerate(values)
         ]
-    try:
+    with located(where):
         return makers[name](times, values)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _skew(table: Mapping[str, Any], where: str) -> Skew:
@@ -51,10 +49,8 @@ def _skew(table: Mapping[str, Any], where: str) -> Skew:
     match(str(given.pop("type", "Skew")), ["Skew"], "type", where)
     if len(given) != 2:
         raise InputError(f"{where}: a skew has levels and values; give both.")
-    try:
+    with located(where):
         return Skew(**given)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def names_a_chain(value: Any) -> bool:

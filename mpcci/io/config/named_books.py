@@ -9,7 +9,7 @@ from typing import Any
 from mpcci.context import setting
 from mpcci.contracts.contract import Portfolio
 from mpcci.dates import Calendar
-from mpcci.errors import InputError
+from mpcci.errors import located
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.tables.book_file import read_book
 from mpcci.io.text import as_path
@@ -39,8 +39,6 @@ def book_named(value: Any, where: str) -> Portfolio | None:
         return None
     folder, calendar = file
     settings = read_keys(value, _KEYS, where)
-    try:
+    with located(where):
         path = folder / as_path("book", settings.pop("book")).expanduser()
         return read_book(path, calendar.today, day_count=calendar.day_count, **settings)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error.__cause__

@@ -7,7 +7,7 @@ from typing import Any
 from mpcci import checks
 from mpcci.assets import CASH_DIVIDENDS, DIVIDENDS, VOLS
 from mpcci.dates import Calendar
-from mpcci.errors import InputError
+from mpcci.errors import InputError, located
 from mpcci.io.config.market_tables import names_a_chain
 from mpcci.io.config.vocabulary import build
 from mpcci.io.objects.description import describe
@@ -54,7 +54,7 @@ def _fitted(
 
     reading = (key for key in read_quotes.__kwdefaults__ or () if key != "day_count")
     settings = read_keys(given, ("chain", "width", "spot", *reading), where)
-    try:
+    with located(where):
         if not {"chain", "width"} <= settings.keys():
             raise InputError('give both a chain and a width, as { chain = "a.csv", width = 0.1 }.')
         path = folder / as_path("chain", settings.pop("chain")).expanduser()
@@ -63,5 +63,3 @@ def _fitted(
         # The quotes go with the spot at which they were taken, even if the price has moved since.
         spot = checks.positive("spot", (quotes.spot or spot) if stated is None else stated)
         return fit_model(quotes, spot, rate, width, dividend=dividend)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error.__cause__

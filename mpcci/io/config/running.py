@@ -14,7 +14,7 @@ from mpcci.io.config.market_tables import CURVES
 from mpcci.io.config.named_books import naming_books
 from mpcci.io.config.schedule_tables import is_schedule, scheduled
 from mpcci.io.config.vocabulary import build, keywords
-from mpcci.io.spelling import folded, read_keys
+from mpcci.io.spelling import folded, read_keys, take_keys
 from mpcci.io.tables.fixings_file import read_fixings
 from mpcci.io.text import as_path
 from mpcci.rolling.roll import Roll, roll
@@ -25,13 +25,13 @@ _FILE_KEYS = ("file", *(read_fixings.__kwdefaults__ or ()))
 
 def take_roll(table: dict[str, Any], calendar: Calendar, folder: Path) -> Roll | None:
     """If the file has fixings, take them and its contract from its table, and roll it to today."""
-    given = read_keys(_taken(table, RUNNING_KEYS), RUNNING_KEYS, "top level")
+    given = take_keys(table, RUNNING_KEYS, "top level")
     if not given:
         return None
     if calendar.today is None:
         key = next(iter(given))
         raise InputError(f"{key} has no effect without today; give it, as in today = 2027-01-04.")
-    if not (written := read_keys(_taken(table, ["option"]), ["option"], "top level")):
+    if not (written := take_keys(table, ["option"], "top level")):
         raise InputError("the file: option must be given; add it.")
     fixings = _fixings(given.get("fixings", {}), folder)
     start = _start(given.get("trade_date"), written["option"], fixings, calendar.today)
@@ -69,10 +69,6 @@ def _time_in(item: Any) -> Any:
 
 def _is_past(time: Any) -> bool:
     return isinstance(time, float) and time <= 0
-
-
-def _taken(table: dict[str, Any], keys: Any) -> dict[str, Any]:
-    return {key: table.pop(key) for key in list(table) if folded(key) in keys}
 
 
 def _fixings(value: Any, folder: Path) -> Mapping[Any, Any]:

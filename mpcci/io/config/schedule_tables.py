@@ -8,7 +8,7 @@ from typing import Any
 from mpcci import checks
 from mpcci.contracts.times import MOST_DATES, SAME_MINUTE
 from mpcci.dates import as_date
-from mpcci.errors import InputError
+from mpcci.errors import InputError, located
 from mpcci.io.spelling import folded, read_keys
 from mpcci.schedules import schedule, years_in
 
@@ -32,12 +32,10 @@ def scheduled(table: Mapping[str, Any], where: str) -> tuple[Any, list[Any]]:
             f"{where}: {' and '.join(missing)} must be given, as in {_EXAMPLE}. To watch at all "
             f"times within a window, write {window}."
         )
-    try:
+    with located(where):
         if any(isinstance(given[key], str | datetime.date) for key in ("start", "end")):
             return as_date("start", given["start"]), schedule(**given)
         return given["start"], _in_years(**given)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _in_years(start: Any, end: Any, every: Any, **calendar: Any) -> list[float]:

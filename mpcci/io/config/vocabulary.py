@@ -26,15 +26,10 @@ from mpcci.contracts.option import Option
 from mpcci.contracts.times import Until
 from mpcci.errors import InputError, MpcciError, reason
 from mpcci.grids.grid import Grid
-from mpcci.io.config.market_tables import (
-    CURVES,
-    cash_dividend,
-    curve,
-    optional_level,
-)
+from mpcci.io.config.market_tables import CURVES, cash_dividend, curve, optional_level
 from mpcci.io.config.named_books import book_named
 from mpcci.io.config.user_modules import import_module
-from mpcci.io.spelling import folded, match, meant, read_keys
+from mpcci.io.spelling import folded, match, meant, read_keys, take_keys
 from mpcci.kernels.green import GreenKernel
 from mpcci.kernels.kernel import Kernel
 from mpcci.kernels.lattice import LatticeKernel
@@ -161,7 +156,7 @@ def _located(where: str) -> Iterator[None]:
 def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
     base, shipped = SLOTS[key]
     names = {kind.__name__: kind for kind in shipped}
-    given = read_keys({k: v for k, v in table.items() if folded(k) == "type"}, ["type"], where)
+    given = take_keys(dict(table), ["type"], where)
     if not given and base is Contract:
         keys = set(map(folded, table))
         return Portfolio if "legs" in keys else Autocallable if keys & _NOTE_KEYS else Option
@@ -194,13 +189,12 @@ def _pair(item: Any, number: str, slot: str, where: str) -> tuple[Any, Any]:
         return item[0], build(slot, item[1], where)
     if not isinstance(item, Mapping):
         checks.reject(where, item, f"give a table with a {number}, or a pair [{number}, {slot}]")
-    size = read_keys({k: v for k, v in item.items() if folded(k) == number}, [number], where)
-    if not size:
+    rest = dict(item)
+    if not (size := take_keys(rest, [number], where)):
         near = [key for key in item if meant(key, [number])]
         near = near or difflib.get_close_matches(number, list(map(folded, item)), n=1)
         hint = f'did you mean "{number}" for {near[0]!r}?' if near else "add it."
         raise InputError(f"{where}: {number} must be given; {hint}")
-    rest = {k: v for k, v in item.items() if folded(k) != number}
     return size[number], build(slot, rest, where)
 
 

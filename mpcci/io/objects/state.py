@@ -2,6 +2,7 @@
 
 import types
 import uuid
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -38,16 +39,20 @@ def beyond_fields(value: Any) -> dict[str, Any]:
     is_from_attrs = code.is_from_attrs(getattr(type(value), "__getstate__", None))
     if not is_from_attrs or not attrs.has(type(value)):  # attrs' own Attribute is no attrs class
         return {}
+    plain = [kind for kind in type(value).__mro__ if "__attrs_attrs__" not in vars(kind)]
+    fields = {field.name for field in value.__attrs_attrs__}
+    return {name: item for name, item in attributes_of(value, plain).items() if name not in fields}
+
+
+def attributes_of(value: Any, classes: Sequence[type]) -> dict[str, Any]:
+    """Return what an object holds in its ``__dict__``, and in the slots of these classes."""
     slots = [
         name
-        for kind in type(value).__mro__
-        if "__attrs_attrs__" not in vars(kind)
+        for kind in classes
         for name, member in vars(kind).items()
         if isinstance(member, types.MemberDescriptorType) and hasattr(value, name)
     ]
-    held = getattr(value, "__dict__", {}) | {name: getattr(value, name) for name in slots}
-    fields = {field.name for field in value.__attrs_attrs__}
-    return {name: item for name, item in held.items() if name not in fields}
+    return getattr(value, "__dict__", {}) | {name: getattr(value, name) for name in slots}
 
 
 class Unknown:

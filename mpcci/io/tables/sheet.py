@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any, NoReturn, TypeVar
 
 from mpcci import checks
-from mpcci.errors import InputError, warn_accuracy
+from mpcci.errors import InputError, located, warn_accuracy
 from mpcci.io.spelling import squeezed
 from mpcci.io.tables.cells import date_readings, number_readings, tidy
 from mpcci.io.tables.columns import Given, given_roles, nearest, roles_of
@@ -134,13 +134,9 @@ class Sheet:
             raise InputError(f"{name} holds {str(cell)[:60]!r}: {fault}.")
         raise InputError(f"{place}: {fault}.")
 
-    @contextlib.contextmanager
-    def at(self, row: int) -> Iterator[None]:
+    def at(self, row: int) -> contextlib.AbstractContextManager[None]:
         """Have errors name a row."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.place(row)}: {error}") from None
+        return located(self.place(row))
 
     def texts(self, role: str) -> list[list[str | None]]:
         """Return each column in a role, as text. Here NA is a ticker, and not an empty cell."""
