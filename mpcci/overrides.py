@@ -17,12 +17,13 @@ def reset_shortcuts(kind: type, base: type, method: str, shortcuts: tuple[str, .
     must not be bypassed by its parent's compiled loop.
     """
 
-    def depth(name: str) -> int:
+    def place_of(name: str) -> int:
+        """Return how far up the parents a name is defined."""
         return next(k for k, parent in enumerate(kind.__mro__) if name in vars(parent))
 
-    if checks.is_ours(kind.__mro__[depth(method)]):
+    if checks.is_ours(kind.__mro__[place_of(method)]):
         return
     for name in shortcuts:
-        described = kind.__mro__[depth(name)].__mro__
-        if depth(method) < depth(name) and any(method in vars(c) for c in described):
+        described = kind.__mro__[place_of(name)].__mro__
+        if place_of(method) < place_of(name) and any(method in vars(c) for c in described):
             setattr(kind, name, vars(base)[name])

@@ -1,6 +1,6 @@
 """Oblique kinks beside a holding of shares, which only the general two-asset scheme can price.
 
-Alone, such a payoff is solved across its ridge, as one asset. The shares add no gamma, so they only
+Alone, such a payoff is reduced to one factor, like one asset. The shares add no gamma, so they only
 add their forward to the true price.
 """
 

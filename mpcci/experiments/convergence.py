@@ -42,7 +42,7 @@ def add_convergence(rows: list[Row]) -> None:
             )
 
 
-def doubt_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:
+def warning_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:
     """Return why the last of these priced levels cannot be extrapolated, if it cannot."""
     if not any("order" in row for row in rows):
         return None

@@ -156,7 +156,7 @@ class _Batch:
         future.cancel()
         self.counted = -math.inf  # so that nothing more is given to the dead worker
         self.deaths[job.key] += 1
-        if self.deaths[job.key] > _DEATHS_ALONE:  # the first was in company
+        if self.deaths[job.key] > _DEATHS_ALONE:  # at the first, it shared its worker
             return {"failure": _KILLER}
         self.suspects.append(job.key)
         return None

@@ -129,7 +129,7 @@ def _reset(kind: type) -> dict[str, _Function]:
     if root is None:
         return {}
 
-    def depth(name: str) -> int:
+    def place_of(name: str) -> int:
         return next(
             k
             for k, parent in enumerate(kind.__mro__)
@@ -137,8 +137,10 @@ def _reset(kind: type) -> dict[str, _Function]:
         )
 
     def replaces(name: str) -> bool:
-        described = kind.__mro__[depth(name)].__mro__
-        return depth("__call__") < depth(name) and any("__call__" in vars(c) for c in described)
+        described = kind.__mro__[place_of(name)].__mro__
+        return place_of("__call__") < place_of(name) and any(
+            "__call__" in vars(c) for c in described
+        )
 
     where = first_release()[root]["name"]
     return {name: _Function(f"{where}.{name}") for name in _RESET[root] if replaces(name)}

@@ -7,13 +7,13 @@ import numpy as np
 
 from mpcci.case import Case
 from mpcci.errors import warn_accuracy
-from mpcci.experiments.convergence import Row, add_convergence, doubt_about_order
+from mpcci.experiments.convergence import Row, add_convergence, warning_about_order
 from mpcci.experiments.lognormal import is_lognormal
 from mpcci.experiments.outcome import Outcome
 from mpcci.experiments.resuming import Entry
 from mpcci.io.result_table import Table
 
-# A warning quotes this many of the study's own doubts, and the table has them all.
+# A warning quotes this many of the study's own warnings, and the table has them all.
 _MOST_QUOTED = 3
 
 
@@ -26,26 +26,26 @@ def tabulate(
     closed_form: bool,
     orders: bool,
 ) -> Table:
-    """Return the table, and warn once about all that is doubtful in it.
+    """Return the table, and warn once about all that could mislead in it.
 
     Each run of `levels` entries refines one case. `closed_form` says that the reference is the
     lognormal model's, and `orders` that the observed orders will be shown.
     """
     rows = [_row(entry, outcomes[entry.key]) for entry in entries]
-    doubts = _other_laws(entries, rows, closed_form)
+    warnings = _other_laws(entries, rows, closed_form)
     for start in range(0, len(rows), levels) if levels else ():
         add_convergence(rows[start : start + levels])
         places = range(start, start + levels)
         for is_priced, group in itertools.groupby(places, lambda place: "price" in rows[place]):
             run = list(group)
             if orders and is_priced:
-                doubt = doubt_about_order([rows[k] for k in run], _kernel(entries[run[-1]]))
-                doubts += [(rows[run[-1]], doubt)] if doubt else []
-    for row, doubt in doubts:
-        row["warning"] = f"{row.get('warning', '')} {doubt}".strip()
-    if doubtful := sum("warning" in row or "failure" in row for row in rows):
-        quoted = list(dict.fromkeys(doubt for _, doubt in doubts))[:_MOST_QUOTED]
-        count = f"{doubtful} of {len(rows)} cases failed or warned; the table says why."
+                warning = warning_about_order([rows[k] for k in run], _kernel(entries[run[-1]]))
+                warnings += [(rows[run[-1]], warning)] if warning else []
+    for row, warning in warnings:
+        row["warning"] = f"{row.get('warning', '')} {warning}".strip()
+    if flagged := sum("warning" in row or "failure" in row for row in rows):
+        quoted = list(dict.fromkeys(warning for _, warning in warnings))[:_MOST_QUOTED]
+        count = f"{flagged} of {len(rows)} cases failed or warned; the table says why."
         warn_accuracy(" ".join([count, *quoted]))
     return Table(rows, swept)
 
@@ -67,7 +67,7 @@ def _kernel(entry: Entry) -> Any:
 
 def _other_laws(entries: list[Entry], rows: list[Row], closed_form: bool) -> list[tuple[Row, str]]:
     """Find the rows that set a kernel with a law of its own beside the lognormal model."""
-    doubts = []
+    warnings = []
     known: dict[tuple[int, int], bool] = {}
     for entry, row in zip(entries, rows, strict=True):
         checks = ["The closed form"] if closed_form and "error" in row else []
@@ -77,10 +77,10 @@ def _other_laws(entries: list[Entry], rows: list[Row], closed_form: bool) -> lis
         if (key := (id(kernel), entry.case.model.assets)) not in known:
             known[key] = is_lognormal(kernel, entry.case.model.assets)
         for check in () if known[key] else checks:
-            doubt = (
+            warning = (
                 f"{check} is for the lognormal model, and the kernel {type(kernel).__name__} moves "
                 "the prices by another law, so the two need not agree. Give your own reference; "
                 "or, if the kernel is meant to be lognormal, give its Weights a target."
             )
-            doubts.append((row, doubt))
-    return doubts
+            warnings.append((row, warning))
+    return warnings

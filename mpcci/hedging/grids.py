@@ -28,7 +28,7 @@ from mpcci.progress import Report
 from mpcci.solver.cost import Cost, adjoint_cost
 from mpcci.solver.density import TAPE_BYTES, DensitySolve
 
-# When a grid loses under `_NEAR` times what is allowed, the next need be only this much finer.
+# If the error is within `_NEAR` times its allowance, the next grid need be only this much finer.
 _SHORT_RATIO, _NEAR = 1.4, 3.0
 # The first cell is no wider than this share of the standard deviation to the first expiry.
 _EXPIRY_SHARE = 0.4
@@ -59,7 +59,7 @@ class Grids:
         self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
         hedges = Portfolio(list(zip(units, quotes.options, strict=True)))
         whole = self._problem(problem.contract + _QUOTE_WEIGHT * hedges)
-        reach = max(needed_reach(each, tol) for each in (problem, self._problem(hedges)))
+        reach = max(needed_reach(part, tol) for part in (problem, self._problem(hedges)))
         traits = Traits(Request(whole, 1.0, tol, budget, threads=1), EdgeControls())
         self.scheme = LatticeScheme.of(traits, reach - self.tuning.spare_reach)
         self.hedged = self._problem(problem.contract + self.dates)
@@ -134,10 +134,11 @@ def _pass_cost(pricer: Pricer, problem: Problem) -> float:
 
 def _with_longest_steps(pricer: Pricer, problem: Problem) -> Pricer:
     """Take back the room that the steps leave for ghost nodes, if every barrier is on a node."""
-    regions = [each.region for each in problem.watched if each.region is not None]
+    regions = [barrier.region for barrier in problem.watched if barrier.region is not None]
     if not regions or any((plan := pricer.plan(problem)).mesh.drift):
         return pricer
-    if any(np.abs(each.margin(plan.mesh.prices())).min() > ON_THE_LEVEL for each in regions):
+    prices = plan.mesh.prices()
+    if any(np.abs(region.margin(prices)).min() > ON_THE_LEVEL for region in regions):
         return pricer
     pace = 0.0
     for segment in plan.segments:

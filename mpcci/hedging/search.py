@@ -14,16 +14,16 @@ from mpcci.hedging.descent import Descent
 from mpcci.hedging.grids import Grids
 from mpcci.hedging.tidying import pruned, rounded
 
-# The share of the tolerance for the distance from the optimum that is left on one grid.
+# On each grid the search stops this share of the tolerance from that grid's best price: its gap.
 _GAP_SHARE = 0.2
-# The gap on the last grid may also take this share of what the finer grids do not need.
+# The last grid's gap may also use this share of the tolerance that the grid's own error leaves.
 _SPARE_SHARE = 0.7
 # Each stage is this many times less soft than the last. More would need more steps to catch up.
 HARDENING = 3.0
-# Softness may hide this share of the gap on one grid.
+# Soft maxima make the control miss the worst case. What that hides may be this share of the gap.
 _HIDDEN_SHARE = 0.8
 # A stage ends when so many steps in a row promise under this share of what softness hides.
-_CALM_STEPS, _CALM_SHARE = 2, 3e-3
+_SMALL_STEPS, _SMALL_SHARE = 2, 3e-3
 # Steps on one grid: this many, and so many more for each quote.
 _MOST_STEPS, _MOST_STEPS_A_QUOTE = 600, 15
 # The next grid may gain this many times what the order of convergence says.
@@ -82,7 +82,7 @@ class Search:
         grids, coarser = self.grids, self.grids.cell
         grids.at = step.to
         gain, for_margins = self._solve()
-        # What the coarser grid's hedge loses here says what this one's would lose on finer ones.
+        # Extrapolate: the gain over the coarser grid's hedge predicts the gains on all finer grids.
         share = richardson_weight(coarser, grids.cell, grids.order)
         self.regret = _SAFETY * max(share, share**2) * gain + for_margins
 
@@ -101,18 +101,18 @@ def most_steps(descent: Descent) -> int:
 
 def _descend(descent: Descent, grids: Grids, aim: float, before: float) -> float:
     """Descend in ever harder stages until softness hides little, and return the price."""
-    hidden, calm = _hidden(descent)[0], 0
+    hidden, small_steps = _hidden(descent)[0], 0
     for _ in range(most_steps(descent)):
         promise = descent.step()
-        calm = calm + 1 if promise < _CALM_SHARE * max(hidden, aim) else 0
+        small_steps = small_steps + 1 if promise < _SMALL_SHARE * max(hidden, aim) else 0
         if grids.is_spent:
             break
-        if calm >= _CALM_STEPS or not promise:
+        if small_steps >= _SMALL_STEPS or not promise:
             hidden, price = _hidden(descent)
             if hidden <= max(_HIDDEN_SHARE * aim, grids.tuning.rough_share * (before - price)):
                 return price
             descent.harden(HARDENING)
-            hidden, calm = hidden / HARDENING, 0
+            hidden, small_steps = hidden / HARDENING, 0
     return descent.price()
 
 
@@ -124,7 +124,7 @@ def _hidden(descent: Descent) -> tuple[float, float]:
 
 def _certified_floor(descent: Descent, grids: Grids, aim: float) -> float:
     """Go on descending until the cutting planes prove the price within `aim` of the grid's best."""
-    floor, steps, batch, is_stuck = -math.inf, 0, _CALM_STEPS, False
+    floor, steps, batch, is_stuck = -math.inf, 0, _SMALL_STEPS, False
     while True:
         hidden, price = _hidden(descent)
         floor = max(floor, descent.objective.floor(descent.point, descent.dealing, price - aim))

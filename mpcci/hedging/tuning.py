@@ -16,9 +16,9 @@ class Tuning(NamedTuple):
     spare_reach: float
     # The share of the tolerance for the distance from the optimum. The rest prices the trades.
     distance_share: float
-    # After a large gain on one grid the next will gain too, so softness may hide this share of it.
+    # A grid that gains much will not be the last, so its search may stop this share of it short.
     rough_share: float
-    # A tapered grid repays its Python past this many steps.
+    # Past this many steps, tapering the grid saves more than its stages cost to set up.
     tapered_steps: int
 
 

@@ -59,11 +59,12 @@ def _tilted(directions: Indices, totals: Array, mean: Array) -> tuple[Array, Mas
     """
     drifts, free = np.zeros(totals.shape), totals.copy()
     spread = (totals * np.square(directions).sum(axis=2)).sum(axis=1)
-    ridge = (1e-14 * spread + 1e-100)[:, None, None] * np.eye(mean.shape[1])  # for a singular one
+    # The second moment is singular if some direction does not diffuse.
+    regularisation = (1e-14 * spread + 1e-100)[:, None, None] * np.eye(mean.shape[1])
     missing, allowed = mean, _FITS * np.abs(mean).max(axis=1, keepdims=True)
     for _ in range(totals.shape[1]):
         pulls = free[:, :, None] * directions
-        tilt = np.linalg.solve(pulls.mT @ directions + ridge, missing[:, :, None])
+        tilt = np.linalg.solve(pulls.mT @ directions + regularisation, missing[:, :, None])
         drifts = np.clip(drifts + (pulls @ tilt)[:, :, 0], -totals, totals)
         missing = mean - (drifts[:, None] @ directions)[:, 0]
         if (fits := (np.abs(missing) <= allowed).all(axis=1)).all():

@@ -15,7 +15,7 @@ from mpcci.market.smiles import Smile
 # Where wings are borrowed, in standard deviations, and how far past the last strike they start.
 _PLACES, _GAP = np.linspace(-3, 3, 13), 0.4
 # A borrowed volatility counts as known to this share of itself.
-_DOUBT = 0.05
+_RELATIVE_ERROR = 0.05
 
 
 def with_borrowed_wings(smiles: list[Smile]) -> list[Smile]:
@@ -43,7 +43,8 @@ def _extended(smile: Smile, donor: Smile) -> Smile:
         strikes=np.append(smile.strikes, strikes),
         mids=np.append(smile.mids, mids),
         half_spreads=np.append(
-            smile.half_spreads, np.maximum(_DOUBT * deviations * vegas, smile.half_spreads.min())
+            smile.half_spreads,
+            np.maximum(_RELATIVE_ERROR * deviations * vegas, smile.half_spreads.min()),
         ),
         vols=np.append(smile.vols, borrowed),
     )

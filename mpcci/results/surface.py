@@ -115,7 +115,7 @@ class Surface:
         return self._follow(columns, prices, self._surrounded(prices))[0][:, 0]
 
     def quote(self, prices: list[Array], shape: tuple[int, ...], warn: bool = False) -> Quote:
-        """Return the quote at such points, in this shape. With `warn`, doubtful Greeks warn."""
+        """Return the quote at such points, in this shape. With `warn`, unreliable Greeks warn."""
         after = [self._continuation(row, prices, warn) for row in range(len(self.stack))]
 
         def paid(payoff: Payoff) -> Array:
@@ -198,19 +198,19 @@ class Surface:
 
     def _mend_beside_walls(self, row: int, prices: list[Array], jet: Jet) -> Mask:
         """Correct gamma in place where a switch of control spoils it, and flag where that fails."""
-        doubtful, equation = np.zeros(len(jet.value), dtype=bool), self.equation
+        unreliable, equation = np.zeros(len(jet.value), dtype=bool), self.equation
         if self.walls is None or len(equation.covariances) == 1:
-            return doubtful
+            return unreliable
         walls = self.walls[row]
         if not (near := is_beside(self.axes, walls, prices)).any():
-            return doubtful
+            return unreliable
         prices, own = [price[near] for price in prices], Jet(*(part[near] for part in jet))
         if self.wall_theta is None:
-            doubtful[near] = changes_sign(equation, self.axes, self.stack[row], walls, prices)
+            unreliable[near] = changes_sign(equation, self.axes, self.stack[row], walls, prices)
         else:
             theta = self.wall_theta[row]
             jet.gamma[near] = fitted_to_theta(equation, self.axes, theta, walls, prices, own)
-        return doubtful
+        return unreliable
 
     def _surrounded(self, prices: list[Array]) -> Mask | None:
         """Return whether every node around each point is in the exercise region."""
@@ -228,7 +228,7 @@ class Surface:
 
 
 def _columns(jet: Jet, theta: Array, rough: Mask) -> Array:
-    """Return a row for each point: its value, its Greeks, and whether those are doubtful."""
+    """Return a row for each point: its value, its Greeks, and whether those are unreliable."""
     return np.column_stack(
         [jet.value, jet.delta, jet.gamma.reshape(len(theta), jet.delta.shape[1] ** 2), theta, rough]
     )

@@ -1,4 +1,4 @@
-"""Reading values beside a wall: a barrier or a lasting kink, which no polynomial should cross.
+"""Reading values beside a wall: a barrier or an exercised kink, which no polynomial may cross.
 
 Near one, a point is read from the *stretch* of free nodes through its *home*, the nearest free
 node. A short stretch gets a lower degree.

@@ -34,8 +34,8 @@ def ghosts_beyond(
     """Return the ghosts that moves of this reach can land on, from outside all the regions."""
     margins = [region.margin(mesh.prices(time)) for region in regions]
     is_free = np.logical_and.reduce([margin < -ON_THE_LEVEL for margin in margins])
-    # Beside an oblique barrier, a move along one axis goes deeper along the other.
-    depth = np.arange(1, max(sum(reach), 1) + 1)[:, None]
+    # Each ghost's cells past the last free node. At an oblique barrier the axes' reaches add up.
+    past = np.arange(1, max(sum(reach), 1) + 1)[:, None]
     nodes, weights = [np.zeros((0, 4), dtype=np.int64)], [np.zeros((0, 2))]
     edges = [np.zeros((0, 2), dtype=np.int64)]
     distances: list[Array] = [np.zeros(0)]
@@ -56,11 +56,11 @@ def ghosts_beyond(
         edges.append(np.column_stack([0 * last + which, last]))
         gaps.append(gap)
         # The image is `back` cells behind the last free node, or between it and the barrier.
-        back = depth - 2 * gap
+        back = past - 2 * gap
         behind = np.floor(np.maximum(back, 0)).astype(np.int64)
         far = np.maximum(back, 0) - behind
         near = np.where(back < 0, 1 + back / gap, 1 - far)
-        cells = np.stack([depth + 0 * behind, -behind, -behind - (far > 0)])
+        cells = np.stack([past + 0 * behind, -behind, -behind - (far > 0)])
         along = places[axis] + way * cells
         is_on_mesh = (along >= 0) & (along < size)
         ghost, *images = np.where(is_on_mesh, last + stride * cells, last)
@@ -70,7 +70,7 @@ def ghosts_beyond(
             np.column_stack([0 * ghost[fits] + which, ghost[fits], *(i[fits] for i in images)])
         )
         weights.append(np.column_stack([near[fits], far[fits]]))
-        distances.append((depth - gap)[fits])
+        distances.append((past - gap)[fits])
     found, order = np.vstack(nodes), np.argsort(np.concatenate(distances), kind="stable")
     # A node beyond two barriers holds the value of the one that is applied last.
     for which, margin in enumerate(margins[1:], start=1):

@@ -52,10 +52,10 @@ class Layout:
             return 0
         if (key := ("amounts", id(payoff), holder, *map(id, ending))) not in self._found:
             paid = _amounts(payoff, self.prices, self.sign, holder)
-            depth = (sum(self.kernels.reach) + 1) * max(self.mesh.spacing)
+            reach = (sum(self.kernels.reach) + 1) * max(self.mesh.spacing)
             for region in ending:
                 paid = short_of(
-                    region, paid, lambda at: self.sign * evaluate(payoff, at), self.prices, depth
+                    region, paid, lambda at: self.sign * evaluate(payoff, at), self.prices, reach
                 )
             self._found[key] = len(self._amounts)
             self._amounts.append(paid.ravel())

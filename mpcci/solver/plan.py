@@ -105,7 +105,7 @@ class Plan:
             regimes.append(_regime(controls, model, spans[-1].duration, regimes[-1:]))
         today = regimes[0] if regimes else _regime(controls, problem.model.at(0.0), 0.0, [])
         shares = [(span.end - span.start) / problem.maturity for span in spans] or [1.0]
-        typical = by_control(shares, [each.covariances for each in regimes or [today]])
+        typical = by_control(shares, [regime.covariances for regime in regimes or [today]])
         mesh = grid.lay(problem.spot, problem.maturity, problem.excursion, typical)
         needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
         require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
@@ -115,7 +115,7 @@ class Plan:
             if steps * fault.parts > _MOST_SPLIT_STEPS:
                 raise
             return cls.of(problem, grid, steps * fault.parts, controls, kernel, samples)
-        reaches = zip(mesh.halo, *(each.reach for each in decompositions), strict=True)
+        reaches = zip(mesh.halo, *(own.reach for own in decompositions), strict=True)
         mesh = mesh.with_halo(tuple(map(max, reaches)))
         layout, radius = None, grid.radius
         if problem.variables:
@@ -139,7 +139,7 @@ class Plan:
         """Return the plan in one asset alone, on the same nodes and steps."""
         problem, mesh, regimes = self.problem.marginal(axis, other_price), self.mesh.along(axis), []
         for segment in self.segments:
-            own = tuple(dict.fromkeys(Control(each.vols[axis]) for each in segment.controls))
+            own = tuple(dict.fromkeys(Control(control.vols[axis]) for control in segment.controls))
             model = segment.model.marginal(axis)
             regimes.append(Regime(model, own, covariances_of(own), segment.steps.duration))
         decompositions = _decompositions(self.kernel, regimes, mesh)
@@ -162,8 +162,8 @@ class Plan:
             return np.zeros(self.mesh.assets)
         cell, counts = np.array(self.mesh.spacing), [s.steps.number for s in self.segments]
         moments = [segment.decomposition.summary.moments for segment in self.segments]
-        mean = cell * by_control(counts, [each.mean for each in moments])
-        covariance = by_control(counts, [each.covariance for each in moments])
+        mean = cell * by_control(counts, [step.mean for step in moments])
+        covariance = by_control(counts, [step.covariance for step in moments])
         variance = cell**2 * covariance.diagonal(axis1=1, axis2=2)
         share = self.layout.variance_share if self.layout else 1.0
         mean, variance = share * mean, share * variance
@@ -208,19 +208,19 @@ class Plan:
                     break
 
 
-def by_control(weights: Sequence[float], each: Sequence[Array]) -> Array:
+def by_control(weights: Sequence[float], by_segment: Sequence[Array]) -> Array:
     """Return a weighted sum over segments of something with a row for each control.
 
     Under curves the controls change, so they are matched by their place in the list.
     """
-    if all(rows is each[0] for rows in each):
-        return math.fsum(weights) * each[0]
-    count = max(map(len, each))
+    if all(rows is by_segment[0] for rows in by_segment):
+        return math.fsum(weights) * by_segment[0]
+    count = max(map(len, by_segment))
     matched = [
         rows
         if len(rows) == count
         else rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
-        for rows in each
+        for rows in by_segment
     ]
     return np.tensordot(weights, matched, axes=1)
 

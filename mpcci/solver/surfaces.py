@@ -62,7 +62,7 @@ def surface_of(
 
 
 def _with_walls(surface: Surface, watched: Conditions) -> Surface:
-    """Mark where the value has a lasting kink: at a barrier, or where a kink is exercised."""
+    """Mark the kinks that no diffusion smooths: at a barrier, or where a kink is exercised."""
     prices = np.ix_(*surface.axes)
     walls = np.array([barred(watched, state, prices) for state in surface.states])
     for right in rights_among(watched):

@@ -24,11 +24,11 @@ def short_of(
     paid: Array,
     pay: Callable[[Sequence[Array]], Array],
     prices: Sequence[Array],
-    depth: float,
+    reach: float,
 ) -> Array:
     """Return `paid`, the values of `pay` at the nodes, with no break that lies in the region.
 
-    Only the nodes within `depth` of its edge, in log price, are looked at.
+    Only the nodes within `reach` of its edge, in log price, are looked at.
     """
     inside = np.broadcast_to(region.contains(prices), paid.shape)
     nodes = np.log([np.broadcast_to(price, paid.shape)[inside] for price in prices])
@@ -39,9 +39,9 @@ def short_of(
         slopes = np.array([region.margin(list(np.exp(at))) - margin for at in nudged]) / _HAIR
         steepness = np.linalg.norm(slopes, axis=0) + 1e-100
         inward = slopes / steepness
-        edge = edge - inward * np.clip(margin / steepness, -2 * depth, 2 * depth)
+        edge = edge - inward * np.clip(margin / steepness, -2 * reach, 2 * reach)
     last = edge - _HAIR * inward
-    is_near = np.linalg.norm(nodes - edge, axis=0) <= depth
+    is_near = np.linalg.norm(nodes - edge, axis=0) <= reach
     at_edge, before = (pay(list(np.exp(places))) for places in (last, 2 * last - nodes))
     breaks = np.abs(paid[inside] - at_edge) > _SMOOTH_CHANGE * np.abs(at_edge - before)
     found = np.array(paid)

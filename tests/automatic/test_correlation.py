@@ -30,7 +30,7 @@ def test_reference_values(name, bound):
 
 @pytest.mark.parametrize("corr", [-1, 0.999])
 @pytest.mark.parametrize(("a", "b"), [(1, 0.37), (0.6, -1.9)])
-def test_a_ridge_at_any_slope_has_the_price_and_greeks_of_its_one_asset(a, b, corr):
+def test_one_factor_at_any_slope_has_the_price_and_greeks_of_its_one_asset(a, b, corr):
     model, spot = U(0.03, 0.2, 0.31, corr, 0.01, 0.02), np.array([1.0, 1.1])
     variance = (a * 0.2) ** 2 + (b * 0.31) ** 2 + 2 * corr * a * b * 0.2 * 0.31
     carry = a * (0.02 - 0.2**2 / 2) + b * (0.01 - 0.31**2 / 2) + variance / 2
@@ -75,8 +75,8 @@ def test_moves_that_are_still_too_short_are_in_the_error():
     assert solution.error + row.doubt < 0.1
 
 
-def test_the_general_scheme_agrees_with_the_ridge():
-    """So tiny a call changes no price, but the payoff is no longer a ridge."""
+def test_the_general_scheme_agrees_with_the_reduction_to_one_factor():
+    """So tiny a call changes no price, but the payoff is no longer of one factor."""
     row = NEAR_ONE["ratio spread, up to 1"]
     option = mp.Option(row.option.payoff + 1e-9 * mp.Call(90, mp.Maximum()), 1)
     assert_right(mp.price(option, row.model, row.spot, tol=0.1), row.upper)

@@ -7,7 +7,7 @@ import pytest
 import mpcci as mp
 from benchmarks.problems import problem
 from benchmarks.truths import truth
-from mpcci.kernels.ridge import RidgeKernel
+from mpcci.kernels.one_factor import OneFactorKernel
 from mpcci.validation import black_scholes, stulz
 from tests.cases import assert_right
 
@@ -72,10 +72,10 @@ def test_the_pricer_of_a_sum_of_one_asset_payments_solves_the_users_model():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [21, 40, 43])
-def test_a_users_payoff_on_an_oblique_ridge_is_found_and_priced(index):
+def test_a_users_payoff_of_one_oblique_factor_is_found_and_priced(index):
     drawn, true = problem("oblique_near_one", 0, index), truth("oblique_near_one", 0, index)
     found = mp.price(*drawn.build(), drawn.spot, drawn.bound, tol=drawn.tol)
-    assert isinstance(found.pricer.kernel, RidgeKernel)
+    assert isinstance(found.pricer.kernel, OneFactorKernel)
     assert found.price == pytest.approx(true.price, abs=drawn.tol + true.doubt)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mpcci as mp
-from mpcci.experiments.convergence import add_convergence, doubt_about_order
+from mpcci.experiments.convergence import add_convergence, warning_about_order
 from tests.cases import BUTTERFLY, KNOWN, MODEL, REFERENCES, SPOT
 
 COMPACT = {"kernel": mp.LatticeKernel(), "quadrature": mp.CellAverage()}
@@ -63,7 +63,7 @@ def test_an_order_is_judged_by_the_one_before_it(error, levels, doubt):
         for k in range(levels)
     ]
     add_convergence(rows)
-    found = doubt_about_order(rows, mp.GreenKernel())
+    found = warning_about_order(rows, mp.GreenKernel())
     assert found is None if doubt is None else doubt in found
 
 
@@ -77,7 +77,7 @@ def test_orders_on_either_side_of_a_usual_one_are_steady(orders, is_steady):
     rows = [{"level": k, "intervals": 8 * 2**k, "steps": 1, "price": price} for k, price in prices]
     add_convergence(rows)
     assert [row["order"] for row in rows[2:]] == pytest.approx(orders, abs=1e-3)
-    assert (doubt_about_order(rows, mp.GreenKernel()) is None) == is_steady
+    assert (warning_about_order(rows, mp.GreenKernel()) is None) == is_steady
 
 
 @attrs.frozen

@@ -16,7 +16,7 @@ from mpcci.automatic.schemes.lattice import LatticeScheme
 from mpcci.automatic.schemes.node_drift import wants_a_rise
 from mpcci.automatic.schemes.scheme import Resolution, Scheme
 from mpcci.grids.grid import Grid
-from mpcci.kernels.ridge import RidgeKernel
+from mpcci.kernels.one_factor import OneFactorKernel
 from mpcci.models.control import covariances_of
 from mpcci.models.control_sets import ControlSet, EdgeControls, checked_controls
 from mpcci.models.curve import Curve
@@ -117,7 +117,7 @@ class OneFactorScheme(Scheme):
         )
         controls, kernel = (
             _controls(self.factor, self.traits, at.density),
-            RidgeKernel(*self.factor),
+            OneFactorKernel(*self.factor),
         )
         return Pricer(grid, line.steps, controls, kernel, quadrature, stepper=line.stepper)
 

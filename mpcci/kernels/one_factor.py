@@ -12,7 +12,7 @@ from mpcci.kernels.lattice import LatticeKernel
 
 
 @attrs.frozen
-class RidgeKernel(Kernel):
+class OneFactorKernel(Kernel):
     """Carries all the variance of ``log x + power * log y`` on steps of one cell in x.
 
     It is exact, at any correlation, for a value of the form ``y**degree * f(x * y**power)``, and
