@@ -220,6 +220,11 @@ def per_axis(name: str, value: T | tuple[T, ...], assets: int) -> tuple[T, ...]:
     return value
 
 
+def as_setting(by_asset: Sequence[T]) -> T | tuple[T, ...]:
+    """Undo `per_axis`. A setting for one asset is a plain value, and never a list of one."""
+    return tuple(by_asset) if len(by_asset) > 1 else by_asset[0]
+
+
 def instance(name: str, value: Any, kind: type, example: str) -> Any:
     if kind in type(value).__mro__ and not isinstance(value, type):  # quicker than asking an ABC
         return value

@@ -1,5 +1,7 @@
 """A boundary condition from the one-asset limits of the equation."""
 
+import itertools
+
 import attrs
 import numpy as np
 
@@ -25,11 +27,10 @@ class AsymptoticHJB(BoundaryCondition):
 
     def prepare(self, exterior: Exterior) -> BoundaryRule:
         mesh, sides = exterior.mesh, []
-        if mesh.assets > 2:
-            checks.reject(
-                "boundary", self, "it serves two assets, not three; use DiscountedPayoff()"
-            )
-        for small, free in [(0, 1), (1, 0)] if mesh.assets == 2 else []:
+        if mesh.assets > 2:  # one small price would leave two free, and not a one-asset problem
+            remedy = "it serves two assets, not three; use DiscountedPayoff()"
+            checks.reject("boundary", self, remedy)
+        for small, free in itertools.permutations(range(mesh.assets), 2):
             edge = mesh.halo[small] - 1
             nodes = np.flatnonzero(exterior.nodes[small] <= edge)
             solve = exterior.solve_along(free, float(mesh.axes()[small][edge]))

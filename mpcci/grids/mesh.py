@@ -101,8 +101,7 @@ class Mesh:
 
     def prices(self, time: float = 0.0) -> tuple[Array, ...]:
         """Return `axes` shaped so that they broadcast to `shape`."""
-        axes = self.axes(time)
-        return axes if len(axes) == 1 else np.ix_(*axes)
+        return np.ix_(*self.axes(time))
 
     def with_halo(self, reach: tuple[int, ...]) -> "Mesh":
         """Return this mesh with as much halo as kernels of that reach can use."""
@@ -155,8 +154,6 @@ def diffusion_directions(
     covariances: Array, spacing: tuple[float, ...]
 ) -> tuple[tuple[int, ...], ...]:
     """Return `Mesh.directions` for a stack of covariances in log price."""
-    if len(spacing) == 1:
-        return ((1,),) if covariances.any() else ()
     total = (covariances.sum(axis=0) / np.outer(spacing, spacing)).tolist()
     directions: list[tuple[int, ...]] = []
     for axis, row in enumerate(total):

@@ -109,7 +109,7 @@ class Grids:
 
     def _pricer(self, at: Resolution) -> Pricer:
         pricer = self.scheme.pricer(at)
-        if self.assets == 1:
+        if self.assets == 1:  # where a barrier is a point, which a node may lie on
             pricer = _with_longest_steps(pricer, self.hedged)
         # The adjoint pass updates every node that it has, so it saves work by having fewer.
         tapers = pricer.steps > self.tuning.tapered_steps and not self.scheme.traits.has_choice

@@ -31,7 +31,7 @@ def directions_for(second: Array, longest: int) -> tuple[Indices, Array]:
     each asset keeps its variance, with the nearest correlations that such moves can carry.
     """
     assets = second.shape[1]
-    if assets == 1:
+    if assets == 1:  # a line has just one direction
         return np.ones((len(second), 1, 1), dtype=np.int64), second[:, 0]
     # In a plane the walk is a simpler one, and the nearest correlation has a closed form.
     return _in_a_plane(second, longest) if assets == 2 else _in_space(second, longest)

@@ -25,7 +25,8 @@ def with_drift(directions: Indices, totals: Array, mean: Array) -> tuple[Indices
     A mean that does not fit adds the least variance.
     """
     count, assets = mean.shape
-    drifts, fits = (_tilted_in_a_plane if assets == 2 else _tilted)(directions, totals, mean)
+    split = _tilted_in_a_plane if assets == 2 else _tilted  # a plane has a closed form
+    drifts, fits = split(directions, totals, mean)
     if not fits.all():
         axes = np.broadcast_to(np.eye(assets, dtype=np.int64), (count, assets, assets))
         directions = np.concatenate([directions, axes], axis=1)

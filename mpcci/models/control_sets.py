@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from mpcci import checks
-from mpcci.assets import COUNTS, LIMIT, MOST_ASSETS, VOLS, pairs, range_names
+from mpcci.assets import COUNTS, MOST_ASSETS, VOLS, pairs, range_names
 from mpcci.errors import InputError
 from mpcci.models.control import Control
 from mpcci.models.uncertain_volatility import Range, UncertainVolatility
@@ -90,11 +90,7 @@ def _intervals(name: str, value: Any) -> int:
 
 
 def _edge_intervals(value: int | Sequence[int]) -> int | tuple[int, ...]:
-    if not checks.is_sequence(value):
-        return _intervals("intervals", value)
-    if len(value) not in COUNTS[1:]:  # type: ignore[arg-type]
-        checks.reject("intervals", value, f"give one number, or one for each asset; {LIMIT}")
-    return tuple(_intervals("intervals", count) for count in checks.as_tuple(value))
+    return checks.one_or_each("intervals", value, _intervals)
 
 
 def _fixed_points(value: Sequence[Control | Sequence[float] | float]) -> tuple[Control, ...]:

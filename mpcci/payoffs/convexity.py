@@ -54,7 +54,7 @@ class Convexity:
 
     def across(self, assets: int) -> Array:
         """Return the directions, with a fan of them in place of "any"."""
-        if assets == 1:
+        if assets == 1:  # a line has just one direction
             return np.ones((1, 1))
         if self.directions is None:  # a direction and its opposite are one
             orthants = itertools.product((1,), *[(1, -1)] * (assets - 1))

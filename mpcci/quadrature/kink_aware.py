@@ -9,6 +9,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array
+from mpcci.assets import COUNTS
 from mpcci.grids.mesh import Mesh
 from mpcci.payoffs.payoff import Payoff
 from mpcci.quadrature.exercise_gain import ExerciseGain
@@ -53,7 +54,7 @@ class KinkAlignedSimpson(Quadrature):
 def _along(value: Sequence[int] | None) -> tuple[int, ...] | None:
     if value is None:
         return None
-    if not checks.is_sequence(value) or len(value) not in (1, 2, 3):
+    if not checks.is_sequence(value) or len(value) not in COUNTS:
         checks.reject("along", value, "give a step in cells for each asset, such as (1, 1)")
     cells = tuple(checks.count("along", step, least=-3, most=3) for step in value)
     return cells if cells >= (0,) * len(cells) else tuple(-step for step in cells)
@@ -92,6 +93,7 @@ class CellAverage(Quadrature):
         if (along := getattr(self, "along", None)) is not None:
             checks.per_axis("along", along, mesh.assets)
             mesh = attrs.evolve(mesh, directions=(along,) if any(along) else ())
+        # In space the edge of exercise is a surface, and finding it costs more than the steps.
         is_linear = getattr(self, "linear_exercise", False) or mesh.assets > 2
         if is_linear and isinstance(payoff, ExerciseGain) and len(mesh.directions) == mesh.assets:
             gain = payoff.averaged(CellAverage().sample(payoff.payoff, mesh, time))
@@ -104,7 +106,7 @@ class CellAverage(Quadrature):
             width = sum(widths) / len(widths)
             start = -math.log(math.expm1(width) / width) / width if abs(width) > 1e-5 else -0.5
             windows.append(Window(start, nodes=(0,), shares=np.ones((1, 1)), gauss_points=points))
-        if mesh.assets == 1 and windows:
+        if mesh.assets == 1 and windows:  # the same averages, with less set-up
             return average_on_a_line(payoff, mesh, time, windows[0])
         starts = [window.start for window in windows]
         return project(

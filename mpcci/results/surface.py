@@ -131,7 +131,7 @@ class Surface:
                 "volatility smooths they do not exist; near one, use a smaller tol or a finer grid."
             )
         assets = len(prices)
-        by_asset = (assets,) if assets > 1 else ()
+        by_asset = (assets,) if assets > 1 else ()  # one asset's Greeks are plain numbers
         shapes = (shape, shape + by_asset, shape + 2 * by_asset, shape)
         parts = (
             columns[:, 0],

@@ -96,7 +96,7 @@ class Bumped:
 
     def _breaks_a_tie(self, model: UncertainVolatility) -> bool:
         """Whether another corner was as good as the constant control, and is now better."""
-        if model.assets == 1:
+        if model.assets == 1:  # the sign of gamma alone picks the control, whatever the bump
             return False
         problem = attrs.evolve(self.wide, model=model)
         if not (best := constant_controls(problem, self.request.sign)):

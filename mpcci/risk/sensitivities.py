@@ -133,7 +133,7 @@ def _on_one_grid(pricer: Pricer, problem: Problem, bound: Bound, report: Report 
             "Some control leaves a kink unsmoothed, as at a volatility of 0 or a correlation of "
             "±1, so derivatives on a fixed grid can be far off. Leave out the pricer."
         )
-    width = pricer.grid.half_width or (widths if widths[1:] else widths[0])
+    width = pricer.grid.half_width or checks.as_setting(widths)
     grid = attrs.evolve(pricer.grid, half_width=width)
     pricer = for_bumps(attrs.evolve(pricer, grid=grid), following(pricer.controls, model, steps))
     singular = [b for b in steps if not is_smooth or _is_at_a_limit(b, model, steps[b])]

@@ -46,6 +46,7 @@ class _Settings(NamedTuple):
     shifts: int
 
 
+# Halving the cell costs eight times as much for one asset, and sixteen or more for several.
 _ONE_ASSET, _SEVERAL_ASSETS = _Settings(0.05, 1.9, 8), _Settings(0.2, 1.5, 4)
 
 

@@ -70,6 +70,7 @@ def cost_of(
     choices = sum(not own.is_certain for date in dates for own in date.conditions)
     payments = sum(len(date.conditions) for date in dates)
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF
+    # In a plane the edge of exercise is found cell by cell. In space it is taken to be linear.
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
     set_up += sum(len(date.entering) for date in dates if date.rows) * nodes * _BETWEEN_ROWS
     memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)

@@ -31,6 +31,7 @@ def closed_form(option: Contract, model: UncertainVolatility, bound: Bound) -> C
         if option.barrier:
             found = _with_barrier(option, model)
         elif model.assets <= 2 and (controls := constant_controls(problem, sign)):
+            # No formula here is for three assets.
             found = _plain(option, model.with_ranges(controls[0].values))
     if found is None:
         raise InputError(
@@ -48,7 +49,7 @@ def _plain(option: Option, known: UncertainVolatility) -> Callable[..., Any] | N
     if type(payoff) is not Call and type(payoff) is not Put:
         return None
     terms = (payoff.strike, option.maturity, type(payoff).__name__.lower())
-    if known.assets == 1 and payoff.on is None:
+    if payoff.on is None:
         return lambda x: black_scholes(known, x, *terms)
     if type(on := payoff.on) is Maximum or type(on) is Minimum:
         (a, b), unweighted = on.weights_for(2), type(on)()
@@ -66,7 +67,7 @@ def _with_barrier(option: Option, model: UncertainVolatility) -> Callable[..., A
         return None
     levels = [level for level in (barrier.below, barrier.above) if level is not None]
     is_single = len(levels) == 1 and levels[0] > 0 and barrier.times is None
-    is_on_the_asset = model.assets == 1 and payoff.on is None and barrier.on is None
+    is_on_the_asset = payoff.on is None and barrier.on is None
     if not is_single or not is_on_the_asset or len(set(model.vols[0])) > 1:
         return None
     kind, knock = type(payoff).__name__.lower(), "out" if type(barrier) is KnockOut else "in"

@@ -133,7 +133,7 @@ def _lattice(problem: Problem) -> Pricer:
     has_levels = any(condition.region for condition in problem.conditions)
     is_free = np.logical_not(problem.model.skewed) & (not has_levels)
     drift = (problem.model.growth(maturity) / maturity * is_free).tolist()
-    grid = Grid(intervals, truncation=1e-7, drift=drift if assets > 1 else drift[0])
+    grid = Grid(intervals, truncation=1e-7, drift=checks.as_setting(drift))
     peak = np.array([high**2 for _, high in problem.model.vols]) * maturity
     peak_to_mean = (peak / (problem.model.highest_variance(maturity) + 1e-300)).max()
     steps = assets * (intervals / _GRID_WIDTH) ** 2 * min(max(peak_to_mean, 1), _MOST_UNDER_CURVES)
