@@ -191,6 +191,11 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
     return tuple(value)
 
 
+def items_of(value: Any) -> tuple[Any, ...]:
+    """Return the items of a sequence, or anything else as the only item."""
+    return as_tuple(value) if is_sequence(value) else (value,)
+
+
 def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, T]:
     """Check a setting that is one value, or a pair of them."""
     if not is_sequence(value):

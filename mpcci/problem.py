@@ -54,7 +54,7 @@ class Problem:
             remedy = "give an Option or a Portfolio, such as Option(payoff, maturity=1.0)"
             checks.reject("option", option, remedy)
         checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
-        prices = checks.as_tuple(spot) if checks.is_sequence(spot) else (spot,)
+        prices = checks.items_of(spot)
         if len(prices) != model.assets:
             remedy = f"give {_SPOTS[model.assets - 1]}"
             remedy += f", since {LIMIT}" if len(prices) > MOST_ASSETS else ""
@@ -144,9 +144,8 @@ class Problem:
 
     def model_at(self, time: float) -> UncertainVolatility:
         """Return the flat model that holds just after a time, as `UncertainVolatility.at` does."""
-        return self.pieces[bisect.bisect_right(self.pieces, time, key=lambda piece: piece[0]) - 1][
-            1
-        ]
+        place = bisect.bisect_right(self.pieces, time, key=lambda piece: piece[0]) - 1
+        return self.pieces[place][1]
 
     def forward(self, time: float) -> Array:
         """Return each asset's forward price, roughly if a cash dividend could wipe it out."""

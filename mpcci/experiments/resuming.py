@@ -71,9 +71,8 @@ def complete(
     """Return every entry's outcome, running and storing those that the file does not hold."""
     entries = list(itertools.chain(*studies))
     stored = _stored(studies, file.finished) if file else {}
-    if versions := sorted(
-        {str(record.get("version")) for record in stored.values()} - {__version__}
-    ):
+    written_by = {str(record.get("version")) for record in stored.values()}
+    if versions := sorted(written_by - {__version__}):
         warn_accuracy(
             f"Some stored cases were computed by mpcci {', '.join(versions)}, and are reused as "
             f"they are. To compute them with {__version__}, name a new results file."

@@ -106,9 +106,6 @@ class StaticHedge:
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
 
     def _price(self) -> str:
-        notes = "  (not converged)" * (not self.converged)
-        return (
-            with_error(self.price, self.error)
-            + notes
-            + "  (a local optimum)" * (not self.is_global)
-        )
+        notes = "" if self.converged else "  (not converged)"
+        notes += "" if self.is_global else "  (a local optimum)"
+        return with_error(self.price, self.error) + notes

@@ -72,7 +72,8 @@ class Objective:
         if (alone := floor_under(around.contract, around.prices)) >= enough:
             return alone
         cuts = self.points[-_CUTS_A_QUOTE * int(np.count_nonzero(held)) - _LEAST_CUTS :]
-        contracts, prices = (np.array(column) for column in list(zip(*cuts, strict=True))[2:])
+        contracts = np.array([cut.contract for cut in cuts])
+        prices = np.array([cut.prices for cut in cuts])
         # A quote that is not traded, and that every control explains, cannot lower the floor.
         used = (held != 0) | dealing.misses(prices).any(axis=0)
         # Measured from this point's plane and in units of the shortfall, so that HiGHS sees digits.
@@ -81,9 +82,8 @@ class Objective:
         gains = (
             np.array([dealing.asks - around.prices, around.prices - dealing.bids]) * unit / scale
         )
-        bought, sold = (
-            np.maximum([a, b] / unit, 0).T[used] for a, b in ((low, high), (-high, -low))
-        )
+        bought = np.maximum([low, high] / unit, 0).T[used]
+        sold = np.maximum([-high, -low] / unit, 0).T[used]
         found = linprog(
             np.append(gains[:, used], 1.0),
             np.column_stack([slopes, -slopes, -np.ones(len(cuts))]),

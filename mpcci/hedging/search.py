@@ -60,13 +60,8 @@ class Search:
     def run(self) -> Found:
         self._solve()
         refine(self, self.grids.account)
-        descent, tol, aim, allowed, regret = (
-            self.descent,
-            self.tol,
-            self.aim,
-            self.allowed,
-            self.regret,
-        )
+        descent, tol, aim = self.descent, self.tol, self.aim
+        allowed, regret = self.allowed, self.regret
         floor = _certified_floor(descent, self.grids, aim + _SPARE_SHARE * max(allowed - regret, 0))
         price = descent.price()
         spare = allowed + aim - abs(price - floor) - regret - _TIDY_SHARE * tol

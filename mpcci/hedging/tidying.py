@@ -28,10 +28,10 @@ def pruned(descent: Descent, held: Array, highest: float) -> Array:
     give, untried = compliance(descent.curvature[np.ix_(traded, traded)]), set(range(len(traded)))
     while untried:
         losses = {k: held[traded[k]] ** 2 / give[k, k] / 2 for k in untried if give[k, k] > 0}
-        if (
-            not losses
-            or losses[k := min(losses, key=losses.__getitem__)] > _WORTH_TRYING * allowance
-        ):
+        if not losses:
+            break
+        k = min(losses, key=losses.__getitem__)
+        if losses[k] > _WORTH_TRYING * allowance:
             break
         untried.remove(k)
         alone, made_up = held.copy(), held.copy()

@@ -224,7 +224,8 @@ def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Dec
     for regime in regimes:
         stencils = None
         if compact and not regime.model.has_skew:
-            stencils = compact.part(slice(first, first := first + len(regime.controls)))
+            stencils = compact.part(slice(first, first + len(regime.controls)))
+            first += len(regime.controls)
         found.append(Decomposition(kernel, regime, mesh, _KEPT_BYTES / len(regimes), stencils))
     return found
 
@@ -244,9 +245,8 @@ class Discounted(Sequence[Array]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
-        return self.discount * self.decomposition.weights(range(len(self))[index]).padded(
-            self.reach
-        )
+        weights = self.decomposition.weights(range(len(self))[index])
+        return self.discount * weights.padded(self.reach)
 
     def by_node(self, mesh: Mesh) -> NodeWeights | None:
         """Return the weights at each node of a segment's mesh, or None if they do not vary."""

@@ -73,7 +73,7 @@ def implied_volatility(
     """
     market = UncertainVolatility(rate, 0.0, dividend_x=dividend, cash_dividends_x=cash_dividends)
     tol = checks.positive("tol", tol)
-    options = checks.as_tuple(option) if checks.is_sequence(option) else (option,)
+    options = checks.items_of(option)
     terms = np.array([_terms(option, market) for option in options]).reshape(-1, 5)
     index = np.arange(len(options)) if checks.is_sequence(option) else np.array(0)
     given = (index, checks.floats("price", price), checks.floats("spot", spot))

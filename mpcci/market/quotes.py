@@ -137,7 +137,7 @@ class Quotes(Sequence[MarketQuote]):
         """
         kept = self.quotes
         if expiry is not None:
-            wanted = checks.as_tuple(expiry) if checks.is_sequence(expiry) else (expiry,)
+            wanted = checks.items_of(expiry)
             times = {time for asked in wanted for time in self._maturities_at(asked)}
             kept = tuple(quote for quote in kept if quote.option.maturity in times)
         only_out = checks.flag("out_of_the_money", out_of_the_money)

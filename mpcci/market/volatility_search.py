@@ -146,15 +146,14 @@ def _value_at_no_volatility(option: Option, spot: float, market: UncertainVolati
 
 def _ceiling(option: Option, spot: float, market: UncertainVolatility) -> float:
     """Return the most that the strike, or for a call the asset, is worth on a date of exercise."""
-    return max(
-        market.discount(time)
-        * (
-            spot * math.exp(market.growth(time)[0])
-            if isinstance(option.payoff, Call)
-            else float(option.payoff(np.array(0.0)))
-        )
-        for time, _ in _exercise_dates(option, market)
-    )
+
+    def most_paid(time: float) -> float:
+        if isinstance(option.payoff, Call):
+            return spot * math.exp(market.growth(time)[0])
+        return float(option.payoff(np.array(0.0)))
+
+    times = (time for time, _ in _exercise_dates(option, market))
+    return max(market.discount(time) * most_paid(time) for time in times)
 
 
 def _start(

@@ -23,7 +23,7 @@ class Slice(NamedTuple):
         """Check a user's choice of one asset or two. By default they are the first two."""
         if assets is None:
             return cls(spot, tuple(range(len(spot)))[:2])
-        given = checks.as_tuple(assets) if checks.is_sequence(assets) else (assets,)
+        given = checks.items_of(assets)
         shown = tuple(checks.count("assets", k, least=0, most=len(spot) - 1) for k in given)
         if not 1 <= len(set(shown)) == len(shown) <= 2:
             checks.reject("assets", assets, "give one asset, or two that differ, such as (0, 2)")

@@ -102,9 +102,8 @@ class _Cells:
         origins = np.array(np.unravel_index(cells[is_cut], self.shape)) + self.corner[:, None]
         batches = np.array_split(origins, origins.shape[1] // _BATCH[len(self.windows)] + 1, axis=1)
         shares[:, is_cut] = np.hstack([self._split(payoff, part, 0, declared) for part in batches])
-        integrals = shares[
-            np.arange(len(self.neighbours)), lookup[nodes[:, None] - self.neighbours]
-        ]
+        around = lookup[nodes[:, None] - self.neighbours]
+        integrals = shares[np.arange(len(self.neighbours)), around]
         return tuple(places), integrals.sum(axis=1) - evaluate(payoff, self._prices(places))
 
     def _spread(self, indices: Indices, offsets: Indices) -> Mask:

@@ -171,9 +171,9 @@ class Surface:
     def _is_rough(self, row: int, prices: list[Array]) -> Mask:
         limit = _ROUGH if diffuses_everywhere(self.equation.covariances) else _ROUGH_IF_DEGENERATE
         rough = roughness(self.axes, self.stack[row], prices) > limit
-        return (
-            rough if self.walls is None else rough & ~is_beside(self.axes, self.walls[row], prices)
-        )
+        if self.walls is None:
+            return rough
+        return rough & ~is_beside(self.axes, self.walls[row], prices)
 
     def _continuation(self, row: int, prices: list[Array], warn: bool) -> Array:
         """Return the columns of one state's continuation value."""
@@ -191,9 +191,8 @@ class Surface:
                 jet = jet._replace(gamma=self.equation.gamma(points, jet, measured))
             theta = np.where(np.isnan(measured), theta, measured)
         if warn:
-            rough |= self._is_rough(row, prices) | (
-                min(map(spacing_of, self.axes)) < _CLOSEST_NODES
-            )
+            is_too_fine = min(map(spacing_of, self.axes)) < _CLOSEST_NODES
+            rough |= self._is_rough(row, prices) | is_too_fine
         return _columns(jet, theta, rough)
 
     def _mend_beside_walls(self, row: int, prices: list[Array], jet: Jet) -> Mask:

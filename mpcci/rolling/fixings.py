@@ -99,10 +99,7 @@ def _rows(given: Any) -> Iterable[tuple[Any, Any]]:
 
 
 def _prices(key: Any, value: Any, assets: set[int]) -> Array:
-    name, listed = (
-        f"fixings[{key}]",
-        checks.as_tuple(value) if checks.is_sequence(value) else (value,),
-    )
+    name, listed = f"fixings[{key}]", checks.items_of(value)
     if len(listed) not in assets:
         wanted = " or ".join(map(str, sorted(assets)))
         fault = f"this is {len(listed)} price(s), and the contract is on {wanted} asset(s)"

@@ -46,10 +46,8 @@ def _shortening(plan: Plan, segment: Segment) -> float:
             "transition's mean and covariance as their target."
         )
     mean, covariance = own.summary.target
-    needs, corr = (
-        [0.0],
-        max(abs(c) for control in segment.controls for c in (0, *control.correlations)),
-    )
+    corr = max(abs(c) for control in segment.controls for c in (0, *control.correlations))
+    needs = [0.0]
     for axis, variance in enumerate(covariance.diagonal(axis1=1, axis2=2).T):
         crossed = [wall for wall in walls if np.diff(wall, axis=axis).any()]
         if not crossed or variance.max() <= 1:  # moves of a cell or so land on the ghosts' line

@@ -62,17 +62,13 @@ def check(
 
 
 def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
-    needed = bytes_a_node(plan.problem.states) * math.prod(plan.mesh.shape) + stepper.memory(
-        plan.mesh
-    )
-    what, remedy = f"intervals={plan.mesh.intervals}", "use fewer intervals"
+    mesh, states = plan.mesh, plan.problem.states
+    needed = bytes_a_node(states) * math.prod(mesh.shape) + stepper.memory(mesh)
+    what, remedy = f"intervals={mesh.intervals}", "use fewer intervals"
     if keep_controls:
-        a_step = (
-            math.prod(plan.mesh.interior_shape)
-            * np.min_scalar_type(len(plan.today.controls)).itemsize
-        )
-        a_step *= plan.problem.states
-        needed += plan.steps * (a_step + 8.0 * sum(plan.mesh.shape) + 1000)
+        a_choice = np.min_scalar_type(len(plan.today.controls)).itemsize
+        a_step = states * math.prod(mesh.interior_shape) * a_choice
+        needed += plan.steps * (a_step + 8.0 * sum(mesh.shape) + 1000)
         what += f" with the controls of {plan.steps:,} steps"
         remedy += " or steps, or keep_controls=False"
     require_memory(needed, what, remedy)

@@ -16,6 +16,19 @@ Marginal = Iterator[tuple[Array, Array]]
 """A one-asset solve: for each step, the stacks at its end and at its start."""
 
 
+class _Followed:
+    """A one-asset solve that several states read, each at the step that the loop has reached."""
+
+    def __init__(self, solve: Marginal) -> None:
+        self.solve, self.taken = solve, 0
+
+    def at(self, step: int) -> tuple[Array, Array]:
+        """Return the stacks at the end and at the start of a step, counted from 1."""
+        while self.taken < step:
+            self.stacks, self.taken = next(self.solve), self.taken + 1
+        return self.stacks
+
+
 class Halo:
     """Sets the values outside the interior, for the position that the loop maximises."""
 
@@ -32,8 +45,7 @@ class Halo:
         self.steps_done = 0
         # The state whose rule is being applied, with its interior already stepped.
         self.stepped: Array = np.zeros(())
-        # Each one-asset solve, with the steps that it has taken and its last two stacks.
-        self.marginals: dict[tuple[int, float], tuple[Marginal, list[int], list[Array]]] = {}
+        self.marginals: dict[tuple[int, float], _Followed] = {}
 
     def fill(self, segment: Segment, later: Array, earlier: Array, step: Step) -> None:
         last, self.segment = self.segment, segment
@@ -70,19 +82,13 @@ class Halo:
 
     def _follow(self, axis: int, other_price: float, state: int) -> Iterator[tuple[Array, Array]]:
         """Yield one state of a one-asset solve, from the step that the loop has reached."""
-        if (axis, other_price) not in self.marginals:
-            self.marginals[axis, other_price] = (
-                self.march(self.plan.along(axis, other_price)),
-                [0],
-                [],
-            )
-        solve, taken, stacks = self.marginals[axis, other_price]
+        if (key := (axis, other_price)) not in self.marginals:
+            self.marginals[key] = _Followed(self.march(self.plan.along(axis, other_price)))
         wanted = 0
         while (wanted := max(wanted, self.steps_done) + 1) <= self.plan.steps:
-            for _ in range(wanted - taken[0]):
-                stacks[:], taken[0] = next(solve), taken[0] + 1
+            at_end, at_start = self.marginals[key].at(wanted)
             row = (self.segment or self.plan.segments[0]).date.states.index(state)
-            yield self.sign * stacks[0][row], self.sign * stacks[1][row]
+            yield self.sign * at_end[row], self.sign * at_start[row]
 
     def _checked(self, result: Array, shape: tuple[int, ...], step: Step) -> Array:
         values, name = np.asarray(result), type(self.boundary).__name__

@@ -135,14 +135,14 @@ def _parse(text: str) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(_syntax_fault(text, str(error))) from None
     for name, inner in table.items():
+        if not isinstance(inner, dict):
+            continue
         # A sweep may vary a case's own keys, such as the spot.
-        keys = (
-            _STUDY_VALUES if folded(name) in ("sweep", "refine") else _CASE_VALUES + _STUDY_VALUES
-        )
-        for key in inner if isinstance(inner, dict) else ():
-            if folded(key) in keys or (
-                folded(key) in (*CALENDAR_KEYS, *RUNNING_KEYS) and not _is_users(inner)
-            ):
+        keys = [*_STUDY_VALUES, *(() if folded(name) in ("sweep", "refine") else _CASE_VALUES)]
+        if not _is_users(inner):
+            keys += [*CALENDAR_KEYS, *RUNNING_KEYS]
+        for key in inner:
+            if folded(key) in keys:
                 raise InputError(
                     f"the key {key!r} is inside [{name}]; move it above the first table."
                 )

@@ -53,10 +53,8 @@ def without_the_past(model: Any) -> Any:
             times = _time_in(value)
             over = sum(map(_is_past, times)) if isinstance(times, list) else 0
             if over and over == len(times):  # the last piece holds on
-                value, over = (
-                    {k: [1.0] * over if v is times else v for k, v in value.items()},
-                    over - 1,
-                )
+                value = {k: [1.0] * over if v is times else v for k, v in value.items()}
+                over -= 1
             left[name] = {k: v[over:] if isinstance(v, list) else v for k, v in value.items()}
     return left
 

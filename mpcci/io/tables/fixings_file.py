@@ -90,7 +90,7 @@ def _price_columns(names: list[str], wanted: Sequence[str] | None) -> list[int]:
         wanted = NAMES[: len(names) - 1]
     if wanted is None:
         return list(range(1, len(names)))
-    listed = checks.as_tuple(wanted) if checks.is_sequence(wanted) else (wanted,)
+    listed = checks.items_of(wanted)
     if not listed or any(folded(str(name)) not in headings[1:] for name in listed):
         checks.reject("columns", wanted, f"give a list of some of {', '.join(names[1:])}")
     return [headings.index(folded(str(name)), 1) for name in listed]
