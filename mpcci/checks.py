@@ -206,6 +206,20 @@ def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tu
     return check(name, first), check(name, second)
 
 
+def value_or_range(
+    name: str, value: Any, check: Callable[[str, Any], float]
+) -> tuple[float, float]:
+    """Check a known value or a range, and return its two ends."""
+    if not is_sequence(value):
+        return (check(name, value),) * 2
+    if len(value) != 2:
+        reject(name, value, "give a known value as a number, or a range as (low, high)")
+    low, high = (check(name, end) for end in as_tuple(value))
+    if low > high:
+        reject(name, (low, high), f"the range is reversed; write {(high, low)}")
+    return low, high
+
+
 def one_or_each(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, ...]:
     """Check a setting that is one value for every asset, or a sequence with one for each."""
     if not is_sequence(value):

@@ -9,7 +9,8 @@ import attrs
 
 from mpcci import checks
 from mpcci.contracts import note_terms as terms
-from mpcci.contracts.conditions import Choice, Payment, StepCondition, Trigger, funding_spread
+from mpcci.contracts.condition_fields import funding_spread
+from mpcci.contracts.conditions import Choice, Payment, StepCondition, Trigger
 from mpcci.contracts.contract import Contract
 from mpcci.contracts.note_terms import Amounts, Levels
 from mpcci.contracts.regions import Above, Below

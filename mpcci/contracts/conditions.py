@@ -1,7 +1,6 @@
 """Step conditions: what a contract does to its values between two steps."""
 
 import functools
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Self
@@ -11,9 +10,10 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Array, Mask
+from mpcci.contracts import condition_fields as checked
 from mpcci.contracts.nodes import Nodes
 from mpcci.contracts.regions import Region
-from mpcci.contracts.times import Times, Until, is_list, listed_times
+from mpcci.contracts.times import Times, Until
 from mpcci.payoffs.convexity import Convexity
 from mpcci.payoffs.evaluation import SeenThrough, View
 from mpcci.payoffs.payoff import Cash, Payoff
@@ -25,86 +25,10 @@ State = Any
 """Any hashable name. A timetable numbers them."""
 
 
-def _when(value: float | Iterable[float] | Until) -> Times:
-    if isinstance(value, Until):
-        return value
-    if is_list(value):
-        return tuple(sorted(listed_times("times", value)))
-    return (checks.years("times", value),)
-
-
-def checked_state(name: str, value: State) -> State:
-    try:
-        hash(value)
-    except TypeError:
-        checks.reject(name, value, "a state must be hashable; use text or a tuple")
-    if value is None:
-        checks.reject(name, value, "None stands for a contract that has ended; name the state")
-    return value
-
-
-class Several(tuple[State, ...]):
-    """States that were given as a list. A plain tuple is the name of one state."""
-
-
-def _state(value: Hashable | list[Hashable]) -> State:
-    if not isinstance(value, list | set):
-        return checked_state("state", value)
-    states = Several(checked_state("state", state) for state in value)
-    if not states or len(set(states)) < len(states):
-        checks.reject("state", value, "list at least one state, and each only once")
-    return states
-
-
-def _to(value: Hashable | list[Hashable | None] | None) -> State | None:
-    if isinstance(value, list):
-        return Several(None if state is None else checked_state("to", state) for state in value)
-    return None if value is None else checked_state("to", value)
-
-
-def _check_to(condition: "StepCondition", _: object, to: State | None) -> None:
-    if not isinstance(to, Several):
-        return
-    if not isinstance(condition.state, Several):
-        checked_state("to", list(to))
-    if len(to) != len(condition.state):
-        remedy = (
-            f"give one state, or a list with one for each of the {len(condition.state)} in state="
-        )
-        checks.reject("to", list(to), remedy)
-
-
-def _payment_lag(value: float) -> float:
-    return checks.years("payment_lag", value)
-
-
-def funding_spread(value: float) -> float:
-    if abs(spread := checks.finite("funding_spread", value)) >= 1:
-        checks.reject("funding_spread", value, "it is a fraction a year, so 50bp is 0.005")
-    return spread
-
-
-def as_amount(name: str, value: Payoff | float | None) -> Payoff | None:
-    """Return a payoff or a number as a payoff, or None for nothing."""
-    if value is None or isinstance(value, Payoff):
-        return value
-    if not isinstance(value, numbers.Number | np.ndarray):
-        checks.instance(name, value, Payoff, "Call(100), or a number")
-    return amount * Cash() if (amount := checks.finite(name, value)) else None
-
-
-def _amount(value: Payoff | float | None) -> Payoff | None:
-    return as_amount("pays", value)
-
-
 def fixed_amount(payoff: Payoff) -> float | None:
     """Return what a payoff pays, if it is only cash."""
     terms = payoff.linear_terms()
     return sum(weight for weight, _ in terms) if all(type(t) is Cash for _, t in terms) else None
-
-
-def _region(value: Region | None) -> Region | None:
-    return None if value is None else checks.instance("where", value, Region, "Above(120)")
 
 
 @attrs.frozen(eq=False)
@@ -129,12 +53,14 @@ class StepCondition(ABC):
         What it pays is discounted to today at the model's rate plus this.
     """
 
-    times: Times = attrs.field(converter=_when)
-    state: State = attrs.field(default=ALIVE, kw_only=True, converter=_state)
-    to: State | None = attrs.field(default=None, kw_only=True, converter=_to, validator=_check_to)
-    pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=_amount)
-    payment_lag: float = attrs.field(default=0.0, kw_only=True, converter=_payment_lag)
-    funding_spread: float = attrs.field(default=0.0, kw_only=True, converter=funding_spread)
+    times: Times = attrs.field(converter=checked.times)
+    state: State = attrs.field(default=ALIVE, kw_only=True, converter=checked.state)
+    to: State | None = attrs.field(
+        default=None, kw_only=True, converter=checked.to, validator=checked.check_to
+    )
+    pays: Payoff | None = attrs.field(default=None, kw_only=True, converter=checked.pays)
+    payment_lag: float = attrs.field(default=0.0, kw_only=True, converter=checked.payment_lag)
+    funding_spread: float = attrs.field(default=0.0, kw_only=True, converter=checked.funding_spread)
 
     @abstractmethod
     def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
@@ -212,7 +138,7 @@ class Trigger(StepCondition):
         By default it acts at any price.
     """
 
-    where: Region | None = attrs.field(default=None, converter=_region)
+    where: Region | None = attrs.field(default=None, converter=checked.where)
 
     def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
         if self.where is None:
@@ -269,10 +195,6 @@ class Payment(Trigger):
         super().__init__(times, where, state=states, to=states, pays=pays, **delay)
 
 
-def _ours(value: bool) -> bool:
-    return checks.flag("ours", value)
-
-
 @attrs.frozen(eq=False)
 class Choice(StepCondition):
     """A right, such as that of early exercise, which is used where that is strictly better.
@@ -285,7 +207,7 @@ class Choice(StepCondition):
         Whether the holder of the contract decides. If not, the issuer does.
     """
 
-    ours: bool = attrs.field(default=True, kw_only=True, converter=_ours)
+    ours: bool = attrs.field(default=True, kw_only=True, converter=checked.ours)
 
     def acts(self, prices: Sequence[Array], staying: Array, leaving: Array) -> Mask:
         return leaving > staying if self.ours else leaving < staying

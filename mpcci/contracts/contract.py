@@ -9,7 +9,8 @@ import attrs
 
 from mpcci import checks
 from mpcci.assets import COUNTS
-from mpcci.contracts.conditions import ALIVE, State, StepCondition, checked_state
+from mpcci.contracts.condition_fields import checked_state
+from mpcci.contracts.conditions import ALIVE, State, StepCondition
 from mpcci.contracts.routes import check_spelling, one_for_each_state
 from mpcci.contracts.times import is_list, last_of
 from mpcci.errors import InputError

@@ -10,7 +10,8 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.assets import COUNTS
-from mpcci.contracts.conditions import ALIVE, Trigger, as_amount
+from mpcci.contracts.condition_fields import as_amount
+from mpcci.contracts.conditions import ALIVE, Trigger
 from mpcci.contracts.regions import Region
 from mpcci.contracts.times import Until
 from mpcci.errors import InputError, MpcciError

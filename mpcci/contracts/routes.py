@@ -4,7 +4,8 @@ import graphlib
 from collections.abc import Sequence
 
 from mpcci import checks
-from mpcci.contracts.conditions import Several, State, StepCondition
+from mpcci.contracts.condition_fields import Several
+from mpcci.contracts.conditions import State, StepCondition
 from mpcci.errors import InputError
 
 

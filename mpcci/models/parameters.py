@@ -5,7 +5,7 @@ from typing import Any
 
 from mpcci import checks
 from mpcci.arrays import Array
-from mpcci.models.correlations import check_correlation
+from mpcci.models.correlations import check_corners, check_correlation
 from mpcci.models.curve import MOST_PIECES, Curve
 from mpcci.models.skew import Skew
 
@@ -54,25 +54,26 @@ def check_size(name: str, vol: Range | Curve | Skew, is_meant: bool) -> None:
         checks.reject(name, highest, f"give a fraction a year, up to {_HIGHEST_VOLATILITY:g}")
 
 
+def check_correlations(ranges: Sequence[Any], assets: int) -> None:
+    """Check the ranges that hold together at each time."""
+    curves = [given for given in ranges if isinstance(given, Curve)]
+    for time in sorted({0.0}.union(*(curve.changes() for curve in curves))):
+        now = [given.at(time) if isinstance(given, Curve) else given for given in ranges]
+        check_corners(tuple(now), assets, f", from time {time:g}," if curves else "")
+
+
 def _piecewise(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
     if isinstance(value, Curve):
         return Curve(value.times, [check(name, piece) for piece in value.values])
     return check(name, value)
 
 
-def _range(name: str, value: Any, check: Callable[[str, Any], float]) -> Range:
-    if not checks.is_sequence(value):
-        return (check(name, value),) * 2
-    if len(value) != 2:
-        checks.reject(name, value, "give a known value as a number, or a range as (low, high)")
-    low, high = (check(name, end) for end in checks.as_tuple(value))
-    if low > high:
-        checks.reject(name, (low, high), f"the range is reversed; write {(high, low)}")
-    return low, high
-
-
 def _volatility(name: str, value: Any) -> Range | Skew:
-    return value if isinstance(value, Skew) else _range(name, value, checks.non_negative)
+    return (
+        value
+        if isinstance(value, Skew)
+        else checks.value_or_range(name, value, checks.non_negative)
+    )
 
 
 def _refuse_skew(name: str, value: Any) -> None:
@@ -82,7 +83,7 @@ def _refuse_skew(name: str, value: Any) -> None:
 
 def _correlation(name: str, value: Any) -> Range:
     _refuse_skew(name, value)
-    return _range(name, value, check_correlation)
+    return checks.value_or_range(name, value, check_correlation)
 
 
 def _fraction(name: str, value: Any) -> float:

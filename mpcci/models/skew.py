@@ -35,17 +35,10 @@ def _values(value: Sequence[float | Sequence[float]] | Array) -> tuple[tuple[flo
     if not checks.is_sequence(value):
         remedy = "give a list with one volatility, or one range (low, high), for each level"
         checks.reject("values", value, remedy)
-    return tuple(_range(f"values[{k}]", ends) for k, ends in enumerate(checks.as_tuple(value)))
-
-
-def _range(name: str, value: Any) -> tuple[float, float]:
-    ends = checks.as_tuple(value) if checks.is_sequence(value) else (value, value)
-    if len(ends) != 2:
-        checks.reject(name, value, "give a known value as a number, or a range as (low, high)")
-    low, high = (checks.non_negative(name, end) for end in ends)
-    if low > high:
-        checks.reject(name, (low, high), f"the range is reversed; write {(high, low)}")
-    return low, high
+    return tuple(
+        checks.value_or_range(f"values[{k}]", ends, checks.non_negative)
+        for k, ends in enumerate(checks.as_tuple(value))
+    )
 
 
 @attrs.frozen(slots=False, cache_hash=True)

@@ -1,10 +1,8 @@
 """The market model."""
 
-import bisect
-import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +11,6 @@ from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.assets import (
     CASH_DIVIDENDS,
-    CORRELATIONS,
     DIVIDENDS,
     MOST_ASSETS,
     VOLS,
@@ -23,14 +20,11 @@ from mpcci.assets import (
 from mpcci.errors import InputError
 from mpcci.models import parameters
 from mpcci.models.control import Control
-from mpcci.models.correlations import check_corners
 from mpcci.models.curve import Curve
 from mpcci.models.keywords import by_range_name, complete_correlations, short_repr
 from mpcci.models.parameters import CashDividends, Range, envelope, pieces_of
+from mpcci.models.pieces import curves_of, flat_model, integrals
 from mpcci.models.skew import Skew
-
-CURVED = ("rate", *VOLS, *CORRELATIONS, *DIVIDENDS)
-"""The fields that may be curves."""
 
 
 @attrs.frozen
@@ -98,7 +92,7 @@ class UncertainVolatility:
         for name in VOLS[:assets]:
             parameters.check_size(name, getattr(self, name), self.high_volatility)
         if self.vol_z is not None:
-            _check_correlations(self.given_ranges[assets:], assets)
+            parameters.check_correlations(self.given_ranges[assets:], assets)
 
     @classmethod
     def of(
@@ -188,30 +182,27 @@ class UncertainVolatility:
     @property
     def is_flat(self) -> bool:
         """Whether it has neither curves nor cash dividends."""
-        return not self._curves() and not any(self.cash_dividends)
+        return not curves_of(self) and not any(self.cash_dividends)
 
     def changes(self) -> list[float]:
         """Return the times at which a curve changes, in order."""
-        return sorted({time for curve in self._curves().values() for time in curve.changes()})
+        return sorted({time for curve in curves_of(self).values() for time in curve.changes()})
 
     def at(self, time: float) -> "UncertainVolatility":
         """Return the flat model that holds just after `time`."""
-        if self.is_flat:
-            return self
-        pieces = _pieces(_Same(id(self), self))
-        return pieces.models[pieces.place_of(checks.years("time", time))]
+        return self if self.is_flat else flat_model(self, checks.years("time", time))
 
     def discount(self, time: float) -> float:
         """Return today's value of 1 paid at `time`."""
-        return math.exp(-self._integrals(time)[0])
+        return math.exp(-integrals(self, time)[0])
 
     def growth(self, time: float) -> Array:
         """Return each asset's carry, integrated from today to `time`. Cash dividends are apart."""
-        return np.array(self._integrals(time)[1 : 1 + self.assets])
+        return np.array(integrals(self, time)[1 : 1 + self.assets])
 
     def highest_variance(self, time: float) -> Array:
         """Return the variance that each log price gathers by `time` at the top of its range."""
-        return np.array(self._integrals(time)[1 + self.assets :])
+        return np.array(integrals(self, time)[1 + self.assets :])
 
     def allows(self, control: Control) -> bool:
         """Whether the control lies inside the ranges, to rounding."""
@@ -246,61 +237,6 @@ class UncertainVolatility:
     def __repr__(self) -> str:
         return short_repr(self)
 
-    def _curves(self) -> dict[str, Curve]:
-        return {name: v for name in CURVED if isinstance(v := getattr(self, name), Curve)}
-
-    def _yearly(self) -> list[float]:
-        carry = (self.rate - dividend for dividend in self.dividends)
-        return [self.rate, *carry, *(high**2 for _, high in self.vols)]
-
-    def _integrals(self, time: float) -> list[float]:
-        if not self._curves():
-            return [yearly * time for yearly in self._yearly()]
-        pieces = _pieces(_Same(id(self), self))
-        k = pieces.place_of(time)
-        return (pieces.gathered[k] + (time - pieces.starts[k]) * pieces.yearly[k]).tolist()
-
-
-def _check_correlations(ranges: Sequence[Any], assets: int) -> None:
-    """Check the ranges that hold together at each time."""
-    curves = [given for given in ranges if isinstance(given, Curve)]
-    for time in sorted({0.0}.union(*(curve.changes() for curve in curves))):
-        now = [given.at(time) if isinstance(given, Curve) else given for given in ranges]
-        check_corners(tuple(now), assets, f", from time {time:g}," if curves else "")
-
 
 def _skew_in(value: Any) -> Skew | None:
     return value if isinstance(value, Skew) and not value.is_flat else None
-
-
-class _Pieces(NamedTuple):
-    """When each flat model starts, what it gathers a year, and what was gathered before it."""
-
-    starts: list[float]
-    models: list[UncertainVolatility]
-    yearly: Array
-    gathered: Array
-
-    def place_of(self, time: float) -> int:
-        return max(bisect.bisect_right(self.starts, time) - 1, 0)
-
-
-@attrs.frozen
-class _Same:
-    """A model as a cache's key, by identity, since hashing a long curve costs more than `at`."""
-
-    identity: int
-    model: UncertainVolatility = attrs.field(eq=False)
-
-
-@functools.lru_cache(maxsize=16)
-def _pieces(key: _Same) -> _Pieces:
-    starts, curves = [0.0, *key.model.changes()], key.model._curves()
-    cashless: dict[str, Any] = dict.fromkeys(CASH_DIVIDENDS, ())
-    models = [
-        attrs.evolve(key.model, **cashless, **{name: c.at(time) for name, c in curves.items()})
-        for time in starts
-    ]
-    yearly = np.array([model._yearly() for model in models])
-    by_piece = np.diff(starts)[:, None] * yearly[:-1]
-    return _Pieces(starts, models, yearly, np.vstack([0 * yearly[0], by_piece.cumsum(axis=0)]))

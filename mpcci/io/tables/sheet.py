@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import datetime
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any, NoReturn, TypeVar
 
@@ -12,6 +12,7 @@ from mpcci.errors import InputError, located, warn_accuracy
 from mpcci.io.spelling import squeezed
 from mpcci.io.tables.cells import date_readings, number_readings, tidy
 from mpcci.io.tables.columns import Given, given_roles, nearest, roles_of
+from mpcci.io.tables.conventions import conventions_in, date_fault, meanings, number_fault
 from mpcci.io.tables.rows import Rows, read_rows, source_name
 from mpcci.io.tables.words import meaning_of
 from mpcci.io.text import printable
@@ -200,22 +201,22 @@ class Sheet:
 
     def _numbers(self, column: int) -> list[float | None]:
         cells = self.read(column, number_readings)
-        marks = {self.decimal} if self.decimal else _conventions(cells)
+        marks = {self.decimal} if self.decimal else conventions_in(cells)
         if not marks and any(readings and len(set(readings.values())) > 1 for readings in cells):
             marks = self._shown(column, number_readings) or self._marks_elsewhere()
         values: list[float | None] = []
         for row, readings in enumerate(cells):
             if readings == {}:
                 self.refuse(row, column, "this is not a number; give one")
-            if readings and len(choices := _choices(readings, marks)) != 1:
-                self.refuse(row, column, _number_fault(readings))
+            if readings and len(choices := meanings(readings, marks)) != 1:
+                self.refuse(row, column, number_fault(readings))
             values.append(choices.pop() if readings else None)
         return values
 
     def _shown(self, column: int, parse: Callable[[Any], Mapping[Any, Any]]) -> set[Any]:
         """Return the conventions that a column shows, in the rows that were left out too."""
         texts = {cell for row in self._whole.cells if isinstance(cell := row[column], str)}
-        return _conventions([parse(text) for text in map(tidy, texts) if text])
+        return conventions_in([parse(text) for text in map(tidy, texts) if text])
 
     def _marks_elsewhere(self) -> set[str]:
         """Return the decimal marks that the file's other numbers show."""
@@ -234,7 +235,7 @@ class Sheet:
         self, column: int, hints: Sequence[datetime.date | None]
     ) -> list[datetime.date | None]:
         cells = self.read(column, date_readings)
-        orders = _conventions(cells) if self.day_first is None else {self.day_first}
+        orders = conventions_in(cells) if self.day_first is None else {self.day_first}
         orders = orders or self._shown(column, date_readings)
         values: list[datetime.date | None] = []
         for row, (readings, hint) in enumerate(zip(cells, hints, strict=True)):
@@ -243,40 +244,7 @@ class Sheet:
                 self.refuse(row, column, f"this is not a date; {remedy}")
             if readings and hint and hint in readings.values():
                 readings = {True: hint, False: hint}
-            if readings and len(choices := _choices(readings, orders)) != 1:
-                self.refuse(row, column, _date_fault(readings))
+            if readings and len(choices := meanings(readings, orders)) != 1:
+                self.refuse(row, column, date_fault(readings))
             values.append(choices.pop() if readings else None)
         return values
-
-
-def _conventions(cells: Sequence[Mapping[Any, Any] | None]) -> set[Any]:
-    """Return the conventions of those cells that can be read in only one way."""
-    return {next(iter(readings)) for readings in cells if readings and len(readings) == 1}
-
-
-def _choices(readings: Mapping[Any, Hashable], conventions: set[Any]) -> set[Any]:
-    """Return what a cell may mean. Where a column mixes conventions, each must give the same."""
-    if not conventions:
-        return set(readings.values())
-    if not conventions <= readings.keys():
-        return set()
-    return {readings[convention] for convention in conventions}
-
-
-def _number_fault(readings: Mapping[str, float]) -> str:
-    if len(readings) == 1:
-        return "the other numbers do not have this decimal mark; write them all one way"
-    return (
-        f"this is {readings['.']:.12g} with a decimal point, and {readings[',']:.12g} with a "
-        'decimal comma; give decimal="." or decimal=","'
-    )
-
-
-def _date_fault(readings: Mapping[Any, datetime.date]) -> str:
-    if len(dates := sorted(set(readings.values()))) == 1:
-        return "the other dates have the day and month the other way round; write them all one way"
-    either = " or ".join(f"{date.day} {date:%B %Y}" for date in dates)
-    return (
-        f"this is ambiguous, and could be {either}; give day_first=True or day_first=False, or "
-        "write the dates as year-month-day, as in 2027-03-19"
-    )
