@@ -1,14 +1,13 @@
 """Four notes against other solvers' limits, which are good to 3 in their last digit."""
 
-import attrs
+import re
+
 import numpy as np
 import pytest
 
 import mpcci as mp
 from mpcci.io.config.configuration import read_cases
 from tests.cases import ROOT
-
-pytestmark = pytest.mark.slow
 
 MONTHS, QUARTERS = np.arange(1, 13) / 12, np.arange(1, 9) / 4
 SNOWBALL = mp.Autocallable(
@@ -55,27 +54,30 @@ TRIPLE = {"vol_x": [0.18, 0.24], "vol_y": [0.2, 0.28], "vol_z": [0.22, 0.3], "co
 TRIPLE |= {"corr_xz": [0.4, 0.6], "corr_yz": [0.45, 0.65], "dividend_x": 0.01, "dividend_y": 0.02}
 
 
-def check(cases, expected, doubt):
-    for case, true in zip(cases, expected, strict=True):
-        solution = case.solve()
+def check(solutions, expected, doubt):
+    for solution, true in zip(solutions, expected, strict=True):
         assert solution.converged and abs(solution.price - true) <= solution.error + doubt
 
 
 @pytest.mark.parametrize(
-    ("name", "note", "expected"),
-    [("snowball", SNOWBALL, (98.420, 102.748)), ("callable_note", CALLABLE, (97.134, 101.438))],
+    ("name", "vol", "note", "expected"),
+    [
+        ("snowball", "[0.17, 0.23]", SNOWBALL, (98.420, 102.748)),
+        ("snowball", "0.2", SNOWBALL, (100.194, 100.194)),
+        ("callable_note", "[0.22, 0.3]", CALLABLE, (97.134, 101.438)),
+    ],
+    ids=["snowball", "known", "callable"],
 )
-def test_on_one_asset_from_a_file_and_from_python(name, note, expected):
-    cases = read_cases(ROOT / "examples" / f"{name}.toml")
-    check(cases, expected, 0.003)
-    check([attrs.evolve(case, option=note) for case in cases], expected, 0.003)
+def test_on_one_asset_from_a_file_and_from_python(tmp_path, name, vol, note, expected):
+    text = (ROOT / "examples" / f"{name}.toml").read_text()
+    (tmp_path / "note.toml").write_text(re.sub("vol_x = .*", f"vol_x = {vol}", text))
+    cases = read_cases(tmp_path / "note.toml")
+    assert len(text.splitlines()) < 25 and cases[0].tol == 0.005
+    check([case.solve() for case in cases], expected, 0.003)
+    check(mp.price_range(note, cases[0].model, 100, tol=0.005), expected, 0.003)
 
 
-def test_the_snowball_at_a_known_volatility():
-    model = mp.UncertainVolatility(0.03, 0.2, dividend_x=0.02)
-    check([mp.Case(SNOWBALL, model, 100, tol=0.005)], [100.194], 0.003)
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("market", "spot", "end", "levels", "tol", "expected", "doubt"),
     [
@@ -95,4 +97,4 @@ def test_worst_of_notes_that_the_issuer_calls(
     terms |= {"issuer_call_times": times[:-1], "knock_in_times": [end], "on": mp.Minimum()}
     assert cases[0].option == mp.Autocallable(times, None, 2.5, strike=100, **terms)
     assert len(text.strip().splitlines()) < 25
-    check(cases, expected, doubt)
+    check([case.solve() for case in cases], expected, doubt)

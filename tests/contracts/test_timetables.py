@@ -40,6 +40,29 @@ def test_a_barrier_in_a_window_is_the_plain_barrier_averaged_over_its_start(kind
     assert solution.converged and abs(solution.price - expected) <= solution.error
 
 
+def test_regions_that_are_joined_pay_where_both_hold_or_either_does():
+    beyond = {level: norm.cdf((math.log(100 / level) + 0.03) / 0.25 - 0.125) for level in (90, 115)}
+    between = beyond[90] - beyond[115]
+    for where, chance in [
+        (mp.Above(90) & mp.Below(115), between),
+        (mp.Below(90) | mp.Above(115), 1 - between),
+        (mp.Above(90) | mp.Above(115), beyond[90]),
+    ]:
+        found = mp.price(Terms(mp.Payment(1, 1, where=where)), KNOWN, 100, tol=1e-4)
+        assert found.price == pytest.approx(math.exp(-0.03) * chance, abs=1e-4)
+
+
+def test_joined_regions_on_two_assets_are_the_minimum_and_the_maximum():
+    model = mp.UncertainVolatility(0.03, (0.2, 0.25), (0.25, 0.3), (0.3, 0.5))
+    x, y = (mp.Below(90, mp.Asset(axis)) for axis in (0, 1))
+    for joined, on in [(x | y, mp.Minimum()), (x & y, mp.Maximum())]:
+        first, second = (
+            mp.price(Terms(mp.Payment(0.5, 1, where=where)), model, (100, 95), tol=2e-3)
+            for where in (joined, mp.Below(90, on))
+        )
+        assert abs(first.price - second.price) <= first.error + second.error
+
+
 def test_a_right_cannot_be_used_before_its_window():
     later = Terms(mp.Choice(mp.Until(1, start=0.5), pays=mp.Put(200)))
     expected = 200 * math.exp(-0.1 * 0.5) - 100  # so deep that it is used at the first chance
