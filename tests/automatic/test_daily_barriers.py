@@ -123,8 +123,9 @@ EITHER_SIDE = Listed(mp.Payment(1, 10), mp.Trigger(DAYS, mp.Below(80) | mp.Above
         (put(DAYS[100:200]), MODEL, "upper"),
         (put() - 0.5 * CAPPED, MODEL, "upper"),
         (EITHER_SIDE, MODEL, "upper"),
+        (10 * put(level=37), MODEL, "upper"),
     ],
-    ids=["skew", "curve", "dividends", "window", "book", "own"],
+    ids=["skew", "curve", "dividends", "window", "book", "own", "far"],
 )
 def test_against_the_real_dates(contract, model, bound):
     found = moved_price(contract, model, 100, bound, 0.03)
@@ -166,6 +167,12 @@ AMERICAN = mp.Option(mp.Put(100), 1, mp.American(), barrier=mp.KnockOut(below=80
 )
 def test_the_dates_stay_where_a_moved_barrier_would_act_differently(contract, model):
     assert not is_moved(contract, model, tol=1.0)
+
+
+def test_the_dates_stay_if_another_asset_cannot_move():
+    barrier = mp.KnockIn(below=85, times=DAYS, on=mp.Asset(0))
+    option = mp.Option(mp.Put(100, mp.Minimum()), 1, barrier=barrier)
+    assert not is_moved(option, mp.UncertainVolatility(0.03, (0.2, 0.3), 0.0, 0.0), (100, 100))
 
 
 def test_a_budget_too_small_for_the_dates_gets_the_moved_price_and_a_warning():

@@ -1,16 +1,19 @@
 """The coarse solves that the approximation needs. No scheme is chosen for them, to save set-up."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from mpcci.arrays import Array
+from mpcci.automatic.analysis.domain import needed_reach
 from mpcci.automatic.budget import Account
+from mpcci.automatic.reductions.daily.regions import levels_along_axes
 from mpcci.automatic.request import Request
 from mpcci.contracts.contract import Contract
+from mpcci.contracts.regions import Region
 from mpcci.grids.grid import Grid
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.pricer import Pricer
@@ -22,8 +25,9 @@ from mpcci.solver.plan import Plan
 from mpcci.solver.recorder import Recorder
 from mpcci.steppers.stencil import StencilStepper
 
-# In standard deviations. Only differences between two solves on one grid are read.
-_REACH = 3.0
+# The least reach in standard deviations, since only differences between two solves on one grid are
+# read, and how far it goes past a barrier.
+_LEAST_REACH, _PAST_A_BARRIER = 3.0, 1.5
 # The greatest chance of moving in a step: along one axis, and at all.
 _MOVING_ALONG, _MOVING = 2 / 3, 0.9
 # Multiply-adds for each node and control.
@@ -42,16 +46,29 @@ class Coarse:
     request: Request
     account: Account
     levels: Sequence[float]
+    reach: float
+
+    @classmethod
+    def around(cls, regions: Iterable[Region], request: Request, account: Account) -> "Coarse":
+        """Reach past the edge of each region, unless it is too far off to matter."""
+        problem = request.problem
+        spot, deviation = problem.spot, problem.deviation
+        edges = [levels_along_axes(region, problem.assets) for region in regions]
+        levels = [edges[0].get(axis, price) for axis, price in enumerate(spot)]
+        distances = (abs(math.log(own[k] / spot[k])) / deviation[k] for own in edges for k in own)
+        furthest = max(distances) if all(edges) else math.inf
+        reach = min(furthest + _PAST_A_BARRIER, needed_reach(problem, request.tol) + 1)
+        return cls(request, account, levels, max(reach, _LEAST_REACH))
 
     def pricer(self, cell: float, is_whole: bool = False) -> Pricer:
         """Return the pricer whose cell is so many standard deviations of the whole life."""
         problem = self.request.problem
         cells, assets = cell * self._deviation, problem.assets
-        halves = np.ceil((_REACH * problem.deviation + problem.excursion(0 * cells)) / cells)
+        halves = np.ceil((self.reach * problem.deviation + problem.excursion(0 * cells)) / cells)
         offsets = np.log(np.divide(self.levels, problem.spot)) / cells % 1 - 0.5
         fields = (2 * halves.astype(int), halves * cells, offsets)
         intervals, width, offset = (own.tolist() if assets > 1 else own.item() for own in fields)
-        radius = None if is_whole or assets == 1 else _REACH
+        radius = None if is_whole or assets == 1 else self.reach
         paces = (np.array(problem.model.vols)[:, 1] / cells) ** 2 * problem.maturity
         return Pricer(
             Grid(intervals, width, offset=offset, radius=radius),

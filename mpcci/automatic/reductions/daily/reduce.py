@@ -22,6 +22,8 @@ from mpcci.results.solution import at_the_spot
 _MOST_NUDGE = 0.3
 # Other dates must be this many times as sparse as the barrier's, or they could not be thinned.
 _SPARSER = 8
+# The coarse grids stay still, which needs carry to move a price under so many standard deviations.
+_MOST_CARRY = 4.0
 # The real dates need so many cells in the standard deviation of a gap, and so many solves.
 _RESOLVING_CELLS, _SOLVES_A_PRICE = 2.0, 10
 # Less thinning is tried only while the error is over this multiple of the least that it could be.
@@ -76,15 +78,15 @@ def _moves(request: Request, account: Account) -> Moves | None:
     # A fixed kernel need not diffuse as the model does, and variables count the dates.
     if request.parts or problem.variables:
         return None
+    if (problem.excursion(np.zeros(problem.assets)) >= _MOST_CARRY * problem.deviation).any():
+        return None
     watches = Watches(problem)
     if not watches.regions or not watches.are_apart():
         return None
     ratio = min(_ratio(problem, region) for region in watches.regions.values())
     if ratio < RATIOS[0] or _SPARSER * len(watches.other_dates) > len(problem.dates):
         return None
-    levels = levels_along_axes(next(iter(watches.regions.values())), problem.assets)
-    between_nodes = [levels.get(axis, spot) for axis, spot in enumerate(problem.spot)]
-    return Moves(Coarse(request, account, between_nodes), watches, ratio)
+    return Moves(Coarse.around(watches.regions.values(), request, account), watches, ratio)
 
 
 def _ratio(problem: Problem, region: Region) -> float:
