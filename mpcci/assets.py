@@ -1,4 +1,4 @@
-"""The assets' names. Inside the library an asset is an index, and only this module spells it."""
+"""The assets' names. Inside the library an asset is an index."""
 
 import itertools
 from collections.abc import Sequence
