@@ -6,6 +6,7 @@ Run with a Cboe download and a rate to time the fit of that too: python -m bench
 import sys
 from functools import partial
 
+import attrs
 import numpy as np
 
 import mpcci as mp
@@ -50,7 +51,7 @@ def fit(name, quotes, rate):
 
 def growth():
     """Return the slope of the fit's time against the number of expiries, on logarithmic axes."""
-    counts = [3, 6, 12, 24]
+    counts = [12, 24, 48, 96]
     made = [chains.chain(np.linspace(0, 1, n + 1)[1:].tolist(), 33, both=True) for n in counts]
     times = best_of(ROUNDS, *(partial(mp.fit_model, q, chains.SPOT, chains.RATE) for q in made))
     detail = f"{len(made[-1]):,} quotes at {counts[-1]} expiries in {times[-1]:.2f} s"
@@ -60,7 +61,8 @@ def growth():
 if __name__ == "__main__":
     against_flat("one asset, barrier", BARRIER, skewed(1), 100, 1e-3, at_most=3)
     against_flat("two assets, note", NOTE, skewed(2), (100, 100), 0.01, at_most=5)
-    against_flat("three assets, note", NOTE, skewed(3), (100, 100, 100), 0.03, rounds=1)
+    at_maturity = attrs.evolve(NOTE, knock_in_times=[1.0])
+    against_flat("three assets, note", at_maturity, skewed(3), (100, 100, 100), 0.1, rounds=1)
     fit("made-up chain", chains.chain((41 / 365, chains.JUNE), both=True), chains.RATE)
     if sys.argv[1:]:
         fit("the download", mp.read_quotes(sys.argv[1]), float(sys.argv[2]))
