@@ -75,6 +75,7 @@ def test_a_known_skew_takes_no_exact_step_and_its_curve_is_not_averaged():
         assert solution.control.at(80).vol_x == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_an_exchange_option_is_not_reduced_to_one_factor():
     """With y certain it is a put on x, struck at y's forward."""
     model = mp.UncertainVolatility(0.03, SKEW, 0.0, 0.0, 0.01, 0.03)
@@ -103,6 +104,7 @@ def test_a_dip_narrower_than_a_cell_is_felt_in_full():
     assert_covers(found, *true_put(plain(dip), "upper"))
 
 
+@pytest.mark.slow
 def test_wild_wings_on_two_assets_need_no_refinement_of_the_moves():
     """The two puts do not feel the correlation, but each node's moves must hold it."""
     wild = mp.Skew([60, 100, 115], [(0.7, 0.8), (0.18, 0.22), (0.1, 0.12)])
