@@ -14,12 +14,15 @@ from unittest import mock
 import attrs
 import numpy as np
 
+import mpcci as mp
 from benchmarks.coverage import keys, outcome
 from mpcci.automatic.error.terms import TERMS
 from mpcci.automatic.reductions.reduce import REDUCTIONS
 from mpcci.automatic.tuning import Tuning, tuned
 from mpcci.pricer import Pricer
 
+# A twentieth of the default, since without some parts a draw spends all that it is given.
+_BUDGET = mp.Budget(1e11)
 _SWITCHES = [*REDUCTIONS, "exact_steps", "one_factor", *(term.name for term in TERMS)]
 # The value at which each margin or special case does nothing.
 _NEUTRAL = {
@@ -95,7 +98,7 @@ def outcomes(chosen, tunings):
             for name, tuning in tunings.items():
                 saved.clear()
                 with tuned(tuning):
-                    own = outcome(key, threads=1)
+                    own = outcome(key, threads=1, budget=_BUDGET)
                 found[name].append(own._replace(seconds=own.seconds + sum(saved)))
     return found
 

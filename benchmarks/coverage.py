@@ -52,14 +52,19 @@ class Outcome(NamedTuple):
         return self.least_error / self.tol if self.converged else 0.0
 
 
-def outcome(key, threads=None):
+def outcome(key, threads=None, budget=None):
     drawn, true = problem(*key), truth(*key)
     start = time.perf_counter()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = mp.price(
-                *drawn.build(), drawn.spot, drawn.bound, tol=drawn.tol, threads=threads
+                *drawn.build(),
+                drawn.spot,
+                drawn.bound,
+                tol=drawn.tol,
+                threads=threads,
+                budget=budget,
             )
     except Exception as error:  # one failure must not hide the other problems
         seconds, note = time.perf_counter() - start, f"{type(error).__name__}: {error}"
