@@ -14,7 +14,7 @@ from mpcci.problem import Problem
 from mpcci.solver.sampling import typical_payout
 
 RELATIVE_TOLERANCE = (1e-4, 1e-4, 5e-4)
-"""The default tolerance as a share of the typical payout, for one, two and three assets."""
+"""The default tolerance as a share of the typical payout, by the count of assets and variables."""
 # A factor of 150 each way. More was far more likely meant in percent.
 _WIDEST_SPAN = 5.0
 
@@ -74,4 +74,4 @@ class Request:
 
 
 def default_tolerance(problem: Problem) -> float:
-    return RELATIVE_TOLERANCE[problem.assets - 1] * typical_payout(problem)
+    return RELATIVE_TOLERANCE[problem.assets + len(problem.variables) - 1] * typical_payout(problem)

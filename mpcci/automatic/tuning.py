@@ -86,6 +86,10 @@ class PathVariables:
     # No node is lined up with a formula's breaks, nor with where the control switches. The ripple
     # from that can pass for convergence, so a price is averaged over so many shifted grids.
     shifts: tuple[int, ...] = (3, 2)
+    # Under this ratio of low volatility to high, such a break may stay sharp, which is first
+    # order. So the error keeps up to this multiple of what extrapolation adds.
+    sharp_below: float = 0.4
+    sharp_share: float = 2.5
 
 
 @attrs.frozen

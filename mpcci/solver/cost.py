@@ -25,7 +25,7 @@ _PYTHON_STEP, _COMPILED_STEP = 6e5, 3e3
 _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 # Laying barriers and rights again takes as long as this many steps in Python.
 _RELAYING = 10
-# Following one node of one row through a date with path variables.
+# Following one node of one row through a date, for each path variable.
 _BETWEEN_ROWS = 3e3
 # Finding one control's stencil at one node under a skew, by number of assets.
 _STENCIL = (3e3, 4e4, 1e5)
@@ -58,6 +58,9 @@ def cost_of(
     """
     nodes, dates = math.prod(shape), problem.dates
     states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
+    if problem.variables:  # whose rows may fill only a short time
+        rows = (len(a.states) * (b.time - a.time) for a, b in itertools.pairwise(dates))
+        states = sum(rows) / problem.maturity
     links = max(len(date.watched) for date in dates)
     # One asset runs on one core, and with so few controls that memory sets its pace.
     integral = _TRANSFORM * controls if taps is None else taps * max(controls, 4 * (3 - len(shape)))
@@ -72,7 +75,8 @@ def cost_of(
     set_up = len(dates) * (_SET_UP + _WEIGHTS * controls) + payments * nodes * _PAYOFF
     # In a plane the edge of exercise is found cell by cell. In space it is taken to be linear.
     set_up += choices * _KINKED_CELL * (10 + (sum(shape) if len(shape) == 2 else 0))
-    set_up += sum(len(date.entering) for date in dates if date.rows) * nodes * _BETWEEN_ROWS
+    crossing = sum(len(date.entering) for date in dates if date.rows)
+    set_up += crossing * nodes * len(problem.variables) * _BETWEEN_ROWS
     memory = bytes_a_node(problem.states) * nodes * (1.5 if taps is None else 1)
     if spacing is not None and problem.model.has_skew:
         tables = _tables(problem, shape, spacing, controls)

@@ -121,7 +121,7 @@ class Plan:
         if problem.variables:
             moves_alike = not any(own.table is not None for own in decompositions)
             intervals = grid.path_intervals or max(mesh.intervals) / 2
-            problem, layout = in_rows(problem, intervals, moves_alike)
+            problem, layout = in_rows(problem, intervals, moves_alike, mesh.spacing[0])
             needed = bytes_a_node(problem.states) * math.prod(mesh.shape)
             require_memory(needed, f"intervals={grid.intervals}", "use fewer intervals")
             radius = None if layout.fixing else radius  # a fixing reads far from its own node

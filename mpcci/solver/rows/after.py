@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpcci.arrays import Array, Indices
-from mpcci.contracts.dividends import drop_weights
+from mpcci.contracts.dividends import drop_weights, dropped
 from mpcci.contracts.path_variables import Memory, PathVariable
-from mpcci.grids.lagrange import read_along
+from mpcci.grids.lagrange import lagrange_weights, read_along
 from mpcci.grids.mesh import Mesh
+from mpcci.lazily import lazily
 from mpcci.solver.rows.axes import Axis, Terms
 from mpcci.solver.rows.laying import PathDate
 
@@ -45,34 +46,32 @@ class After:
 
         They came to the date as `start` and leave it as `memory`, at `prices` after any dividend.
         """
-        before, after, fixing = self.path.before, self.path.after, self.path.fixing
+        before, fixing = self.path.before, self.path.fixing
         rows = np.unravel_index(points.rows, [*map(len, before.values()), 1])
         own_nodes, along, moved = dict(zip(before, rows, strict=False)), list[Terms](), []
-        for variable, axis in after.items():
+        nodes: Terms = [(points.nodes, 1.0)]
+        prepare: Callable[[], Array] = self._by_node
+        for variable, axis in self.path.after.items():
             if variable not in needed:
                 along.append([(0, 1.0)])  # all its rows are alike
             elif axis is before.get(variable) and memory[variable] is start[variable]:
                 along.append([(own_nodes[variable], 1.0)])
+            elif variable == fixing and (memory[variable] == prices[0]).all():
+                along.append([(0, 1.0)])
+                prepare = self._just_fixed
             else:
                 along.append(axis.terms(memory[variable]))
                 moved.append(variable)
-        is_reset = False
         if fixing is not None and fixing in moved:
-            ratio = prices[0] / memory[fixing]
-            ratios = self._ratios(fixing, is_reset := bool((ratio == 1).all()))
-            along.append(ratios.terms(ratio.clip(*ratios.nodes[[0, -1]])))
-        else:
-            along.append([(points.nodes, 1.0)])
-        if (key := (tuple(moved), is_reset)) not in self._tables:
-            self._tables[key] = self._table(*key)
+            ratios, prepare = self._ratios, self._by_ratio
+            nodes = ratios.terms(np.clip(prices[0] / memory[fixing], *ratios.nodes[[0, -1]]))
+        if (key := (prepare.__name__, *moved)) not in self._tables:
+            self._tables[key] = self._with_slopes(prepare(), moved)
         table = self._tables[key]
-        terms = _product(along, table.shape[1:])
+        terms = _product([*along, nodes], table.shape[1:])
         return functools.cache(lambda place: _sum(terms, table[place]))
 
-    def _table(self, moved: tuple[PathVariable, ...], is_reset: bool) -> Array:
-        """Return the values with their slopes along the variables that are read between nodes."""
-        fixing = self.path.fixing
-        table = self._by_ratio(fixing, is_reset) if fixing and fixing in moved else self._by_node()
+    def _with_slopes(self, table: Array, moved: list[PathVariable]) -> Array:
         for place, (variable, axis) in enumerate(self.path.after.items(), start=1):
             table = axis.with_slopes(table, place) if variable in moved else table
         return np.ascontiguousarray(table)
@@ -85,20 +84,39 @@ class After:
                 stack = read_along(stack, 1 + axis, *drop_weights(self.prices[axis], amount))
         return stack.reshape(self.shape)
 
-    def _ratios(self, fixing: PathVariable, is_reset: bool) -> Axis:
-        """Return the ratios of the price to the fixing at which the values are wanted."""
-        middle = np.median(self.path.after[fixing].nodes)
-        return Axis(np.ones(1) if is_reset else self.prices[0] / middle)
+    def _just_fixed(self) -> Array:
+        """Likewise, where each node's price has just become the fixing, which needs no rows."""
+        place, fixings = self._fixing
+        at_the_money = self._at_ratios(np.ones(1))[..., 0]
+        sloped = fixings.with_slopes(at_the_money, -1)
+        (prices,) = dropped(self.prices, self.path.date.dividends or (0.0,))
+        nodes = np.zeros(len(prices), dtype=np.intp)
+        table = sum(weight * sloped[..., nodes + k] for k, weight in fixings.terms(prices))
+        return np.expand_dims(table, place)
 
-    def _by_ratio(self, fixing: PathVariable, is_reset: bool) -> Array:
+    def _by_ratio(self) -> Array:
         """Return the values with ratios to the fixing for nodes. Along it they then vary little."""
-        place, fixings = 1 + list(self.path.after).index(fixing), self.path.after[fixing].nodes
-        ratios, prices = self._ratios(fixing, is_reset), Axis(self.prices[0])
-        wanted = np.outer(fixings, ratios.nodes).clip(*prices.nodes[[0, -1]])
-        sloped = np.moveaxis(prices.with_slopes(self.stack.reshape(self.shape), -1), place, -2)
-        rows = np.arange(len(fixings))[:, None]
-        table: Any = sum(weight * sloped[..., rows, node] for node, weight in prices.terms(wanted))
-        return ratios.with_slopes(np.moveaxis(table, -2, place), -1)
+        table = np.moveaxis(self._at_ratios(self._ratios.nodes), -2, self._fixing[0])
+        return self._ratios.with_slopes(table, -1)
+
+    def _at_ratios(self, ratios: Array) -> Array:
+        """Return the values at multiples of each fixing. The last dimensions are those two."""
+        (place, fixings), prices = self._fixing, self.prices[0]
+        wanted = np.outer(fixings.nodes, ratios).clip(prices[0], prices[-1])
+        nodes = (prices.searchsorted(wanted) - 2).clip(0, len(prices) - 4)[..., None] + np.arange(4)
+        stack = np.moveaxis(self.stack.reshape(self.shape), place, -2)
+        around = stack[..., np.arange(len(fixings))[:, None, None], nodes]
+        return (around * lagrange_weights(prices, nodes, wanted)[..., 0, :]).sum(axis=-1)
+
+    @lazily
+    def _fixing(self) -> tuple[int, Axis]:
+        """The fixing's dimension, and its axis."""
+        assert self.path.fixing is not None
+        return 1 + list(self.path.after).index(self.path.fixing), self.path.after[self.path.fixing]
+
+    @lazily
+    def _ratios(self) -> Axis:
+        return Axis(self.prices[0] / np.median(self._fixing[1].nodes))
 
 
 def _product(along: Sequence[Terms], shape: Sequence[int]) -> Terms:

@@ -27,7 +27,7 @@ _MOST_COUNTS = 400
 # A piece at an end that is shorter than this share of the axis is left to extrapolation.
 _SLIVER = 1e-3
 # The intervals that a slope needs.
-_FEWEST = 4
+FEWEST = 4
 
 Terms = list[tuple[Indices | int, Array | float]]
 """Nodes with their weights in an interpolated value."""
@@ -52,7 +52,11 @@ class Axis:
         if len(self) == 1:
             return values
         stencils, weights = self._differences
-        slopes = np.einsum("sk,sk...->s...", weights, values.swapaxes(0, place)[stencils])
+        lines = values.swapaxes(0, place)
+        weights = weights.reshape(*weights.shape, *[1] * (lines.ndim - 1))
+        slopes = weights[:, 0] * lines[stencils[:, 0]]
+        for k in range(1, FEWEST + 1):
+            slopes += weights[:, k] * lines[stencils[:, k]]
         return np.concatenate([values, slopes.swapaxes(0, place)], axis=place)
 
     def terms(self, values: Array) -> Terms:
@@ -109,7 +113,7 @@ def axis_over(sample: Sample, intervals: float, widest: float) -> Axis:
     size = 2.0 ** math.ceil(math.log2(values.std() / widest) - 0.25)
     shares = size * np.diff(places) / (places[-1] - places[0])
     shares = np.maximum(shares, min(_LEAST_SHARE, _MOST_IN_ALL / len(shares)))
-    edges = np.cumsum([0, *np.maximum(np.ceil(shares * intervals), _FEWEST).astype(int)])
+    edges = np.cumsum([0, *np.maximum(np.ceil(shares * intervals), FEWEST).astype(int)])
     nodes = np.interp(np.interp(np.arange(edges[-1] + 1), edges, places), stretched, table)
     nodes[edges] = anchors
     return Axis(nodes, edges.tolist())
@@ -132,7 +136,7 @@ def _counts(values: Array, rounding: float) -> Array | None:
     distinct = values[np.diff(values, prepend=-np.inf) > rounding]
     if len(distinct) * _SHARED_BY > len(values):
         return None
-    step = np.diff(distinct).min() / (_FEWEST if len(distinct) <= _FEWEST else 1)
+    step = np.diff(distinct).min() / (FEWEST if len(distinct) <= FEWEST else 1)
     places = (distinct - distinct[0]) / step
     if places[-1] > _MOST_COUNTS or np.abs(places - places.round()).max() > 1e-6:
         return None

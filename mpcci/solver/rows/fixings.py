@@ -32,6 +32,8 @@ class Fixing(NamedTuple):
     # If so, each update starts the price afresh. This is the most variance that it gathers
     # between two of them, as a share of that to maturity, and the grid need only reach so far.
     variance_share: float = 1.0
+    # Whether the contract itself depends on the level of prices, as a book with a call does.
+    level_matters: bool = False
 
 
 @functools.lru_cache(maxsize=8)
@@ -52,8 +54,9 @@ def fixing_in(source: Source, moves_alike: bool) -> Fixing:
             for update in own
         ):
             others = [condition for condition in conditions if condition not in own]
-            is_free = moves_alike and not any(timetable.model.cash_dividends)
-            if not is_free or not _is_scale_free(others, variable, price, memory):
+            if not _is_scale_free(others, variable, price, memory):
+                return Fixing(variable, level_matters=True)
+            if not moves_alike or any(timetable.model.cash_dividends):
                 return Fixing(variable)
             return Fixing(variable, True, _variance_share(timetable, variable))
     return Fixing()

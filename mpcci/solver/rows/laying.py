@@ -17,12 +17,13 @@ from mpcci.contracts.memory import pinned, variables_in
 from mpcci.contracts.path_variables import Memory, PathVariable, Update
 from mpcci.contracts.timetable import Conditions, Date, Timetable
 from mpcci.problem import Problem
-from mpcci.solver.rows.axes import Axis, axis_over
+from mpcci.solver.rows.axes import FEWEST, Axis, axis_over
 from mpcci.solver.rows.fixings import fixing_in
 from mpcci.solver.rows.scatter import Needs, Source, scatter
 
-# Read at a constant ratio to the price, a fixing needs only this share of the intervals.
-_FIXING_SHARE = 0.5
+# A fixing's multiple of the intervals. At a constant ratio to the price the value changes slowly
+# with it, unless the contract itself depends on the level of prices.
+_FOR_A_FIXING, _IF_THE_LEVEL_MATTERS = 0.6, 1.6
 
 Axes = dict[PathVariable, Axis]
 """The nodes of each variable that matters. Rows run through them, the last variable fastest."""
@@ -73,19 +74,24 @@ def values_of(axes: Axes) -> dict[PathVariable, Array]:
     return {variable: grid.ravel() for variable, grid in zip(axes, grids, strict=True)}
 
 
-def in_rows(problem: Problem, intervals: float, moves_alike: bool) -> tuple[Problem, Layout]:
+def in_rows(
+    problem: Problem, intervals: float, moves_alike: bool, cell: float = 0.0
+) -> tuple[Problem, Layout]:
     """Return the problem with rows for states, as the loop takes it, and what the rows are.
 
     Each variable gets about so many `intervals`. `moves_alike` says whether the kernel's moves in
-    log price are the same at every price.
+    log price are the same at every price. A fixing's nodes are whole `cell`s apart, if it is given.
     """
-    timetable, layout = _in_rows(Source.of(problem), intervals, moves_alike)
+    fixing = fixing_in(source := Source.of(problem), moves_alike)
+    cell = cell if fixing.variable and not fixing.is_scale_free else 0.0
+    timetable, layout = _in_rows(source, intervals, moves_alike, cell)
     return attrs.evolve(problem, timetable=timetable), layout
 
 
-def _layout(source: Source, intervals: float, moves_alike: bool) -> Layout:
+def _layout(source: Source, intervals: float, moves_alike: bool, cell: float) -> Layout:
     timetable, paths = source.timetable, scatter(source)
-    fixing, is_scale_free, variance_share = fixing_in(source, moves_alike)
+    fixing, is_scale_free, variance_share, level_matters = fixing_in(source, moves_alike)
+    for_fixing = intervals * (_IF_THE_LEVEL_MATTERS if level_matters else _FOR_A_FIXING)
     widest = {
         variable: max(own[variable].values.std() if variable in own else 0 for own in paths.samples)
         for variable in timetable.variables
@@ -98,16 +104,29 @@ def _layout(source: Source, intervals: float, moves_alike: bool) -> Layout:
         for variable, sample in samples.items():
             if variable in axes:
                 continue
-            if variable == fixing and is_scale_free:
-                axes[variable] = Axis(
-                    _anchor(source, date) if variable in updated else sample.values[:1]
-                )
+            if variable != fixing:
+                axes[variable] = axis_over(sample, intervals, widest[variable])
+            elif not is_scale_free:
+                axis = axis_over(sample, for_fixing, widest[variable])
+                axes[variable] = _in_whole_cells(axis, cell, source.spot[0])
+            elif variable in updated:
+                axes[variable] = Axis(_anchor(source, date))
             else:
-                share = _FIXING_SHARE if variable == fixing else 1.0
-                axes[variable] = axis_over(sample, share * intervals, widest[variable])
+                axes[variable] = Axis(sample.values[:1])
         found.append(axes := {variable: axes[variable] for variable in samples})
     stride = 1 + max(state for date in timetable.dates for state in (*date.entering, *date.states))
     return Layout(found, paths.needs, fixing, stride, variance_share)
+
+
+def _in_whole_cells(axis: Axis, cell: float, spot: float) -> Axis:
+    """Return a fixing's axis on which every row's kinks have the same place in their cells.
+
+    Otherwise each row has its own part of the grid's ripple, which no cubic can follow.
+    """
+    if not cell or len(axis) == 1 or axis.nodes[0] <= 0:
+        return axis
+    cells = np.unique(np.round(np.log(axis.nodes / spot) / cell))
+    return Axis(spot * np.exp(cell * cells)) if len(cells) > FEWEST else axis
 
 
 def _anchor(source: Source, date: Date) -> Array:
@@ -116,8 +135,10 @@ def _anchor(source: Source, date: Date) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _in_rows(source: Source, intervals: float, moves_alike: bool) -> tuple[Timetable, Layout]:
-    timetable, layout = source.timetable, _layout(source, intervals, moves_alike)
+def _in_rows(
+    source: Source, intervals: float, moves_alike: bool, cell: float
+) -> tuple[Timetable, Layout]:
+    timetable, layout = source.timetable, _layout(source, intervals, moves_alike, cell)
     today = {variable: Axis(np.array([variable.start])) for variable in timetable.variables}
     reads = functools.cache(variables_in)
     copied: dict[object, Conditions] = {}
