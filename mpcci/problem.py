@@ -12,6 +12,7 @@ import numpy as np
 from mpcci import checks
 from mpcci.arrays import Array
 from mpcci.assets import LIMIT, MOST_ASSETS, NAMES
+from mpcci.contracts.cliquet import Cliquet
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.contract import Contract, assets_in, checked_conditions, is_book
 from mpcci.contracts.flows import Flow, flows_of
@@ -213,6 +214,8 @@ def _refuse_assets(contract: Contract, assets: int) -> None:
         misfit = next(leg for _, leg in contract.legs if assets not in assets_in(leg))
         return _refuse_assets(misfit, assets)
     fault = f"it does not fit a model of {assets} asset(s)"
+    if isinstance(contract, Cliquet):
+        checks.reject("option", contract, f"{fault}; a Cliquet is on one asset, so give that alone")
     for payoff in (c.pays for c in checked_conditions(contract) if c.pays):
         if assets not in assets_of(payoff) and hasattr(contract, "payoff"):
             remedy = (

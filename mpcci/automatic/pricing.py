@@ -60,7 +60,7 @@ def price(
         The supremum or the infimum over the model's ranges.
     tol : float, optional
         The absolute error allowed at the spot. By default 1e-4 of the median amount that the
-        contract pays, when it pays, or 5e-4 of it on three assets.
+        contract pays, when it pays, or 5e-4 of it if assets and path variables number three.
     budget : Budget, optional
         The most work to do. Past it the best price so far comes back with ``converged=False``
         and an `AccuracyWarning`.

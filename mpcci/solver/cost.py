@@ -27,6 +27,8 @@ _SET_UP, _WEIGHTS, _KINKED_CELL = 1e7, 5e5, 3e6
 _RELAYING = 10
 # Following one node of one row through a date, for each path variable.
 _BETWEEN_ROWS = 3e3
+# A short row, stepped among many, costs this share of a state.
+_A_ROW = 0.3
 # Finding one control's stencil at one node under a skew, by number of assets.
 _STENCIL = (3e3, 4e4, 1e5)
 # In the adjoint pass: one soft maximum with its sums, and the Python around the pass.
@@ -60,7 +62,7 @@ def cost_of(
     states = sum(len(date.states) for date in dates) / max(len(dates) - 1, 1)
     if problem.variables:  # whose rows may fill only a short time
         rows = (len(a.states) * (b.time - a.time) for a, b in itertools.pairwise(dates))
-        states = sum(rows) / problem.maturity
+        states = _A_ROW * sum(rows) / problem.maturity
     links = max(len(date.watched) for date in dates)
     # One asset runs on one core, and with so few controls that memory sets its pace.
     integral = _TRANSFORM * controls if taps is None else taps * max(controls, 4 * (3 - len(shape)))

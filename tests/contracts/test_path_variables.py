@@ -7,12 +7,17 @@ import numpy as np
 import pytest
 
 import mpcci as mp
+from benchmarks.yardsticks import skews, totals
+from benchmarks.yardsticks.markets import Market
+from benchmarks.yardsticks.terms import Pay
 from mpcci.io.config.configuration import read_cases
+from mpcci.solver.rows.axes import Axis
 from mpcci.validation import black_scholes, monte_carlo
 
 MONTHS, QUARTERS = [month / 12 for month in range(1, 13)], [0.25, 0.5, 0.75, 1.0]
 RANGE, KNOWN = mp.UncertainVolatility(0.05, (0.2, 0.3)), mp.UncertainVolatility(0.05, 0.25)
 CLIQUET = mp.Cliquet([1, 2, 3, 4, 5], local_floor=0, local_cap=0.08, global_floor=0.16)
+SKEW = ((70, 100, 120), ((0.30, 0.38), (0.18, 0.24), (0.13, 0.19)))
 TOTAL = mp.PathVariable("total")
 LATTICE = {"kernel": mp.LatticeKernel(), "stepper": mp.StencilStepper()}
 PRICER = mp.Pricer(mp.Grid(128, 1.4), 300, quadrature=mp.ShapedJumps(), **LATTICE)
@@ -76,7 +81,10 @@ def simulated(pays, times, dividend=(0, 0.0), count=2**17):
     return values.mean(), 3 * values.std() / math.sqrt(count)
 
 
-@pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "target")) for name in REFERENCES],
+)
 def test_reference_prices(name):
     contract, (rate, vol, dividend), spot, tol, expected, doubt = REFERENCES[name]
     model = mp.UncertainVolatility(rate, vol, dividend_x=dividend)
@@ -130,6 +138,60 @@ def test_cash_dividends_on_and_between_the_dates():
     )
 
 
+@pytest.mark.slow
+def test_an_asian_under_a_skew():
+    market = Market(0.03, 0, skews.Skew(*SKEW))
+    true = totals.asian(Pay(calls=((1, 90), (-1, 110))), QUARTERS, market, 100, "lower")
+    asian, model = (
+        mp.Asian(mp.CallSpread(90, 110), QUARTERS),
+        mp.UncertainVolatility(0.03, mp.Skew(*SKEW)),
+    )
+    assert agrees(mp.price(asian, model, 100, "lower", tol=1e-3), *true)
+
+
+@pytest.mark.slow
+def test_a_cliquet_under_a_skew_against_simulated_local_volatility():
+    levels, vols = SKEW[0], [high for _, high in SKEW[1]]
+    random, logs, total = np.random.default_rng(4), np.full(200_000, math.log(100)), 0.0
+    for _ in range(3):
+        start = logs
+        for _ in range(100):
+            vol, dt = np.interp(logs, np.log(levels), vols), 1 / 300
+            logs = logs + (0.03 - vol**2 / 2) * dt + vol * dt**0.5 * random.normal(size=len(logs))
+        total += np.clip(np.expm1(logs - start), -0.03, 0.08)
+    paid = math.exp(-0.03) * np.maximum(total, 0.02)
+    cliquet = mp.Cliquet([1 / 3, 2 / 3, 1], -0.03, 0.08, 0.02)
+    solution = mp.price(cliquet, mp.UncertainVolatility(0.03, mp.Skew(levels, vols)), 100, tol=1e-4)
+    assert agrees(solution, paid.mean(), 3 * paid.std() / math.sqrt(len(paid)))
+
+
+@pytest.mark.parametrize(("low", "cap", "tol"), [(0, 0.05, 4e-3), (0.15, 0.002, 2e-5)])
+def test_the_error_of_a_cliquet_whose_kinks_stay_sharp_or_share_a_cell(low, cap, tol):
+    model = mp.UncertainVolatility(0.04, (low, 0.25))
+    period = mp.price(mp.Option(mp.CallSpread(1, 1 + cap), 0.25), model, 1, tol=tol / 100)
+    solution = mp.price(mp.Cliquet(QUARTERS, 0, cap), model, 100, tol=tol)
+    assert agrees(solution, 4 * math.exp(-0.03) * period.price, 4 * period.error)
+
+
+def test_a_count_has_a_node_for_each_value():
+    dates = [k / 20 for k in range(1, 21)]
+    contract = Terms(
+        mp.Update(dates, TOTAL, TOTAL + 1, where=mp.Above(98)), mp.Payment(1, mp.Digital(12, TOTAL))
+    )
+    expected = simulated(lambda x: 1.0 * ((x >= 98).sum(axis=0) > 12), dates)
+    assert agrees(mp.price(contract, KNOWN, 100, tol=1e-3), *expected)
+
+
+def test_reading_between_rows_is_fourth_order_and_keeps_a_kink_on_an_edge():
+    counts, errors, wanted = (16, 32, 64, 128), [], np.linspace(-1, 1, 999)
+    for count in counts:
+        axis = Axis(np.sinh(np.linspace(-1, 1, count + 1)), (0, count // 2, count))
+        table = axis.with_slopes(np.exp(np.abs(axis.nodes)), 0)
+        read = sum(weight * table[node] for node, weight in axis.terms(wanted))
+        errors.append(np.abs(read - np.exp(np.abs(wanted))).max())
+    assert np.polyfit(np.log(counts), np.log(errors), 1)[0] < -3.8
+
+
 def test_a_note_that_averages_its_last_fixings_beside_states():
     average = mp.PathVariable("average")
     note = Terms(
@@ -180,6 +242,7 @@ def test_a_cliquet_in_a_book_needs_its_fixing():
     assert agrees(mp.price(cliquet - call, KNOWN, 100, tol=0.02), expected, 2e-3)
 
 
+@pytest.mark.slow
 def test_greeks_and_sensitivities_are_those_of_prices_nearby():
     asian = mp.Asian(mp.CallSpread(90, 110), QUARTERS)
 
@@ -246,6 +309,11 @@ def test_files_and_saved_solutions(tmp_path):
     )
     cliquet = read_cases(tmp_path / "book.toml")[0].option
     assert cliquet == mp.Cliquet(QUARTERS, local_cap=0.05, global_floor=0)
+    (tmp_path / "asian.toml").write_text(
+        'spot = 100\nmodel = { rate = 0.05, vol_x = 0.2 }\n[option]\ntype = "Asian"\n'
+        'times = [0.5, 1]\npayoff = { type = "Put", strike = 100 }\n'
+    )
+    assert read_cases(tmp_path / "asian.toml")[0].option == mp.Asian(mp.Put(100), [0.5, 1])
     for name, contract in {"cliquet": cliquet, "asian": mp.Asian(mp.Put(100), QUARTERS)}.items():
         mp.save_solution(solution := PRICER.solve(contract, RANGE, 100), tmp_path / f"{name}.npz")
         loaded = mp.load_solution(tmp_path / f"{name}.npz")
@@ -253,6 +321,7 @@ def test_files_and_saved_solutions(tmp_path):
         assert loaded.at(105).price == solution.at(105).price
 
 
+PAIR = mp.UncertainVolatility(0.05, 0.3, 0.25, 0.4)
 THREE = mp.Asian(mp.Put(100), QUARTERS) + CLIQUET
 NAN = Terms(mp.Update(1, TOTAL, mp.Formula(lambda x: np.log(x - 90))), mp.Payment(2, TOTAL))
 
@@ -274,6 +343,7 @@ class Hiding(mp.Payoff):
             "different underlyings",
         ),
         (lambda: mp.price(THREE, RANGE, 100), "1 asset.*3 path variable.*legs.1..total"),
+        (lambda: mp.price(CLIQUET, PAIR, (1, 1)), "a Cliquet is on one asset"),
         (lambda: mp.price(NAN, RANGE, 100), "returned NaN"),
         (
             lambda: mp.price(Terms(mp.Update(1, TOTAL, 5), mp.Payment(2, Hiding())), RANGE, 100),
