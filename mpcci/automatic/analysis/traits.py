@@ -5,6 +5,7 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.assets import pairs
+from mpcci.automatic.analysis.formulas import Formulas
 from mpcci.automatic.request import Request
 from mpcci.automatic.tuning import Tuning
 from mpcci.kernels.green import GreenKernel
@@ -78,6 +79,11 @@ class Traits:
         if not self.problem.variables:
             return Fixing()
         return fixing_in(Source.of(self.problem), not self.problem.model.has_skew)
+
+    @lazily
+    def formulas(self) -> Formulas:
+        """What the dates do, for a problem with path variables."""
+        return Formulas.of(self.problem)
 
     @lazily
     def vol_ratio(self) -> float:

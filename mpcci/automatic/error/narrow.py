@@ -21,6 +21,9 @@ _CELLS_A_LAYER = 2.5
 _CELLS_A_DEVIATION, _UNSEEN_SHARE = 2.0, 0.1
 # The points along each axis at which a payoff is tried far from the spot, by number of assets.
 _FAR_POINTS = (4001, 201, 41)
+# A ramp passes for a jump within so many cells. Each standard deviation of its width then costs up
+# to this share of the payout, times the relative width of the range of volatility.
+_LIKE_A_JUMP, _RAMP_MOVED = 1.25, 0.5
 
 
 def in_layers(solves: Solves, at: Resolution) -> float:
@@ -122,3 +125,20 @@ def looks_empty(frame: Frame) -> bool:
         for time, payoff, _ in problem.flows
         for weight, term in payoff.linear_terms()
     )
+
+
+def in_formulas(solves: Solves, at: Resolution) -> float:
+    """Return the error from a ramp within one cell, such as a tight collar on a cliquet's returns.
+
+    Every such level takes it for a jump, which a control that varies prices as if it lay elsewhere.
+    """
+    scheme = solves.scheme
+    problem, traits = scheme.problem, scheme.traits
+    if not problem.variables:
+        return 0.0
+    period, _, width = traits.formulas
+    cell = scheme.cell(at.level) * scheme.frame.scale.max()
+    if width == math.inf or width * problem.deviation.max() > _LIKE_A_JUMP * cell:
+        return 0.0
+    moved = _RAMP_MOVED * (1 - traits.vol_ratio) * width * math.sqrt(problem.maturity / period)
+    return moved * typical_payout(problem)

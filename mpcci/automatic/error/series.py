@@ -82,15 +82,16 @@ class Series(ABC):
 
     def _gain(self, level: int, sequence: int) -> list[float]:
         """Return what a sequence adds to the one before, on one grid."""
-        parts = self._gain_weights(level, sequence).items()
-        return list(sum(weight * np.array(self.solves[at].prices) for at, weight in parts))
+        weights = self._gain_weights(level, sequence)
+        prices = [self.solves[at].prices for at in weights]
+        return np.dot(list(weights.values()), prices).tolist()
 
     def _add_gain(self, weights: Weights, level: int, sequence: int, weight: float) -> None:
         for at, share in self._gain_weights(level, sequence).items():
             weights[at] += weight * share
 
     def _gain_weights(self, level: int, sequence: int) -> Weights:
-        scheme, weights = self.scheme, {}
+        scheme, weights = self.scheme, Weights()
         for at, sign in ((scheme.enriched(level, sequence - k), (-1) ** k) for k in (0, 1)):
             grids = scheme.shifted(at) if scheme.gains_ripple else [at]
             weights |= dict.fromkeys(grids, sign / len(grids))

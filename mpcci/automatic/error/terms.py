@@ -54,6 +54,12 @@ TERMS = (
         "the payoff has a feature narrower than the finest cell, whose value may be missed",
     ),
     Term(
+        "narrow_ramp",
+        Kind.UNRESOLVED,
+        narrow.in_formulas,
+        "two kinks, such as a local floor and cap, lie within the finest cell",
+    ),
+    Term(
         "boundary_layer",
         Kind.UNRESOLVED,
         narrow.in_layers,

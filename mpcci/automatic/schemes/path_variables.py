@@ -4,21 +4,15 @@ import math
 from typing import Self
 
 import attrs
-import numpy as np
 
 from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.schemes.lattice import LatticeScheme
 from mpcci.automatic.schemes.scheme import Resolution
-from mpcci.contracts.memory import amounts_of
-from mpcci.contracts.path_variables import Update
-from mpcci.contracts.times import Until
 from mpcci.errors import InputError
 from mpcci.kernels.lattice import LatticeKernel
 from mpcci.pricer import Pricer
 from mpcci.problem import Problem
-from mpcci.solver.rows.breaks import is_rough
 from mpcci.solver.rows.laying import in_rows
-from mpcci.solver.rows.scatter import Source, scatter
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -44,8 +38,8 @@ class PathScheme(LatticeScheme):
             problem = attrs.evolve(problem, span=request.span)
         tuning = attrs.evolve(request.tuning, lattices=settings.lattices)
         traits = attrs.evolve(traits, request=attrs.evolve(request, problem=problem, tuning=tuning))
-        draft, periods = cls.of(traits, reach), problem.maturity / _typical_period(problem)
-        if _breaks_every_period(problem):  # and each must be resolved before the next
+        draft, periods = cls.of(traits, reach), problem.maturity / traits.formulas.period
+        if traits.formulas.break_every_period:  # and each must be resolved before the next
             is_fixing = traits.fixing.variable is not None
             least = settings.steps_after_a_fixing if is_fixing else settings.steps_after_a_break
             cell = math.sqrt(draft._step_count.for_variance / (least * periods))
@@ -80,30 +74,3 @@ class PathScheme(LatticeScheme):
         pricer = super()._unshifted(at)
         grid = attrs.evolve(pricer.grid, path_intervals=self.path_intervals(at))
         return attrs.evolve(pricer, grid=grid)
-
-
-def _breaks_every_period(problem: Problem) -> bool:
-    """Whether something that happens on many dates kinks or jumps, as an average's sum does not."""
-    paths = scatter(Source.of(problem))
-    memory = {variable: np.median(paths.likely(variable)) for variable in problem.variables}
-    # A line on which the prices cross each other.
-    moves = np.outer(problem.deviation * (1, -1)[: problem.assets], np.linspace(-3, 3, 401))
-    prices = list(np.array(problem.spot)[:, None] * np.exp(moves))
-    for condition in (own for leg in problem.timetable.legs for own in leg.conditions):
-        if isinstance(condition.times, Until) or len(condition.times) < 2:
-            continue
-        if condition.region or not condition.is_certain:
-            return True
-        payoff = condition.value if isinstance(condition, Update) else condition.pays
-        if payoff and is_rough(amounts_of(payoff, prices, memory) + 0 * prices[0]):
-            return True
-    return False
-
-
-def _typical_period(problem: Problem) -> float:
-    """Return the median time between the dates that update a variable, or else between any."""
-    times = [
-        date.time for date in problem.dates if any(isinstance(c, Update) for c in date.conditions)
-    ]
-    gaps = np.diff(times) if len(times) > 2 else np.diff([date.time for date in problem.dates])
-    return float(np.median(gaps))

@@ -64,7 +64,7 @@ class Axis:
         if len(self) == 1:
             return [(0, 1.0)]
         left = self.nodes[1:-1].searchsorted(values)
-        gap, slope = (table.take(left) for table in self._intervals)
+        gap, slope = self._intervals[0].take(left), self._intervals[1].take(left)
         share = (values - self.nodes.take(left)) / gap
         within = share.clip(0, 1)
         early = within * (1 - within)

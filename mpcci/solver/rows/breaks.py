@@ -38,11 +38,11 @@ def rough_places(seen: Sequence[Any], mesh: Mesh) -> tuple[Mask, Mask]:
     return kinks & ~jumps, jumps
 
 
-def is_rough(line: Array) -> bool:
-    """Whether values at evenly spaced points kink or jump."""
+def rough_points(line: Array) -> Mask:
+    """Return the points beside a kink or a jump, among evenly spaced ones."""
     marked = np.zeros(line.shape, dtype=bool)
     _mark(line, marked, marked)
-    return bool(marked.any())
+    return marked
 
 
 def _mark(lines: Any, kinked: Mask, jumping: Mask) -> None:
@@ -52,14 +52,14 @@ def _mark(lines: Any, kinked: Mask, jumping: Mask) -> None:
         jumping[..., 1:] |= changes
         jumping[..., :-1] |= changes
         return
-    noise = _ROUNDING * np.abs(lines[..., 1:])
+    noise = _ROUNDING * np.abs(lines).max(axis=-1, keepdims=True)
     bends, changes = np.abs(np.diff(changes)), np.abs(changes)
     beside = np.maximum(changes[..., 2:], changes[..., :-2])
-    is_jump = changes[..., 1:-1] > _SUDDEN * beside + noise[..., 1:-1]
+    is_jump = changes[..., 1:-1] > _SUDDEN * beside + noise
     jumping[..., 2:-1] |= is_jump
     jumping[..., 1:-2] |= is_jump
     beside = np.minimum(bends[..., 4:], bends[..., :-4])
-    kinked[..., 3:-3] |= bends[..., 2:-2] > _SUDDEN * beside + noise[..., 2:-3]
+    kinked[..., 3:-3] |= bends[..., 2:-2] > _SUDDEN * beside + noise
 
 
 class Averaging:
