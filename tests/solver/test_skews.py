@@ -145,6 +145,13 @@ def test_a_kernel_of_ones_own_may_vary_by_node(bound, vol):
     )
 
 
+@pytest.mark.parametrize(("bound", "vol"), [("lower", 0.15), ("upper", 0.2)])
+def test_its_steps_shorten_as_the_domain_widens(bound, vol):
+    call, model = mp.Option(mp.Call(110), 1), mp.UncertainVolatility(0, (0.15, 0.2))
+    found = mp.price(call, model, 100, bound, tol=1e-3, kernel=SquareRoot())
+    assert found.converged and abs(found.price - cox_call(vol, 110)) <= found.error
+
+
 class Wrapped(mp.LatticeKernel):
     def weights(self, transition):
         return super().weights(transition)

@@ -1,5 +1,6 @@
 """The scheme for a kernel that the user fixed, and of which nothing is known but its weights."""
 
+import contextlib
 import math
 
 import attrs
@@ -50,6 +51,16 @@ class UserKernelScheme(LatticeScheme):
         """Whether a step spreads over at most a cell, in the direction where it spreads least."""
         return self.pace >= _narrowest(self)
 
+    def reaching(self, reach: float) -> "UserKernelScheme":
+        """Weights that vary by node may need shorter steps at the edge of a wider domain."""
+        wider = attrs.evolve(self, reach=reach)
+        for factor in _SHORTER if self.is_compact else ():
+            scheme = attrs.evolve(wider, pace=self.pace * factor)
+            with contextlib.suppress(InputError):  # a weight is negative
+                scheme.pricer(Resolution(0, is_wider=True)).plan(self.problem)
+                return scheme
+        return wider
+
     def cost(self, at: Resolution) -> Cost:
         if self.width <= _WIDE:
             return super().cost(at)
@@ -71,7 +82,7 @@ def user_kernel_scheme(traits: Traits, reach: float) -> UserKernelScheme:
     scale, moves = scheme.frame.scale, scheme.frame.scale > 0
     spread = (plan.margin - scheme.frame.excursion)[moves] / (SAFE_DEVIATIONS * scale[moves])
     widening = max(1.0, float(spread.max(initial=1.0)) - scale.max() / 6)
-    return attrs.evolve(scheme, width=width, reach=reach * widening)
+    return attrs.evolve(scheme, width=width).reaching(reach * widening)
 
 
 def _first_that_works(draft: UserKernelScheme) -> tuple[UserKernelScheme, Plan]:
