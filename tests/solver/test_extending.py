@@ -103,6 +103,41 @@ def test_boundary(bound):
     assert abs(mended - exact) < 1e-6 < 1e-3 < abs(plain - exact)
 
 
+class ZeroGamma(mp.BoundaryCondition):
+    def prepare(self, exterior):
+        (x,), (outside,) = exterior.mesh.interior_axes(), exterior.prices(0)
+        edge, inner = np.where(outside < x[0], [[0], [1]], [[-1], [-2]])
+        beyond = (outside - x[edge]) / (x[edge] - x[inner])
+
+        def rule(later, step):
+            values = exterior.inside()
+            return values[edge] + beyond * (values[edge] - values[inner])
+
+        return rule
+
+
+@pytest.mark.filterwarnings("ignore::mpcci.AccuracyWarning")
+@pytest.mark.parametrize("bound", ["lower", "upper"])
+def test_a_boundary_that_reads_the_interior_prices_a_forward_on_a_narrow_grid(bound):
+    forward, model = mp.Option(mp.Call(0) - 40, 1), mp.UncertainVolatility(0.1, (0.2, 0.3))
+    narrow = attrs.evolve(lattice(32, 400, half_width=0.3), kernel=mp.LatticeKernel(True))
+    plain, mended = (
+        price(forward, model, bound, narrow, boundary=own)
+        for own in (mp.DiscountedPayoff(), ZeroGamma())
+    )
+    exact = 40 - 40 * math.exp(-0.1)
+    assert abs(mended - exact) < 1e-9 and abs(plain - exact) > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::mpcci.AccuracyWarning")
+def test_on_one_asset_the_asymptotic_boundary_is_the_discounted_payoff():
+    put, model = mp.Option(mp.Put(40), 1), mp.UncertainVolatility(0.1, (0.2, 0.3))
+    narrow = lattice(32, 400, half_width=0.3)
+    assert price(put, model, pricer=narrow, boundary=mp.AsymptoticHJB()) == pytest.approx(
+        price(put, model, pricer=narrow), abs=1e-12
+    )
+
+
 def test_stepper():
     class FirstControlOnly(mp.Stepper):
         def prepare(self, kernels, mesh):
