@@ -97,7 +97,7 @@ class Pricer:
         ----------
         option : Contract
         model : UncertainVolatility
-        spot : float or pair
+        spot : float or sequence
             Today's price of each asset.
         bound : {"upper", "lower"}
             The supremum or the infimum over the model's ranges.

@@ -52,7 +52,7 @@ def price(
     Parameters
     ----------
     option : Contract
-        An `Option`, an `Autocallable`, a `Portfolio`, or one of your own.
+        An `Option`, `Autocallable`, `Asian`, `Cliquet` or `Portfolio`, or one of your own.
     model : UncertainVolatility
     spot : float or sequence
         Today's price of each asset.

@@ -56,7 +56,7 @@ def add_reading(group: Any) -> None:
     add("--assets", nargs="+", metavar="NAME=x", help="which underlying is x, y or z")
     add("--exercise", default=UNSTATED, help="their style, where no column gives it")
     add("--decimal", choices=".,", help="the decimal mark, where the CSV leaves it in doubt")
-    add("--day-first", action=argparse.BooleanOptionalAction, help="likewise, the order in dates")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="whether 03/04 is in April")
     add("--columns", nargs="+", metavar="HEADING=MEANING", help="as in bid_1545=bid or Size=ignore")
     add("--where", nargs="+", metavar="HEADING=VALUE", help="read only the rows with these values")
     add("--underlying", nargs="+", metavar="NAME", help="read only the rows on these underlyings")

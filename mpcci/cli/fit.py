@@ -24,14 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("quotes", metavar="CSV", help="European calls and puts, with a bid and an ask")
     add("--rate", type=float, required=True, help="the risk-free rate, as a fraction a year")
     add("--spot", type=float, help="the price when the quotes were taken (default: the CSV's)")
-    add("--width", type=float, default=0.1, help="0.1, the default, is 10%% below and above")
-    add("--dividend", type=float, metavar="YIELD", help="(default: what calls and puts imply)")
+    width = "how far each end of the range is from the fit, as a share (default: 0.1)"
+    add("--width", type=float, default=0.1, help=width)
+    add("--dividend", type=float, metavar="YIELD", help="a yield (default: from the quotes)")
     add("--output", "-o", metavar="PATH", help="write the model here (default: print it)")
     add("--plot", metavar="PATH", help=f"draw the fit: {', '.join(PICTURE_ENDINGS)}")
     add_overwrite(parser)
     group = parser.add_argument_group("the quotes")
     group.add_argument("--today", metavar="DATE", help="for their expiries (default: the CSV's)")
-    group.add_argument("--day-count", default="ACT/365F", help="(default: ACT/365F)")
+    group.add_argument("--day-count", default="ACT/365F", help="dates to years (default: ACT/365F)")
     chain.add_reading(group)
 
 

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=(*_OF_A_PRICE, *_OF_A_STUDY),
         help=f"of a pricing file: {', '.join(_OF_A_PRICE)}; of a study: {', '.join(_OF_A_STUDY)}",
     )
-    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("file", metavar="FILE", help="a pricing file or a study file")
     endings = ", ".join(PICTURE_ENDINGS)
     parser.add_argument("-o", "--output", required=True, metavar="PATH", help=endings)
     add_overwrite(parser)

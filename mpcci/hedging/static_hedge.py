@@ -50,6 +50,7 @@ def static_hedge(
     Parameters
     ----------
     option : Contract
+        Any that has no path variables.
     model : UncertainVolatility
     spot : float, or one for each asset
     quotes : iterable of MarketQuote

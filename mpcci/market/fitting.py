@@ -48,8 +48,9 @@ def fit_model(
 
     Its ``vol_x`` is a `Curve` with a `Skew` for each expiry. Their middle is a smooth local
     volatility that prices the quotes inside their spreads. It is flat beyond the strikes, and the
-    last skew holds on after the last expiry, unless it is an odd one over a short gap. One
-    `AccuracyWarning` counts the quotes that the middle misses, and names the worst.
+    last skew holds on after the last expiry. An earlier one does instead if the last covers only a
+    short time, at a volatility far from the implied one, as an event gives. One `AccuracyWarning`
+    counts the quotes that the middle misses, and names the worst.
 
     Parameters
     ----------

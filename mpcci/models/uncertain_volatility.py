@@ -43,10 +43,10 @@ class UncertainVolatility:
     vol_x : float, pair, Skew or Curve
         Volatility of the first asset.
     vol_y, corr : float, pair or Curve, optional
-        Volatility of the second asset, and its correlation with the first, in [-1, 1]. Left out
-        for one asset.
+        Volatility of the second asset, which may be a `Skew` too, and its correlation with the
+        first, in [-1, 1]. Left out for one asset.
     vol_z, corr_xz, corr_yz : float, pair or Curve, optional
-        Volatility of a third asset, and its correlations, which default to the range of `corr`.
+        Likewise for a third asset. Its correlations default to the range of `corr`.
         Each pair moves on its own, so every corner of the ranges must be a correlation matrix.
     dividend_x, dividend_y, dividend_z : float or Curve, default 0
         Dividend yields.

@@ -97,8 +97,9 @@ class Call(_OneStrike):
     ----------
     strike : float
         Any finite number; a spread's may be negative.
-    on : Maximum, Minimum, Spread, Basket or Asset, optional
-        What makes the level from several prices. Left out for one asset.
+    on : Underlying, optional
+        What makes the level, such as `Maximum` or a `PathVariable`. By default, the price of the
+        model's only asset.
     """
 
     def _pay(self, level: Array) -> Array:

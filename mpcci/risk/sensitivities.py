@@ -52,9 +52,9 @@ def sensitivities(
 ) -> Sensitivities:
     """Return the derivatives of one bound by each end of each range, the rate and the yields.
 
-    For a `Curve`, a derivative is by a parallel shift. Grids are refined until each figure's
-    estimated error is within 0.5% of it, or of a twentieth of the largest figure, or within
-    ``50 * tol``. If the budget ends first, there is an `AccuracyWarning`.
+    For a `Curve` or a `Skew`, a derivative is by a parallel shift. Grids are refined until each
+    figure's estimated error is within 0.5% of it, or of a twentieth of the largest figure, or
+    within ``50 * tol``. If the budget ends first, there is an `AccuracyWarning`.
 
     Where the price has a corner, the derivative is that of widening the range, or raising the
     rate or the yield. An end at a volatility of 0 or a correlation of ±1 can only move inwards.

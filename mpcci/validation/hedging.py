@@ -81,6 +81,7 @@ def simulate_hedge(
     Parameters
     ----------
     option : Contract
+        Any that has no path variables.
     model : UncertainVolatility
         What the seller believes.
     spot : float, or one for each asset
