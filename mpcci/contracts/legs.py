@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import attrs
 
@@ -18,6 +18,7 @@ from mpcci.contracts.delays import Delays, without_delays
 from mpcci.contracts.option import is_standard
 from mpcci.contracts.own_rule import adapted
 from mpcci.contracts.regions import Above, Below, Region
+from mpcci.contracts.rewritten import all_changed
 from mpcci.contracts.rolled import Rolled, as_written
 from mpcci.contracts.scopes import scoped
 from mpcci.contracts.times import Until
@@ -49,6 +50,9 @@ class Touch(Trigger):
     @property
     def holder(self) -> int:
         return 1 if self.ours else -1
+
+    def scaled(self, quantity: float) -> Self:
+        return super().scaled(quantity).changed(ours=self.ours == (quantity >= 0))
 
 
 def legs_of(
@@ -166,15 +170,7 @@ def _rank(leg: Leg, contract: Contract) -> tuple[float, float, str]:
 
 
 def _scaled(conditions: list[StepCondition], quantity: float) -> list[StepCondition]:
-    """Scale the conditions. Those that shared a payoff still do, so that it is sampled once."""
-    shared: dict[int, Payoff | None] = {}
-    scaled = []
-    for condition in conditions:
-        new = condition.scaled(quantity)
-        new = new.changed(pays=shared.setdefault(id(condition.pays), new.pays))
-        is_short_touch = isinstance(new, Touch) and quantity < 0
-        scaled.append(new.changed(ours=False) if is_short_touch else new)
-    return scaled
+    return list(all_changed(conditions, lambda condition: condition.scaled(quantity)))
 
 
 def _with_touch(conditions: list[StepCondition], stays_positive: bool) -> list[StepCondition]:

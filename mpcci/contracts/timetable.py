@@ -13,6 +13,7 @@ from mpcci.contracts.dividends import DividendDrop, dropped
 from mpcci.contracts.legs import Leg, legs_of
 from mpcci.contracts.memory import variables_in
 from mpcci.contracts.path_variables import PathVariable, Update
+from mpcci.contracts.rewritten import seen_through
 from mpcci.contracts.scopes import check_count
 from mpcci.contracts.states import Conditions, Placed, States, check_watchable
 from mpcci.contracts.times import SAME_DATE, Times, Until, distinct_dates, last_of
@@ -177,18 +178,6 @@ class Timetable(NamedTuple):
 def rights_among(watched: Sequence[StepCondition]) -> Conditions:
     """Return the American rights. All else that acts at all times is a barrier, with a region."""
     return tuple(condition for condition in watched if condition.region is None)
-
-
-def seen_through(conditions: Sequence[StepCondition], view: View) -> Conditions:
-    """Return conditions in other prices. Those that shared a payoff or a region still do."""
-    shared: dict[int, object] = {}
-    found = []
-    for condition in conditions:
-        new = condition.seen_through(view)
-        own = {"pays": (condition.pays, new.pays), "where": (condition.region, new.region)}
-        same = {name: shared.setdefault(id(old), now) for name, (old, now) in own.items() if old}
-        found.append(new.changed(**same))
-    return tuple(found)
 
 
 def _dates_in(times: Times) -> tuple[float, ...]:

@@ -11,7 +11,8 @@ from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.dividends import dropped
 from mpcci.contracts.forward import ENDED, follow_forward, starting_memory
 from mpcci.contracts.path_variables import Memory
-from mpcci.contracts.timetable import Conditions, Date, rights_among, seen_through
+from mpcci.contracts.rewritten import seen_through
+from mpcci.contracts.timetable import Conditions, Date, rights_among
 from mpcci.problem import Problem
 from mpcci.results.surface import Surface
 from mpcci.validation.bridge import Diffusion, Watch

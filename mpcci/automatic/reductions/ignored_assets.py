@@ -10,7 +10,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.assets import DIVIDENDS, range_names, range_places
 from mpcci.contracts.fewer_assets import assets_read, on_fewer_assets
-from mpcci.contracts.timetable import seen_through
+from mpcci.contracts.rewritten import seen_through
 from mpcci.models.control import Control
 from mpcci.problem import Problem
 from mpcci.results.risk import Sensitivities
