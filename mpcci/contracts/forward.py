@@ -59,3 +59,10 @@ def follow_forward(
 def starting_memory(variables: Sequence[PathVariable], paths: int) -> Memory:
     """Return the memory of so many paths today."""
     return {variable: np.full(paths, variable.start) for variable in variables}
+
+
+def rows_of_states(states: Sequence[int], state: Indices) -> Indices:
+    """Return each path's row, in a stack that has these states in this order."""
+    rows = np.zeros(max(states) + 1, dtype=np.intp)
+    rows[list(states)] = range(len(states))
+    return rows[state]

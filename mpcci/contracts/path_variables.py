@@ -15,6 +15,7 @@ from mpcci.contracts.conditions import ALIVE, Trigger
 from mpcci.contracts.regions import Region
 from mpcci.contracts.times import Until
 from mpcci.errors import InputError, MpcciError
+from mpcci.payoffs.evaluation import first_not_finite
 from mpcci.payoffs.payoff import Cash, Payoff, takes
 from mpcci.payoffs.underlyings import Underlying
 
@@ -81,10 +82,6 @@ class Pinned(PathVariable):
         return np.array(self.start)
 
 
-def _same_function(function: Any) -> Hashable:
-    return function if checks.is_ours(type(function)) else id(function)  # == may be careless
-
-
 @attrs.frozen(init=False)
 class Formula(Remembering):
     """Any function of the prices and some path variables, as a payoff or as an underlying.
@@ -97,7 +94,7 @@ class Formula(Remembering):
     *variables : PathVariable
     """
 
-    function: Callable[..., Any] = attrs.field(eq=_same_function)
+    function: Callable[..., Any] = attrs.field(eq=checks.as_key)
     variables: tuple[PathVariable, ...]
 
     def __init__(self, function: Callable[..., Any], *variables: PathVariable) -> None:
@@ -127,9 +124,7 @@ class Formula(Remembering):
                 "np.maximum and np.where in place of max and if, and return one for each point."
             ) from error
         if not np.isfinite(values).all():
-            first = tuple(np.argwhere(~np.isfinite(values))[0])
-            where = ", ".join(f"{argument[first]:.6g}" for argument in arguments)
-            shown = "NaN" if np.isnan(values[first]) else values[first]
+            shown, where = first_not_finite(values, arguments)
             raise InputError(
                 f"{self} returned {shown} at ({where}); make it finite for all positive prices, "
                 "and for all values between those that its variables can take."

@@ -89,14 +89,19 @@ def _checked(
             f"of shape {shape}; return one real number for each point, in that shape."
         )
     if not np.isfinite(values).all():
-        first = tuple(np.argwhere(~np.isfinite(values))[0])
-        where = ", ".join(f"{np.broadcast_to(price, shape)[first]:.6g}" for price in prices)
-        shown = "NaN" if np.isnan(values[first]) else values[first]
+        shown, where = first_not_finite(values, prices)
         raise InputError(
             f"{what} {_name(payoff)} returned {shown} at the prices ({where}); make it finite "
             "for all positive prices."
         )
     return values.astype(float, copy=False)
+
+
+def first_not_finite(values: Array, arguments: Sequence[Array]) -> tuple[str, str]:
+    """Return the first value that is not finite, and the arguments that gave it, as text."""
+    first = tuple(np.argwhere(~np.isfinite(values))[0])
+    where = ", ".join(f"{np.broadcast_to(own, values.shape)[first]:.6g}" for own in arguments)
+    return "NaN" if np.isnan(values[first]) else str(values[first]), where
 
 
 def _name(payoff: Payoff) -> str:

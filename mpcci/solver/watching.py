@@ -9,7 +9,7 @@ import numpy as np
 from mpcci.arrays import Array, Mask
 from mpcci.contracts.conditions import State, StepCondition
 from mpcci.contracts.timetable import Conditions, Date, rights_among
-from mpcci.solver.layout import Layout, Rows
+from mpcci.solver.link_tables import LinkTables, Rows
 from mpcci.solver.plan import Segment
 from mpcci.steppers.links import ENDED, LINK, MIRROR, Links
 from mpcci.steppers.rules import Edge, SegmentRules
@@ -34,16 +34,16 @@ class Watch:
         if key != self._key or watched is not self._watched:
             parts = {id(part) for c in watched for part in (c.region, c.pays)}
             if key != self._key or not parts <= self._parts:
-                self._layout = Layout(mesh, time, self.sign, kernels)
+                self._laid = LinkTables(mesh, time, self.sign, kernels)
                 self._parts: set[int] = parts
             self._key, self._watched = key, watched
-            self._rules = _linked(segment.date, self._layout)
+            self._rules = _linked(segment.date, self._laid)
         if self._rules.discount != kernels.discount:
             self._rules = attrs.evolve(self._rules, discount=kernels.discount)
         return self._rules
 
 
-def _linked(date: Date, layout: Layout) -> SegmentRules:
+def _linked(date: Date, laid: LinkTables) -> SegmentRules:
     """Return a date's rules.
 
     A state's rights come after its barriers, and act beyond them too. The nodes there then hold
@@ -61,32 +61,30 @@ def _linked(date: Date, layout: Layout) -> SegmentRules:
         regions = [barrier.region for barrier in barriers if barrier.region is not None]
         mirrors[state] = []
         for place, barrier in enumerate(barriers):
-            ghosts, beside, shares = layout.beyond(regions)[place]
+            ghosts, beside, shares = laid.beyond(regions)[place]
             mirrors[state].append((len(links), ghosts))
             # The next state's ghosts count here too, as one move may jump several barriers.
             for link, further in mirrors.get(barrier.to, ()):
-                mirrors[state].append((link, layout.within(further, regions[place:])))
+                mirrors[state].append((link, laid.within(further, regions[place:])))
             if len(beside):
                 edges.append(Edge(len(links), beside, shares))
-            runs, paid = layout.runs_in(regions[place]), layout.amounts_row(barrier.pays, 0, ())
+            runs, paid = laid.runs_in(regions[place]), laid.amounts_row(barrier.pays, 0, ())
             links.append((rows[state], rows[barrier.to], paid, 0, *runs, 0))
         first = len(links) - len(barriers)
         for right in rights_among(conditions):
-            holder = int(right.holder * layout.sign)
+            holder = int(right.holder * laid.sign)
             ending = [k for k, barrier in enumerate(barriers) if _ends(barrier, right, by_state)]
             ended_by = sum(1 << (len(links) - first - k) for k in ending)
-            paid = layout.amounts_row(right.pays, holder, [regions[k] for k in ending])
-            links.append(
-                (rows[state], rows[right.to], paid, holder, *layout.runs_in(None), ended_by)
-            )
+            paid = laid.amounts_row(right.pays, holder, [regions[k] for k in ending])
+            links.append((rows[state], rows[right.to], paid, holder, *laid.runs_in(None), ended_by))
     listed = [
         (link, rows[state], first, last)
         for state, own in mirrors.items()
         for link, (first, last) in own
         if first < last
     ]
-    tables = Links(np.array(links, dtype=LINK), *layout.tables(), np.array(listed, dtype=MIRROR))
-    return SegmentRules(layout.mesh, 1.0, tables, tuple(edges))
+    tables = Links(np.array(links, dtype=LINK), *laid.tables(), np.array(listed, dtype=MIRROR))
+    return SegmentRules(laid.mesh, 1.0, tables, tuple(edges))
 
 
 def _ends(

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.arrays import Indices
+from mpcci.contracts.forward import rows_of_states
 from mpcci.contracts.memory import variables_in
 from mpcci.errors import InputError
 from mpcci.models.local_controls import local_values
@@ -167,9 +168,8 @@ class _Controlled(Paths):
             state, in_row = self.layout.nearest(date, state, logs, self.memory_of(which))
             nodes = nearest_nodes(step.axes, in_row)
         if len(step.by_state) > 1:
-            rows = np.zeros(max(step.by_state) + 1, dtype=np.intp)
-            rows[list(step.by_state)] = range(len(step.by_state))
-            index = np.array(list(step.by_state.values()))[rows[state], *nodes]
+            rows = rows_of_states(list(step.by_state), state)
+            index = np.array(list(step.by_state.values()))[rows, *nodes]
         else:
             index = next(iter(step.by_state.values()), step.index)[nodes]
         table = np.array([control.values for control in step.controls]).T

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpcci.arrays import Indices
-from mpcci.contracts.forward import ENDED, follow_forward, starting_memory
+from mpcci.contracts.forward import ENDED, follow_forward, rows_of_states, starting_memory
 from mpcci.results.points import nearest_nodes
 from mpcci.solver.plan import Plan, Segment
 
@@ -19,6 +19,5 @@ def control_by_spot(plan: Plan, segment: Segment, choices: Indices) -> Indices:
         pass
     state[state == ENDED] = date.states[0]
     state, logs = plan.layout.nearest(0, state, np.log(prices), memory)
-    rows = np.zeros(max(date.states) + 1, dtype=np.intp)
-    rows[list(date.states)] = range(len(date.states))
-    return choices[rows[state], *nearest_nodes(axes, logs)].reshape(choices.shape[1:])
+    rows = rows_of_states(date.states, state)
+    return choices[rows, *nearest_nodes(axes, logs)].reshape(choices.shape[1:])

@@ -14,6 +14,7 @@ import numpy as np
 from mpcci.arrays import Array, Indices
 from mpcci.contracts.conditions import StepCondition
 from mpcci.contracts.dividends import dropped
+from mpcci.contracts.forward import ENDED
 from mpcci.contracts.memory import amounts_of, is_inside
 from mpcci.contracts.path_variables import Memory, PathVariable, Update
 from mpcci.contracts.walk import walk_back
@@ -89,7 +90,7 @@ class Crossing:
         for conditions, prices in ((date.conditions, later), (date.cum_dividend, points.prices)):
             step = functools.partial(_value_before, prices, self.sign, seen)
             values = walk_back(conditions, values, nothing, step)
-        return [values.get(state, nothing)(start) for state in date.entering or (-1,)]
+        return [values.get(state, nothing)(start) for state in date.entering or (ENDED,)]
 
 
 def _value_before(

@@ -28,7 +28,7 @@ Rows = tuple[int, int]
 """The start and the stop of some rows of a table."""
 
 
-class Layout:
+class LinkTables:
     """Works each thing out once, for all the states and dates that need it."""
 
     def __init__(self, mesh: Mesh, time: float, sign: float, kernels: Decomposition) -> None:
