@@ -196,16 +196,6 @@ def items_of(value: Any) -> tuple[Any, ...]:
     return as_tuple(value) if is_sequence(value) else (value,)
 
 
-def one_or_pair(name: str, value: Any, check: Callable[[str, Any], T]) -> T | tuple[T, T]:
-    """Check a setting that is one value, or a pair of them."""
-    if not is_sequence(value):
-        return check(name, value)
-    if len(value) != 2:
-        reject(name, value, "give one number, or a pair with one for each asset")
-    first, second = as_tuple(value)
-    return check(name, first), check(name, second)
-
-
 def value_or_range(
     name: str, value: Any, check: Callable[[str, Any], float]
 ) -> tuple[float, float]:

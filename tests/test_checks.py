@@ -80,7 +80,7 @@ def test_a_percentage_is_spelt_out(text, meant):
 @pytest.mark.parametrize("index", [["unit", "y"], [1, 0], [7, 8]])
 def test_a_series_is_read_by_position(index):
     series = pd.Series([0.1, 0.2], index)
-    assert checks.one_or_pair("spot", series, checks.positive) == (0.1, 0.2)
+    assert checks.one_or_each("spot", series, checks.positive) == (0.1, 0.2)
     assert checks.floats("price", series).tolist() == [0.1, 0.2]
 
 

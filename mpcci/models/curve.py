@@ -31,13 +31,17 @@ def _times(value: Sequence[float] | Array) -> tuple[float, ...]:
 def _values(value: Values) -> tuple[Any, ...]:
     if not checks.is_sequence(value):
         checks.reject("values", value, "give a list with one number, or one range, for each time")
-    listed = enumerate(checks.as_tuple(value))
-    return tuple(
-        piece
-        if isinstance(piece, Skew)
-        else checks.one_or_pair(f"values[{k}]", piece, checks.finite)
-        for k, piece in listed
-    )
+    return tuple(_piece(f"values[{k}]", piece) for k, piece in enumerate(checks.as_tuple(value)))
+
+
+def _piece(name: str, value: Any) -> Any:
+    if isinstance(value, Skew):
+        return value
+    if not checks.is_sequence(value):
+        return checks.finite(name, value)
+    if len(value) != 2:
+        checks.reject(name, value, "give one number, or a range as a pair (low, high)")
+    return tuple(checks.finite(name, end) for end in checks.as_tuple(value))
 
 
 @attrs.frozen
