@@ -27,9 +27,8 @@ def check_threads(value: int | None) -> int | None:
 
 def thread_count(requested: int | None = None) -> int:
     """Return `requested`, else the MPCCI_THREADS variable, else every core we may use."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     cores = max(int(min(cores, _cpu_quota())), 1)
     if requested is None and (given := os.environ.get("MPCCI_THREADS", "").strip()):
         number = int(given) if given.isdecimal() else given

@@ -87,10 +87,9 @@ def legs_of(
             contracts[held.name] = leg
             continue
         for payment in own:  # a closed position still keeps its dates, so that there is a maturity
+            terms = [(quantity, payment.pays)] if payment.pays and quantity else []
             for time in payment.times if isinstance(payment.times, tuple) else ():
-                paid.setdefault(time, []).extend(
-                    [(quantity, payment.pays)] if payment.pays and quantity else []
-                )
+                paid.setdefault(time, []).extend(terms)
     legs = sorted(map(_merged, alike.values()), key=lambda leg: _rank(leg, contracts[leg.name]))
     payments = [Payment(time, Combination(terms) if terms else 0) for time, terms in paid.items()]
     if not payments and not legs:

@@ -37,9 +37,8 @@ def add_convergence(rows: list[Row]) -> None:
             row["ratio"] = before[measure] / row[measure]
         if order := observed_order(cells, [earlier["price"] for earlier in run[-3:]]):
             row["order"] = order
-            row["extrapolated"] = (
-                row["price"] + richardson_weight(cells[-2], cells[-1], order) * row["change"]
-            )
+            weight = richardson_weight(cells[-2], cells[-1], order)
+            row["extrapolated"] = row["price"] + weight * row["change"]
 
 
 def warning_about_order(rows: list[Row], kernel: Kernel | None) -> str | None:

@@ -41,9 +41,12 @@ def ranges_of(limits: Any, count: int) -> tuple[Array, Array]:
     is_pair = checks.is_sequence(limits) and len(limits) == 2
     if is_pair and count == 2:  # it could be one for each quote
         first = checks.as_tuple(limits)[0]
-        is_pair = not any(map(checks.is_sequence, limits)) and (
-            isinstance(limits, tuple) if first in (None, 0) else _end(first, 0) < 0
-        )
+        if any(map(checks.is_sequence, limits)):
+            is_pair = False
+        elif first in (None, 0):  # either a low end or a size, so only the brackets tell
+            is_pair = isinstance(limits, tuple)
+        else:
+            is_pair = _end(first, 0) < 0
     if is_pair or not checks.is_sequence(limits):
         ranges = [_range(limits)] * count
     elif len(limits) == count:

@@ -73,9 +73,8 @@ class Descent:
         if (seen := float(move @ change)) < _DAMPING * bend:
             share = (1 - _DAMPING) * bend / (bend - seen)
             change, seen = share * change + (1 - share) * expected, _DAMPING * bend
-        learnt = (
-            self.curvature + np.outer(change, change / seen) - np.outer(expected, expected / bend)
-        )
+        learnt = self.curvature + np.outer(change, change / seen)
+        learnt -= np.outer(expected, expected / bend)
         if learnt.diagonal().min() > 0:  # as it is, but for rounding
             self.curvature = learnt
 

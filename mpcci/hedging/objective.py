@@ -79,13 +79,12 @@ class Objective:
         # Measured from this point's plane and in units of the shortfall, so that HiGHS sees digits.
         scale = enough - alone
         slopes = ((around.prices - prices) * unit)[:, used] / scale
-        gains = (
-            np.array([dealing.asks - around.prices, around.prices - dealing.bids]) * unit / scale
-        )
+        premiums = np.array([dealing.asks - around.prices, around.prices - dealing.bids])
+        costs = premiums * unit / scale
         bought = np.maximum([low, high] / unit, 0).T[used]
         sold = np.maximum([-high, -low] / unit, 0).T[used]
         found = linprog(
-            np.append(gains[:, used], 1.0),
+            np.append(costs[:, used], 1.0),
             np.column_stack([slopes, -slopes, -np.ones(len(cuts))]),
             (around.contract - contracts) / scale,
             bounds=[*bought, *sold, (None, None)],

@@ -98,9 +98,8 @@ def _cofactors(rows: Indices) -> tuple[Indices, Indices]:
 
 def _in_basis(cofactors: Indices, volumes: Indices, vectors: Array) -> Array:
     """Return each vector's coordinates by Cramer's rule."""
-    return (
-        sum(vectors[..., k, None] * cofactors[..., k] for k in range(vectors.shape[-1])) / volumes
-    )
+    terms = (vectors[..., k, None] * cofactors[..., k] for k in range(vectors.shape[-1]))
+    return sum(terms) / volumes
 
 
 def _cheapest_drifts(directions: Indices, totals: Array, mean: Array) -> Array:

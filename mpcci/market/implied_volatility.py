@@ -83,8 +83,8 @@ def implied_volatility(
         remedy = f"the options, prices and spots have shapes {[array.shape for array in given]}"
         checks.reject("price", price, f"{remedy}; give one of each, or equally many")
     index, prices, spots = (np.broadcast_to(array, shape).ravel() for array in given)
-    for bad in spots[~((spots > 0) & np.isfinite(spots))][:1]:
-        checks.positive("spot", bad)
+    if (bad := spots[~((spots > 0) & np.isfinite(spots))]).size:
+        checks.positive("spot", bad[0])
 
     sign, strike, maturity, growth, discount = terms[index].T
     vols, faults = _european(sign, strike, maturity, spots * np.exp(growth), prices, discount)

@@ -73,8 +73,9 @@ def smile(
         ax.plot(strikes, asks, "v", strikes, bids, "^", color=colour, markersize=3.5)
         if is_skewed:
             _draw_skewed_range(ax, model.marginal(asset), level, time, strikes, colour)
-        for end in () if is_flat or is_skewed else ends:
-            ax.axhline(end, color=colour, linestyle="--", linewidth=0.8)
+        elif not is_flat:
+            for end in ends:
+                ax.axhline(end, color=colour, linestyle="--", linewidth=0.8)
     ax.plot([], [], "kv", markersize=3.5, label="ask")
     ax.plot([], [], "k^", markersize=3.5, label="bid")
     if is_skewed:

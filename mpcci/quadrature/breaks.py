@@ -50,10 +50,8 @@ def declared_breaks(payoff: Payoff, segments: Segments, count: int) -> Breaks:
         crossed = (f_guess > 0) != (f_new > 0)
         # Anderson and Bjorck's scaling of the end that stays.
         shrink = 1 - f_guess / f_new
-        old, f_old = (
-            np.where(crossed, new, old),
-            np.where(crossed, f_new, f_old * np.where(shrink > 0, shrink, 0.5)),
-        )
+        old = np.where(crossed, new, old)
+        f_old = np.where(crossed, f_new, f_old * np.where(shrink > 0, shrink, 0.5))
         new, f_new = guess, f_guess
     return Breaks(segment, roots)
 

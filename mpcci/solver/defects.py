@@ -60,9 +60,8 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
         gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - covariance)
         if of_drift_alone and (added := own.added_by_drift()) is not None:
             gaps = 0 * gaps[0], np.nan_to_num(added)
-        parts.append(
-            (np.log(np.maximum(mass, 1e-300)), *gaps, own.regime.covariances * own.regime.duration)
-        )
+        a_step = own.regime.covariances * own.regime.duration
+        parts.append((np.log(np.maximum(mass, 1e-300)), *gaps, a_step))
     log_mass, drift, excess, covariances = (
         by_control(counts, rows) for rows in zip(*parts, strict=True)
     )

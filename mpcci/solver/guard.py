@@ -76,8 +76,10 @@ def check_memory(plan: Plan, stepper: Stepper, keep_controls: bool) -> None:
 
 def rounding_error(plan: Plan, stepper: Stepper) -> float:
     """Return the error that the stepper's rounding may leave in the price."""
+    if not stepper.rounding:
+        return 0.0
     largest = 0.0
-    for time, payoff, _ in plan.problem.flows if stepper.rounding else ():
+    for time, payoff, _ in plan.problem.flows:
         axes = [np.append(axis[:: len(axis) // 16 + 1], axis[-1]) for axis in plan.mesh.axes(time)]
         discount = plan.problem.model.discount(time)
         largest += discount * float(np.abs(evaluate(payoff, np.ix_(*axes))).max())
@@ -106,9 +108,8 @@ def _check_sampling(
         # The control that failed, with the widest so that a self-sizing grid stays the same.
         listed = plan.today.controls
         widest = (max(listed, key=lambda c: c.vols[k]) for k in range(plan.mesh.assets))
-        few = (
-            FixedControls((defect.control, *widest)) if plan.problem.model.is_flat else control_set
-        )
+        is_flat = plan.problem.model.is_flat
+        few = FixedControls((defect.control, *widest)) if is_flat else control_set
         return next((o for o in options if works(o, few) and works(o, control_set)), None)
 
     nodes, assets = math.prod(plan.mesh.intervals), plan.mesh.assets

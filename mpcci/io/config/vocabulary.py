@@ -94,9 +94,8 @@ def build(key: str, value: Any, where: str) -> Any:
     if key in CASH_DIVIDENDS and isinstance(value, list):
         return [cash_dividend(item, f"{where}[{k}]") for k, item in enumerate(value)]
     if key in ("call_level", "coupon_level"):
-        return (
-            list(map(optional_level, value)) if isinstance(value, list) else optional_level(value)
-        )
+        is_by_date = isinstance(value, list)
+        return list(map(optional_level, value)) if is_by_date else optional_level(value)
     if key in _WATCHES and isinstance(value, Mapping):
         return build("window", value, where)
     if isinstance(value, Roll):
@@ -159,7 +158,9 @@ def _class_for(key: str, table: Mapping[str, Any], where: str) -> type:
     given = take_keys(dict(table), ["type"], where)
     if not given and base is Contract:
         keys = set(map(folded, table))
-        return Portfolio if "legs" in keys else Autocallable if keys & _NOTE_KEYS else Option
+        if "legs" in keys:
+            return Portfolio
+        return Autocallable if keys & _NOTE_KEYS else Option
     if not given and base in shipped:
         return base
     if not isinstance(name := given.get("type"), str):

@@ -47,9 +47,8 @@ def name_of(value: Any) -> str:
 
 
 def module_of(value: Any) -> str:
-    name = (
-        value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", "")
-    )
+    is_module = isinstance(value, types.ModuleType)
+    name = value.__name__ if is_module else getattr(value, "__module__", "")
     return name if isinstance(name, str) else ""
 
 

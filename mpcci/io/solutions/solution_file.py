@@ -218,4 +218,6 @@ def _solution(about: dict[str, Any], arrays: dict[str, Any]) -> Solution:
 
 def _number(value: Any) -> Any:
     """Undo what JSON cannot hold."""
-    return float(value) if value == "inf" else tuple(value) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(value)
+    return float(value) if value == "inf" else value

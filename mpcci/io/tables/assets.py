@@ -42,7 +42,8 @@ def underlyings(sheet: Sheet, symbols: Sequence[Symbol | None]) -> list[str | No
         # A number may be the underlying's price, so a name is preferred to it.
         text = min(texts, key=_is_number, default=None)
         coded = parse_symbol(text) if text else symbol
-        names.append(coded.root if coded else upper_name(text) if text else None)
+        plain = upper_name(text) if text else None
+        names.append(coded.root if coded else plain)
     return names
 
 

@@ -28,7 +28,8 @@ def _barrier(
     levels: dict[str, float] = {}  # by the names in LEVELS
     for role, level in given.items():
         knock = kind.removesuffix("_below").removesuffix("_above")
-        name = role if role in LEVELS else kind if role == "barrier" else f"{knock}_{role}"
+        with_the_kind = {"barrier": kind, "below": f"{knock}_below", "above": f"{knock}_above"}
+        name = with_the_kind.get(role, role)
         if name not in LEVELS:
             sheet.refuse(row, role, f"say what this level is in a barrier_type column: {_KINDS}")
         if not name.startswith(kind) or levels.setdefault(name, level) != level:

@@ -123,10 +123,10 @@ def _note_assumptions(
     multiplier: float | None,
 ) -> None:
     """Warn of listed options whose style or size nothing has stated."""
-    for row in [row for row in terms if terms[row].may_be_american(symbols[row])][:1]:
+    if unstated := [row for row in terms if terms[row].may_be_american(symbols[row])]:
         sheet.note(
-            f"a listed option on shares, as in {sheet.place(row)}, is American, but it is read as "
-            'European; give exercise="american" or "european"'
+            f"a listed option on shares, as in {sheet.place(unstated[0])}, is American, but it is "
+            'read as European; give exercise="american" or "european"'
         )
     is_in_units = squeezed(sheet.rows.names[sheet.roles["quantity"][0]]) in ("units", "shares")
     has_sizes = any(sheet.text("multiplier")[row] for row in list(terms)[:1])

@@ -106,8 +106,8 @@ def read_series(sheet: Sheet, symbols: Sequence[Symbol | None]) -> list[Series]:
 
 def note_adjusted(sheet: Sheet, series: Sequence[Series]) -> None:
     """Warn of contracts that are read although they deliver more than the underlying, or less."""
-    for row in [row for row, own in enumerate(series) if own.is_adjusted][:1]:
+    if rows := [row for row, own in enumerate(series) if own.is_adjusted]:
         sheet.note(
-            f"{sheet.place(row)} holds an adjusted contract, which may deliver other shares or "
+            f"{sheet.place(rows[0])} holds an adjusted contract, which may deliver other shares or "
             "cash, but it is read as a plain option; restate its strike and size, or remove it"
         )

@@ -51,9 +51,8 @@ def source_name(source: Any) -> str:
     if hasattr(source, "iloc"):
         return "the DataFrame"
     if hasattr(source, "read"):
-        return (
-            printable(name) if isinstance(name := getattr(source, "name", 0), str) else "the file"
-        )
+        name = getattr(source, "name", None)
+        return printable(name) if isinstance(name, str) else "the file"
     if isinstance(source, str) and "\n" in source:
         checks.reject("source", source, "this is a file's text; give io.StringIO(text), or a path")
     return printable(str(as_path("source", source)))

@@ -128,12 +128,12 @@ class Sheet:
     def refuse(self, row: int, role: str | int, fault: str) -> NoReturn:
         """Raise an error about the cell in a role, or in a column given by position."""
         place = self.place(row)
-        for column in [role] if isinstance(role, int) else self.roles.get(role, [])[:1]:
-            name = f"{place}, column {self.rows.names[column]!r}: the cell"
-            if (cell := self.rows.cells[row][column]) is None or not str(cell).strip():
-                raise InputError(f"{name} is empty: {fault}.")
-            raise InputError(f"{name} holds {str(cell)[:60]!r}: {fault}.")
-        raise InputError(f"{place}: {fault}.")
+        if not (columns := [role] if isinstance(role, int) else self.roles.get(role)):
+            raise InputError(f"{place}: {fault}.")
+        name = f"{place}, column {self.rows.names[columns[0]]!r}: the cell"
+        if (cell := self.rows.cells[row][columns[0]]) is None or not str(cell).strip():
+            raise InputError(f"{name} is empty: {fault}.")
+        raise InputError(f"{name} holds {str(cell)[:60]!r}: {fault}.")
 
     def at(self, row: int) -> contextlib.AbstractContextManager[None]:
         """Have errors name a row."""

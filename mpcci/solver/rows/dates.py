@@ -119,10 +119,10 @@ def _value_before(
         leaving = following(memory)
         if condition.pays:
             leaving = leaving + sign * amounts_of(condition.pays, prices, memory, seen)
+        if condition.is_certain and condition.region:
+            return np.where(inside(memory), leaving, staying(memory))
         if condition.is_certain:
-            return (
-                np.where(inside(memory), leaving, staying(memory)) if condition.region else leaving
-            )
+            return leaving
         stays, leaves, *at = np.broadcast_arrays(staying(memory), leaving, *prices)
         acts = condition.acts(at, sign * stays, sign * leaves)
         if seen is not None and not condition.holder:

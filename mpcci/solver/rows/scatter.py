@@ -172,11 +172,9 @@ def _prices(source: Source) -> Iterator[Array]:
         shocks = (root * normals).sum(axis=2).T * wildness * math.sqrt(date.time - earlier.time)
         growth = model.growth(date.time) - model.growth(earlier.time)
         prices = prices * np.exp(growth[:, None] + shocks)
-        yield (
-            (prices := np.array(dropped(list(prices), date.dividends)))
-            if date.dividends
-            else prices
-        )
+        if date.dividends:
+            prices = np.array(dropped(list(prices), date.dividends))
+        yield prices
 
 
 def _roots(ranges: Any, corners: Indices, assets: int) -> Array:
