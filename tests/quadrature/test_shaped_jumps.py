@@ -68,7 +68,7 @@ def test_it_is_about_second_order_where_a_cell_average_is_first(name, bound):
 
 
 def test_more_paid_on_one_side_is_never_worth_less():
-    grid = mp.Grid((24, 24), half_width=0.9)
+    grid = mp.Grid((24, 24), half_width=1.2)
     parts = {"kernel": mp.LatticeKernel(), "stepper": mp.StencilStepper()}
     pricer = mp.Pricer(grid, 12, quadrature=mp.ShapedJumps(), **parts)
     model = mp.UncertainVolatility(0.02, (0.1, 0.25), (0.15, 0.3), (0.2, 0.5))

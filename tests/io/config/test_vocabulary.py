@@ -115,7 +115,7 @@ def test_a_users_contract(file, tmp_path):
 
 def test_the_manuals_tables_are_valid(file):
     page = (ROOT / "docs/files.md").read_text(encoding="utf-8")
-    model, legs, dated, _ = re.findall(r"^```toml\n(.*?)^```", page, re.M | re.S)
+    model, _skew, _chain, legs, dated, _book = re.findall(r"^```toml\n(.*?)^```", page, re.M | re.S)
     case = read_cases(file(f"spot = [100, 40]\n{model}vol_y = 0.2\ncorr = 0\n{legs}"))[0]
     assert case.option.legs[0][1].call_level == (None, 100, 100, 95)
     assert read_cases(file(dated))[0].option.maturity == 347 / 365
