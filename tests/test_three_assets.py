@@ -119,7 +119,8 @@ def test_a_saved_solution_opens_whole(note, tmp_path):
     assert (loaded.option, loaded.model) == (note.upper.option, MODEL)
     assert loaded.at(0.9, 1.1, 1.0).delta == pytest.approx(note.upper.at(0.9, 1.1, 1.0).delta)
     assert (loaded.policy[5].corr_yz == note.upper.policy[5].corr_yz).all()
-    assert loaded.pricer.solve(loaded.option, loaded.model, loaded.spot).price == loaded.price
+    again = loaded.pricer.solve(loaded.option, loaded.model, loaded.spot, keep_controls=True)
+    assert again.price == loaded.price
 
 
 @pytest.mark.parametrize("assets", [None, (2, 0), (1, 2)])
