@@ -45,13 +45,14 @@ class PathScheme(LatticeScheme):
             cell = math.sqrt(draft._step_count.for_variance / (least * periods))
             draft = attrs.evolve(draft, first_cell=min(draft.first_cell, cell))
         in_a_period = math.ceil((draft._step_count.on(draft.cell(0)) - 1) / periods)
+        ripples = traits.formulas.break_every_period or not traits.is_constant
         closeness = max(1 - traits.vol_ratio / settings.sharp_below, 0.0)
         share = max(draft.convergence.correction_share, settings.sharp_share * closeness)
         return attrs.evolve(
             draft,
             convergence=draft.convergence._replace(correction_share=share),
             first_steps=periods * max(in_a_period, 1),
-            shifts=1 if traits.is_constant else settings.shifts[problem.assets - 1],
+            shifts=settings.shifts[problem.assets - 1] if ripples else 1,
             gains_ripple=True,
             adds_controls=True,
         )

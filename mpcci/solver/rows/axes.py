@@ -15,6 +15,8 @@ _SAME = 1e-10
 # A value that so many paths share is an atom, such as a sum of capped returns. The commonest few
 # become nodes, as the value may have a kink there which no later date smooths.
 _SHARED_BY, _MOST_ATOMS = 3, 12
+# It does have one wherever an atom of the later changes leads exactly to a strike.
+_MOST_KINKS = 6
 # Nodes are nearly even within so many standard deviations of the middle, and spread out beyond.
 _EVEN_WITHIN = 1.5
 # Each piece between atoms has at least this share of the intervals, so that its refinement shows in
@@ -24,7 +26,7 @@ _LEAST_SHARE, _MOST_IN_ALL = 0.25, 2.0
 _NARROWEST_FOCUS = 1e-3
 # A variable that only counts gets a node for each count, up to so many.
 _MOST_COUNTS = 400
-# A piece at an end that is shorter than this share of the axis is left to extrapolation.
+# An end or a kink gets no node if another is within this share of the axis.
 _SLIVER = 1e-3
 # The intervals that a slope needs.
 FEWEST = 4
@@ -107,7 +109,7 @@ def axis_over(sample: Sample, intervals: float, widest: float) -> Axis:
         return Axis(values[:1])
     if (counts := _counts(values, rounding)) is not None:
         return Axis(counts)
-    anchors, (table, stretched) = _anchors(values, rounding), _stretch(sample)
+    anchors, (table, stretched) = _anchors(values, sample.leading, rounding), _stretch(sample)
     places = np.interp(anchors, table, stretched)
     # In powers of two, since every change of the count between dates moves all the nodes.
     size = 2.0 ** math.ceil(math.log2(values.std() / widest) - 0.25)
@@ -143,12 +145,21 @@ def _counts(values: Array, rounding: float) -> Array | None:
     return np.interp(np.arange(round(places[-1]) + 1), places.round(), distinct)
 
 
-def _anchors(values: Array, rounding: float) -> Array:
-    """Return the two ends of a sorted sample, and its atoms."""
+def _anchors(values: Array, leading: Sequence[Array], rounding: float) -> Array:
+    """Return the two ends of a sorted sample, its atoms, and the kinks between them."""
+    kept = _atoms(values, rounding, _MOST_ATOMS)
+    sliver = _SLIVER * (values[-1] - values[0])
+    kinks = np.sort(np.concatenate([np.zeros(0), *leading]))
+    kinks = kinks[(kinks > values[0]) & (kinks < values[-1])]
+    for value in (values[0], values[-1], *_atoms(kinks, rounding, _MOST_KINKS)):
+        if all(abs(value - other) > sliver for other in kept):
+            kept.append(value)
+    return np.sort(kept)
+
+
+def _atoms(values: Array, rounding: float, most: int) -> list[float]:
+    """Return the commonest of the values that repeat in a sorted sample."""
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > rounding)
     counts = np.diff(starts, append=len(values))
-    commonest = np.argsort(-counts, kind="stable")[:_MOST_ATOMS]
-    kept = values[starts[commonest[counts[commonest] >= _SHARED_BY]]].tolist()
-    sliver = _SLIVER * (values[-1] - values[0])
-    kept += [end for end in values[[0, -1]] if all(abs(end - atom) > sliver for atom in kept)]
-    return np.sort(kept)
+    commonest = np.argsort(-counts, kind="stable")[:most]
+    return values[starts[commonest[counts[commonest] >= _SHARED_BY]]].tolist()

@@ -28,6 +28,8 @@ LIKELY, _WILDEST = 512, 1.8
 _EAGER = 0.5
 # So many paths, which come nearest to a strike on a variable, stand for those that end on it.
 _NEAREST = 48
+# Enough for a path to feel the wings that it reaches.
+_STEPS_UNDER_A_SKEW = 24
 
 Needs = dict[Any, frozenset[PathVariable]]
 """For each state, the variables on which its value depends."""
@@ -40,6 +42,8 @@ class Sample(NamedTuple):
     likely: Array
     # The mean and the spread of those that lead to each later strike, where the value is curved.
     foci: tuple[tuple[float, float], ...] = ()
+    # For each such strike, the value from which each path would have ended on it.
+    leading: tuple[Array, ...] = ()
 
 
 class Scatter(NamedTuple):
@@ -112,8 +116,9 @@ def _focus(
     nearest = np.argsort(np.abs(misses), kind="stable")[:_NEAREST]
     for own, values in zip(samples, history, strict=False):
         if sample := own.get(variable):
-            leading = values[nearest] - misses[nearest]
-            own[variable] = sample._replace(foci=(*sample.foci, (leading.mean(), leading.std())))
+            leading = values - misses
+            foci = (*sample.foci, (leading[nearest].mean(), leading[nearest].std()))
+            own[variable] = sample._replace(foci=foci, leading=(*sample.leading, leading[:LIKELY]))
 
 
 def _needs(timetable: Timetable) -> list[Needs]:
@@ -166,12 +171,21 @@ def _prices(source: Source) -> Iterator[Array]:
     roots = functools.cache(lambda ranges: _roots(ranges, corners, len(spot)))
     yield prices
     for earlier, date in itertools.pairwise(timetable.dates):
-        root = roots(model.at((earlier.time + date.time) / 2).ranges)
-        normals = random.standard_normal((_PATHS // 2, len(spot)))
-        normals = np.stack([normals, -normals], axis=1).reshape(_PATHS, 1, -1)
-        shocks = (root * normals).sum(axis=2).T * wildness * math.sqrt(date.time - earlier.time)
-        growth = model.growth(date.time) - model.growth(earlier.time)
-        prices = prices * np.exp(growth[:, None] + shocks)
+        market, gap = model.at((earlier.time + date.time) / 2), date.time - earlier.time
+        skews = [(axis, skew) for axis, skew in enumerate(market.skews) if skew]
+        ranges = list(market.ranges)
+        for axis, _ in skews:
+            ranges[axis] = (1.0, 1.0)  # each step then multiplies by the local volatility
+        root = roots(tuple(ranges))
+        steps = math.ceil(_STEPS_UNDER_A_SKEW * gap / timetable.dates[-1].time) if skews else 1
+        growth = (model.growth(date.time) - model.growth(earlier.time)) / steps
+        for _ in range(steps):
+            normals = random.standard_normal((_PATHS // 2, len(spot)))
+            normals = np.stack([normals, -normals], axis=1).reshape(_PATHS, 1, -1)
+            shocks = (root * normals).sum(axis=2).T * wildness * math.sqrt(gap / steps)
+            for axis, skew in skews:
+                shocks[axis] *= np.choose(corners[:, axis], skew.at(prices[axis]))
+            prices = prices * np.exp(growth[:, None] + shocks)
         if date.dividends:
             prices = np.array(dropped(list(prices), date.dividends))
         yield prices
