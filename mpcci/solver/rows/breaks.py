@@ -83,6 +83,18 @@ class Averaging:
         around = zip(self.axes, node, np.exp(self.moves[is_jump]), strict=True)
         return [axis[place, None] * factors for axis, place, factors in around]
 
+    def added(self, values: Array, places: Sequence[Indices]) -> Array | None:
+        """Return what the spread of a mean across a kink adds at these places, for one asset.
+
+        Taking it back leaves the same error whether or not a kink was seen. The value after a date
+        has kinks that are not, and a mean covers them only while a seen one is a few cells away.
+        """
+        if self.mesh.assets > 1:
+            return None
+        rows, nodes = places
+        bends = values[:, rows, nodes - 1] - 2 * values[:, rows, nodes] + values[:, rows, nodes + 1]
+        return bends * np.mean(np.square(self.moves[False] / self.mesh.spacing[0])) / 2
+
     def mean(self, values: Array, node: Sequence[Indices], is_jump: bool) -> Array:
         if not is_jump or self.regime is None or len(self.regime.controls) == 1:
             return values.mean(axis=1)

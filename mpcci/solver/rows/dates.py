@@ -60,6 +60,7 @@ class Crossing:
             if not marked.any():
                 continue
             places = np.nonzero(np.broadcast_to(marked, part.shape[1:]))
+            added = None if is_jump else averaging.added(part, places)
             batch = _BATCH * 2 // averaging.count(bool(is_jump))
             for first in range(0, len(places[0]), batch):
                 row, *node = (place[first : first + batch] for place in places)
@@ -68,6 +69,8 @@ class Crossing:
                 points = Points(prices, nodes[:, None], rows[row, None])
                 for out, values in zip(part, self._values(points, None), strict=True):
                     out[row, *node] = averaging.mean(values + 0 * prices[0], node, bool(is_jump))
+            if added is not None:
+                part[:, *places] -= added
 
     def _values(self, points: Points, seen: list[Any] | None) -> list[Any]:
         """Return the value of each state that enters the date."""
