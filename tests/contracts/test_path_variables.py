@@ -173,6 +173,15 @@ def test_the_error_of_a_cliquet_whose_kinks_stay_sharp_or_share_a_cell(low, cap,
     assert agrees(solution, 4 * math.exp(-0.03) * period.price, 4 * period.error)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mpcci.AccuracyWarning")
+def test_the_error_of_an_asian_whose_volatility_can_vanish():
+    model, budget = mp.UncertainVolatility(0.04, (0, 0.25)), mp.Budget(1.5e11)
+    lower = mp.price(mp.Asian(mp.Call(100), MONTHS), model, 100, "lower", tol=0.01, budget=budget)
+    intrinsic = math.exp(-0.04) * 100 * (np.exp(0.04 * np.array(MONTHS)).mean() - 1)
+    assert abs(lower.price - intrinsic) <= lower.error < 0.2
+
+
 def test_a_count_has_a_node_for_each_value():
     dates = [k / 20 for k in range(1, 21)]
     contract = Terms(

@@ -24,6 +24,8 @@ _FAR_POINTS = (4001, 201, 41)
 # A ramp passes for a jump within so many cells. Each standard deviation of its width then costs up
 # to this share of the payout, times the relative width of the range of volatility.
 _LIKE_A_JUMP, _RAMP_MOVED = 1.25, 0.5
+# Beside a sharp kink, the error is up to this share of its second difference.
+_OVERSHOOT = 0.25
 
 
 def in_layers(solves: Solves, at: Resolution) -> float:
@@ -142,3 +144,22 @@ def in_formulas(solves: Solves, at: Resolution) -> float:
         return 0.0
     moved = _RAMP_MOVED * (1 - traits.vol_ratio) * width * math.sqrt(problem.maturity / period)
     return moved * typical_payout(problem)
+
+
+def in_sharp_formulas(solves: Solves, at: Resolution) -> float:
+    """Return the error from a formula's kink that a calm control keeps sharp until today.
+
+    No node is lined up with it, and each date's cubics overshoot it. The best control steers the
+    price to that overshoot, from as far as a standard deviation away.
+    """
+    scheme = solves.scheme
+    problem, traits = scheme.problem, scheme.traits
+    if not problem.variables or traits.vol_ratio > _CELLS_A_DEVIATION * scheme.cell(at.level):
+        return 0.0
+    surface, near = solves[at].surface, []
+    for axis, price, reach in zip(surface.axes, problem.spot, problem.deviation, strict=True):
+        first, last = axis.searchsorted(price * np.exp([-reach, reach])).tolist()
+        near.append(slice(max(first - 2, 0), last + 2))
+    values = surface.stack[0][*near]
+    bends = (np.abs(np.diff(values, 2, axis=axis)).max() for axis in range(values.ndim))
+    return _OVERSHOOT * float(max(bends))

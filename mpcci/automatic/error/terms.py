@@ -74,6 +74,7 @@ TERMS = (
         is_foreseen=True,
     ),
     Term("numerical_diffusion", Kind.UNRESOLVED, sharp_breaks.numerical_diffusion, _SHARP),
+    Term("sharp_formula", Kind.UNRESOLVED, narrow.in_sharp_formulas, _SHARP),
     Term("misalignment", Kind.UNRESOLVED, sharp_breaks.misalignment, _SHARP),
     Term("unresolved_kink", Kind.BIAS, sharp_breaks.unresolved_kink, _SHARP),
     Term("kernel_bias", Kind.BIAS, weights.kernel_bias, ""),
