@@ -70,7 +70,7 @@ class Crossing:
                 for out, values in zip(part, self._values(points, None), strict=True):
                     out[row, *node] = averaging.mean(values + 0 * prices[0], node, bool(is_jump))
             if added is not None:
-                part[:, *places] -= added
+                part[:, places[0], places[1]] -= added
 
     def _values(self, points: Points, seen: list[Any] | None) -> list[Any]:
         """Return the value of each state that enters the date."""
