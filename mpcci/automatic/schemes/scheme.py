@@ -34,7 +34,7 @@ class Resolution(NamedTuple):
     # How many times the set of controls was made denser, and the stencil's radius longer.
     density: int = 0
     radius: int = 0
-    # The nodes are moved by this share of a cell along every axis.
+    # The nodes are moved by this share of a cell along every axis that is refined.
     shift: float = 0.0
     # Whether the domain has more reach, and whether only the nodes near the spot are updated.
     is_wider: bool = False
@@ -76,7 +76,9 @@ class Scheme(ABC):
         pricer = self._unshifted(at)
         if not at.shift:
             return pricer
-        offset = (np.add(pricer.grid.offset, at.shift) + 0.5) % 1 - 0.5
+        shift = at.shift * np.isin(range(self.problem.assets), self.refined_axes)
+        offset = (np.add(pricer.grid.offset, shift) + 0.5) % 1 - 0.5
+        offset = offset if len(offset) > 1 else offset[0]
         return attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, offset=offset))
 
     def enriched(self, level: int, times: int) -> Resolution:
