@@ -32,8 +32,6 @@ _NEUTRAL = {
     "fit_gap_factor": 0,
     "still_edge_share": 0,
     "one_factor_safety": 1,
-    "one_factor_fit_gap": 1,
-    "controlled_drift_safety": 1,
     "truncation_safety": 1,
     "nearby": 0,
     "line_correlation": math.inf,

@@ -161,11 +161,8 @@ class Tuning:
     fit_gap_factor: float = 2.2
     # An edge of exercise that stays in one cell errs by this multiple of what extrapolation adds.
     still_edge_share: float = 2.5
-    # The reduction to one factor starts coarse, which these factors on the two above make up for.
+    # The reduction to one factor starts coarse, which this factor on the safety makes up for.
     one_factor_safety: float = 1.25
-    one_factor_fit_gap: float = 2.0
-    # Beside a sharp kink, controls that also change the drift add a slow first-order term.
-    controlled_drift_safety: float = 2.5
     # The wider domain is truncated too, and a fine grid feels the boundary a little more.
     truncation_safety: float = 3.0
     # Levels are also compared this far from the spot, where they will not agree by the same luck.

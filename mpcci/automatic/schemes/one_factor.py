@@ -56,14 +56,12 @@ class OneFactorScheme(Scheme):
         )
         own = Traits(traits.request.about(alone), EdgeControls())
         line = LatticeScheme.of(own, reach, controlled_drift, _FIRST_INTERVALS)
-        is_slow, usual = controlled_drift and line.sharp_lines, line.convergence
-        safety = tuning.controlled_drift_safety if is_slow else tuning.one_factor_safety
+        usual = line.convergence
         return cls(
             frame=Frame(traits, traits.mean_carry),
             reach=reach,
             convergence=usual._replace(
-                safety=safety * usual.safety,
-                fit_gap_factor=tuning.one_factor_fit_gap * usual.fit_gap_factor,
+                safety=tuning.one_factor_safety * usual.safety,
                 least_levels=usual.least_levels + 1,
             ),
             shifts=line.shifts,
