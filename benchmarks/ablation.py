@@ -28,7 +28,6 @@ _SWITCHES = [*REDUCTIONS, "exact_steps", "one_factor", *(term.name for term in T
 _NEUTRAL = {
     "exact_safety": 1,
     "exact_levels_if_erratic": 3,
-    "long_move_safety": 1,
     "fit_gap_factor": 0,
     "still_edge_share": 0,
     "one_factor_safety": 1,

@@ -155,8 +155,6 @@ class Tuning:
     exact_safety: float = 2.0
     # Two edges of exercise, or two levels, can share a cell, which makes coarse levels erratic.
     exact_levels_if_erratic: int = 5
-    # Near a correlation of ±1, a first-order term of either sign is mixed in.
-    long_move_safety: float = 2.5
     # The error covers this multiple of the gap to a least-squares fit with one more term.
     fit_gap_factor: float = 2.2
     # An edge of exercise that stays in one cell errs by this multiple of what extrapolation adds.

@@ -45,8 +45,7 @@ def lattice_convergence(frame: Frame, moves: LongMoves, lengthens_moves: bool) -
         fit_gap_factor=tuning.fit_gap_factor * (is_nonlinear or traits.has_choice),
     )
     if lengthens_moves:  # a drift off the line of diffusion is first order
-        safety = tuning.long_move_safety
-        return convergence._replace(expected=((2,), (1, 2)), safety=safety, slower=((1,),))
+        return convergence._replace(expected=((2,), (1, 2)), slower=((1,),))
     if is_nonlinear and frame.survey.has_jumps:
         is_even = moves.are_short and not frame.survey.has_oblique_jumps
         convergence = _beside_jumps(convergence, own, is_even)
