@@ -69,3 +69,19 @@ def test_an_american_on_one_of_two_assets_takes_the_end_of_its_range():
     # The rate is so far above the yield that the call is held, and it is sure to pay.
     exact = 100 * (math.exp(-0.03) - math.exp(-0.38))
     assert_right(mp.price(option, two, (100, 100), "lower"), exact)
+
+
+def test_sharp_jumps_that_the_nodes_cannot_all_meet_are_in_the_error():
+    """With no carry and a range from 0, the upper price is that of stopping when one likes."""
+    levels = (84.75, 88.98, 96.43, 122.4)
+    pay = Pay(digitals=tuple((1, level) for level in levels))
+    true = states.solve([Leg(pay, 0.5, exercise=None)], Market(0, 0.0, (0.3, 0.3)), 100.0, "upper")
+    ladder = mp.Option(sum(map(mp.Digital, levels[1:]), mp.Digital(levels[0])), 0.5)
+    solution = mp.price(ladder, mp.UncertainVolatility(0, (0, 0.3)), 100, tol=1e-2)
+    assert_right(solution, true.price, doubt=true.doubt)
+
+
+@pytest.mark.parametrize("vol", [1e-13, 1e-16, (0, 1e-15)])
+def test_a_volatility_below_rounding_is_none(vol):
+    solution = mp.price(mp.Option(mp.Call(100), 1), mp.UncertainVolatility(0, vol), 103)
+    assert (solution.price, solution.delta) == pytest.approx((3, 1), abs=1e-9)
