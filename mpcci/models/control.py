@@ -78,7 +78,7 @@ class Control:
 
     @property
     def correlations(self) -> tuple[float, ...]:
-        """The correlation of each pair of assets: xy, xz and yz."""
+        """The correlation of each pair of assets, in the order xy, xz and yz."""
         return tuple([corr for corr in (self.corr, self.corr_xz, self.corr_yz) if corr is not None])
 
     @property

@@ -127,7 +127,7 @@ class UncertainVolatility:
 
     @property
     def correlations(self) -> tuple[Range, ...]:
-        """The correlation range of each pair of assets, likewise: xy, xz and yz."""
+        """The correlation range of each pair of assets, likewise, in the order xy, xz and yz."""
         return self.ranges[self.assets :]
 
     @property

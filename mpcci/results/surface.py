@@ -68,7 +68,7 @@ class Surface:
 
     @property
     def holding(self) -> Array:
-        """The continuation value at each node: that of what comes after `time`."""
+        """The continuation value at each node, which is that of what comes after `time`."""
         return self.stack[self.states.index(self.state) if self.state in self.states else 0]
 
     @property
