@@ -138,7 +138,8 @@ def years(name: str, value: Any) -> float:
         time = int(value.astype(np.int64)) * multiple / _IN_A_YEAR[unit]
     elif isinstance(value, str) or hasattr(value, "normalized") or hasattr(value, "rollforward"):
         # Text, or a step through the calendar from dateutil or pandas.
-        reject(name, value, "give a number of years; for a date, mp.years(today, date) has it")
+        remedy = "give a number of years, in which a day is 0.00274"
+        reject(name, value, f"{remedy}; for a date, mp.years(today, date) has it")
     else:
         time = finite(name, value)
     if time < 0:

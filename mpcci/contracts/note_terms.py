@@ -83,4 +83,8 @@ def issuer_call_times(value: Iterable[float] | None) -> tuple[float, ...]:
 
 
 def payment_lag(value: float | Iterable[float]) -> Amounts:
-    return _by_date("payment_lag", value, checks.years)
+    lag = _by_date("payment_lag", value, checks.years)
+    if isinstance(lag, float) and lag >= 1:  # far more likely meant in days
+        remedy = f"it is in years, so {lag:g} days is {lag / 365:.4f}"
+        checks.reject("payment_lag", value, f"{remedy}; for a lag of years, give one for each date")
+    return lag

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.signal import correlate
+from scipy.stats import norm
 
 import mpcci as mp
 from mpcci.validation import black_scholes, stulz
@@ -74,7 +75,20 @@ class Sampled(mp.Kernel):
         return mp.Weights(mp.GreenKernel().weights(transition).values)
 
 
-@pytest.mark.parametrize(("kernel", "vol"), [(Doubled(), 0.2 * math.sqrt(2)), (Sampled(), 0.2)])
+class Peaked(mp.Kernel):
+    """A mixture of two normals with the model's variance, whose narrow part needs longer steps."""
+
+    def weights(self, transition):
+        mean, variance = transition.mean[0], transition.covariance[0, 0]
+        reach = int(abs(mean) + 20 * math.sqrt(variance)) + 1
+        moves = np.arange(-reach, reach + 1)
+        narrow, wide = (norm.pdf(moves, mean, math.sqrt(k * variance)) for k in (0.5, 5.5))
+        return mp.Weights(0.9 * narrow + 0.1 * wide)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "vol"), [(Doubled(), 0.2 * math.sqrt(2)), (Sampled(), 0.2), (Peaked(), 0.2)]
+)
 def test_a_users_kernel_gets_steps_that_suit_it(kernel, vol):
     solution = mp.price(mp.Option(mp.Call(100), 1), U(0.05, 0.2), 100, tol=1e-4, kernel=kernel)
     assert_right(solution, black_scholes(U(0.05, vol), 100, 100, 1))

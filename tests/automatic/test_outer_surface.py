@@ -10,7 +10,10 @@ SPREAD = mp.CallSpread(80, 105, on=mp.Minimum())
 CONTRACTS = {
     "spread": (mp.Option(SPREAD, 1), 1e-3),
     "knock-out": (mp.Option(SPREAD, 1, barrier=mp.KnockOut(below=83)), 2e-3),
-    "note": (mp.Autocallable([0.5, 1], 103, 2.5, 75, knock_in=65, strike=100, on=SPREAD.on), 2e-3),
+    "note": (
+        mp.Autocallable([0.5, 1], 103, 2.5, 75, knock_in=65, strike=100, on=SPREAD.on),
+        1.5e-3,
+    ),
 }
 SPOT = (98, 101)
 

@@ -143,6 +143,7 @@ def test_bad_conditions_are_refused(condition, message):
         ({"premium": [1]}, "premium=.*each of the 4 times"),
         ({"coupon_level": [80] * 5}, "coupon_level=.*each of the 4 times"),
         ({"payment_lag": [0.1] * 3}, "payment_lag=.*each of the 4 times"),
+        ({"payment_lag": 5}, "5 days is 0.0137"),
         ({"payment_lag": -0.1}, "payment_lag=-0.1"),
         ({"issuer_call_times": [0.3]}, "issuer_call_times=0.3.*0.25 is nearest"),
         ({"funding_spread": 50}, "50bp is 0.005"),

@@ -19,7 +19,8 @@ from mpcci.steppers.fft import FFTStepper
 from mpcci.steppers.stencil import StencilStepper
 
 # A sampled density is exact to rounding once it spreads over this many cells in every direction.
-_LEAST_SPREAD = 1.3
+# One with a sharper peak than a normal's needs more.
+_SPREADS = (1.3, 2.6)
 # A compact kernel is tried on steps as long as the lattice's, and then on shorter ones.
 _SHORTER = (1.0, 2.0, 4.0, 8.0)
 # Sampled densities get this many steps at the first level, and barriers need about this many.
@@ -89,16 +90,22 @@ def _first_that_works(draft: UserKernelScheme) -> tuple[UserKernelScheme, Plan]:
     first, faults = draft.first_cell, []
     lattice = LatticeScheme.steps(draft, 0) * draft.cell(0) ** 2
     options = [(first, lattice * factor) for factor in _SHORTER]
-    if (pace := _narrowest(draft) / _LEAST_SPREAD**2) > 1e-3:
-        steps = _FIRST_STEPS_BESIDE_BARRIERS if draft.traits.has_barriers else _FIRST_STEPS
-        options.append((min(first, math.sqrt(pace / steps)), pace))
+    steps = _FIRST_STEPS_BESIDE_BARRIERS if draft.traits.has_barriers else _FIRST_STEPS
+    for spread in _SPREADS:
+        if (pace := _narrowest(draft) / spread**2) > 1e-3:
+            options.append((min(first, math.sqrt(pace / steps)), pace))
     for first_cell, pace in options:
         scheme = attrs.evolve(draft, first_cell=first_cell, pace=pace)
         try:
             plan = scheme.pricer(Resolution(0)).plan(scheme.problem)
             defect = worst_defect(plan, 1.0)
-            if abs(defect.log_mass) > _LOST_MASS * plan.steps or defect.severity > _SEVERE:
+            if defect.severity > _SEVERE:
                 raise ResolutionError(f"for the control {defect.control}, {defect}.")
+            if (lost := abs(defect.log_mass) / plan.steps) > _LOST_MASS:
+                raise ResolutionError(
+                    f"for the control {defect.control}, its weights do not sum to 1 but miss by "
+                    f"{lost:.1g}, which many steps would compound; divide them by their sum."
+                )
             check_barriers(plan)
         except MpcciError as fault:
             faults.append(str(fault))
