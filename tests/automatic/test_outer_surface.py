@@ -12,7 +12,7 @@ CONTRACTS = {
     "knock-out": (mp.Option(SPREAD, 1, barrier=mp.KnockOut(below=83)), 2e-3),
     "note": (
         mp.Autocallable([0.5, 1], 103, 2.5, 75, knock_in=65, strike=100, on=SPREAD.on),
-        1.5e-3,
+        7e-4,
     ),
 }
 SPOT = (98, 101)
