@@ -50,8 +50,8 @@ class PriceJob:
         for sequence in self.series.opening():
             self.take(self._step(sequence))
         refine(self, self.account)
-        solution = self._with_greeks(self._solution())
-        return with_best_controls(self._whole(solution), self._densest_controls())
+        solution, finest = self._with_greeks()
+        return with_best_controls(self._whole(solution, finest), self._densest_controls())
 
     def next_steps(self) -> list[Step]:
         errors, floor, main = self.estimate.errors, self.estimate.floor, self.series.main
@@ -104,11 +104,13 @@ class PriceJob:
                 return True
         return False
 
-    def _with_greeks(self, solution: Solution) -> Solution:
+    def _with_greeks(self) -> tuple[Solution, Resolution]:
         """Refine a little more if the price is right on a grid too coarse for its Greeks.
 
-        That happens where nothing diffuses across a kink, until it is outside their stencil.
+        That happens where nothing diffuses across a kink, until it is outside their stencil. A
+        finer level may lose the tolerance, so the level that was kept is returned too.
         """
+        solution, finest = self._solution(), self.series.finest
         allowance = self.account.spent + _FOR_GREEKS
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.frame.scale.any() else 0):
             step = self._step(self.series.main)
@@ -118,8 +120,8 @@ class PriceJob:
                 break
             self.take(step)
             if (finer := self._solution()).converged or not solution.converged:
-                solution = finer
-        return solution
+                solution, finest = finer, self.series.finest
+        return solution, finest
 
     def _is_rough(self, solution: Solution) -> bool:
         """Whether a kink spoils the Greeks, or the coarser values that were blended beside them."""
@@ -160,9 +162,8 @@ class PriceJob:
         densest = max(self.solves, key=lambda at: at.density)
         return self.solves[densest].recorder.plan.today.controls
 
-    def _whole(self, solution: Solution) -> Solution:
+    def _whole(self, solution: Solution, finest: Resolution) -> Solution:
         """Fill in what narrow solves left out, from an earlier estimate on the whole domain."""
-        finest = self.series.finest
         if not finest.is_narrow or (cone := self.solves[finest].recorder.plan.cone) is None:
             return solution
         behind = self.scheme.request.tuning.lattice(len(solution.spot)).outer_levels
