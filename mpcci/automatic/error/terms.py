@@ -8,7 +8,7 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpcci.automatic.error import narrow, sharp_breaks, truncation, weights
+from mpcci.automatic.error import close_dates, narrow, sharp_breaks, truncation, weights
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 
@@ -72,6 +72,12 @@ TERMS = (
         narrow.at_the_spot,
         "the skew is so much higher in its wings than at the spot that the finest cell is too wide",
         is_foreseen=True,
+    ),
+    Term(
+        "close_dates",
+        Kind.UNRESOLVED,
+        close_dates.in_gaps,
+        "the finest cell is too wide for a price's move between two dates of a barrier",
     ),
     Term("numerical_diffusion", Kind.UNRESOLVED, sharp_breaks.numerical_diffusion, _SHARP),
     Term("sharp_formula", Kind.UNRESOLVED, narrow.in_sharp_formulas, _SHARP),
