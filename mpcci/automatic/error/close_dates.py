@@ -34,9 +34,12 @@ def in_gaps(solves: Solves, at: Resolution) -> float:
     cells = line.cell(at.level) * line.frame.scale * line.shape
     spreads = problem.deviation_at_the_spot * math.sqrt(gap / problem.maturity)
     coarseness = (cells[spreads > 0] / spreads[spreads > 0]).max(initial=0)
-    earlier = (own for own in solves if own.density == at.density and own.level <= at.level)
-    moved = np.ptp([solves[own].prices[0] for own in (at, *earlier)])
-    return float(np.clip(_OF_THE_MOVE * (coarseness - _RESOLVED), 0, _MOST_OF_THE_MOVE) * moved)
+    if coarseness <= _RESOLVED:
+        return 0.0
+    first = solves.scheme.enriched(0, at.density)
+    earlier = [own for own in solves if own.density == at.density and own.level < at.level]
+    moved = float(np.ptp([solves[own].prices[0] for own in (first, *earlier, at)]))
+    return min(_OF_THE_MOVE * float(coarseness - _RESOLVED), _MOST_OF_THE_MOVE) * moved
 
 
 def _shortest_gap(problem: Problem) -> float:
