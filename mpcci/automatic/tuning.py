@@ -104,6 +104,9 @@ class MovedBarrier:
     # The shift, and the grids of thinned dates, are good to this many standard deviations of a gap.
     # Two and three assets can afford fewer cells.
     of_the_slope: tuple[float, ...] = (0.006, 0.01, 0.025)
+    # At a tip, such as that of the worst asset being above a level, the value is singular and the
+    # residual does not fall with the gap as it should. The shift is then good only to so many.
+    at_a_tip: float = 0.2
     # Nothing checks the first extrapolation. With weekends it falls short by most of its own size.
     of_the_first_extrapolation: float = 1.0
     # Later ones change by about two thirds as much each time.

@@ -1,4 +1,4 @@
-"""A barrier on three assets whose dates are closer together than the first grids resolve."""
+"""Barriers whose dates are closer together than the first grids resolve."""
 
 import numpy as np
 import pytest
@@ -31,6 +31,14 @@ def test_levels_that_agree_before_they_resolve_a_gap_do_not_pass_for_converged()
 
 
 def test_a_narrow_level_is_kept_when_the_next_one_loses_the_tolerance():
-    solution = mp.price(PUT, MODEL, SPOT, tol=0.2)
+    solution = mp.price(PUT, MODEL, SPOT, tol=0.4)
     assert solution.converged and solution.history[-1].intervals == solution.pricer.grid.intervals
     assert solution.price == pytest.approx(SIMULATED, abs=solution.error + NOISE)
+
+
+def test_the_error_of_a_moved_barrier_allows_for_a_tip():
+    barrier = mp.KnockOut(above=106, times=np.linspace(0, 1, 101)[1:])
+    put = mp.Option(mp.Put(100, on=mp.Minimum()), 1, barrier=barrier)
+    solution = mp.price(put, mp.UncertainVolatility(0.03, 0.2, 0.25, 0.6), (100, 100), tol=0.5)
+    # Exact steps from each date to the next, with no barrier moved, give this to 2e-4.
+    assert solution.price == pytest.approx(7.7305, abs=solution.error)

@@ -10,7 +10,12 @@ from mpcci.automatic.budget import Account
 from mpcci.automatic.reductions.daily.coarse import Coarse
 from mpcci.automatic.reductions.daily.moves import Moves
 from mpcci.automatic.reductions.daily.overshoot import RATIOS
-from mpcci.automatic.reductions.daily.regions import levels_along_axes, range_at, volatility_across
+from mpcci.automatic.reductions.daily.regions import (
+    has_a_tip,
+    levels_along_axes,
+    range_at,
+    volatility_across,
+)
 from mpcci.automatic.reductions.daily.residual import Residual, residuals
 from mpcci.automatic.reductions.daily.watches import LEAST_DATES, Watches
 from mpcci.automatic.request import Request
@@ -66,8 +71,10 @@ def _nudge(moves: Moves, residual: Residual) -> _Nudge:
     margins = request.tuning.moved_barrier
     size = float(np.clip(residual.size / slope, -_MOST_NUDGE, _MOST_NUDGE)) if slope else 0.0
     of_shifts = sum(own.error for own in moves.shifted.values())
-    of_grids = margins.of_the_slope[request.problem.assets - 1] * slope
-    unrelated = margins.of_the_residual * residual.size, of_grids, of_shifts
+    assets, regions = request.problem.assets, moves.watches.regions.values()
+    of_grids = margins.of_the_slope[assets - 1] * slope
+    of_tips = margins.at_a_tip * slope * any(has_a_tip(region, assets) for region in regions)
+    unrelated = margins.of_the_residual * residual.size, of_grids, of_tips, of_shifts
     return _Nudge(math.hypot(residual.error, *unrelated) + abs(residual.size - size * slope), size)
 
 

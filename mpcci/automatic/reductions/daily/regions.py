@@ -9,7 +9,7 @@ import numpy as np
 from mpcci.arrays import Array
 from mpcci.assets import pairs
 from mpcci.automatic.reductions.daily.overshoot import RATIOS
-from mpcci.contracts.regions import Above, Below, Region
+from mpcci.contracts.regions import Above, Below, Joined, Region
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.underlyings import Asset, Maximum, Minimum
 
@@ -27,6 +27,17 @@ def levels_along_axes(region: Region, assets: int) -> dict[int, float]:
     if (type(on) is Minimum or type(on) is Maximum) and region.level > 0:
         return dict(enumerate(region.level / weight for weight in on.weights_for(assets)))
     return {}
+
+
+def has_a_tip(region: Region, assets: int) -> bool:
+    """Whether a region needs several prices to cross at once, so that it juts into the rest."""
+    if assets == 1:
+        return False
+    if isinstance(region, Joined):
+        return region.needs_both or any(has_a_tip(r, assets) for r in (region.first, region.second))
+    if isinstance(region, Above | Below):
+        return isinstance(region.on, Minimum if isinstance(region, Above) else Maximum)
+    return False
 
 
 def moved(region: Region, shifts: Array, model: UncertainVolatility) -> Region:
