@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 
 from mpcci import checks
@@ -40,6 +41,13 @@ class MeshNodes:
         self.covariances = self.regime.covariances
         self.is_ours = checks.is_ours(type(quadrature))
         self.shapes_jumps = isinstance(quadrature, ShapedJumps)
+        weights, directions = segment.decomposition, self.mesh.directions
+        taken = tuple(step for step in directions if np.dot(np.abs(step), weights.reach))
+        if self.shapes_jumps and taken != directions:
+            # The kernel moves in fewer directions than the prices do, as that of one factor does.
+            # A jump that was spread along any other would stay so, however fine the grid.
+            self.mesh, cell = attrs.evolve(self.mesh, directions=taken), self.mesh.spacing
+            self.covariances = weights.summary.moments.covariance * np.outer(cell, cell)
 
     @property
     def prices(self) -> Sequence[Array]:

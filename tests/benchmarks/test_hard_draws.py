@@ -21,6 +21,7 @@ HARD = {
     "a book whose noise looks like first order": ("one_asset_book", 4, 29),
     "a kink just beside a dated barrier": ("dated_barrier", 4, 37),
     "two dated barriers on a ratio": ("ratio_barrier", 4, 71),
+    "a jump on a ratio, with rows many cells apart": ("ratio_barrier", 2, 1),
     "a digital that the forward reaches at maturity": ("strong_carry", 4, 46),
     "a digital that is sure to be touched early": ("strong_carry", 4, 33),
     "a ratio whose curves have fewer pieces than the assets'": ("two_asset_curves", 5, 1),
