@@ -93,7 +93,8 @@ def monte_carlo(
     if not solution.policy:
         raise InputError(
             "solution.policy is empty; solve with keep_controls=True, for example "
-            "solution.pricer.solve(option, model, spot, bound, keep_controls=True)."
+            "solution.pricer.solve(option, model, spot, bound, keep_controls=True). If the "
+            "contract ignores one of three assets, first price it on a model without that asset."
         )
     policy = {step.time: step for step in solution.policy}
     layout = _layout_of(solution, problem)
