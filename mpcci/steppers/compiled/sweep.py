@@ -61,8 +61,9 @@ def _flushed(changes: Any, table: Any) -> Any:
 
 @bare
 def _on_a_line(later: Any, out: Any, table: Any, runs: Any) -> None:
-    """Sweep a lone pack of two controls with two neighbours."""
+    """Sweep a lone pack with two neighbours."""
     weights, a, b = table.weights, table.neighbours[0, 0], table.neighbours[0, 1]
+    mass, last, stride = table.masses[0], table.starts[1] * SEVERAL, 2 * weights.shape[1]
     for run in runs:
         origin = run["state"] * later.shape[1]
         stop = origin + run["stop"]
@@ -73,7 +74,11 @@ def _on_a_line(later: Any, out: Any, table: Any, runs: Any) -> None:
                 _across(later, node + b, own, weights),
             )
             best = larger(_two(weights, 0, one, two), _two(weights, SEVERAL, one, two))
-            store_first(out, node, plus(own, like(best, out)), stop - node)
+            place = stride
+            while place < last:
+                both = _two(weights, place, one, two), _two(weights, place + SEVERAL, one, two)
+                best, place = larger(best, larger(both[0], both[1])), place + stride
+            store_first(out, node, plus(times(mass, own), like(best, out)), stop - node)
 
 
 @bare

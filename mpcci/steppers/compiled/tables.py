@@ -40,7 +40,7 @@ class Sums(NamedTuple):
 class Packs(NamedTuple):
     """For one asset or two: groups of controls with the same few neighbours and the same mass.
 
-    Each has an even number of controls. A line is a lone pack with two neighbours and two controls.
+    Each has an even number of controls. A line is a lone pack with two neighbours.
     """
 
     starts: Indices
@@ -146,7 +146,7 @@ def _packs(offsets: Indices, weights: Array, precision: type) -> Packs | None:
         offsets[np.array(neighbours)],
         np.array(packed, dtype=precision),
         np.array(masses),
-        masses == [1.0] and len(packs[0][0]) <= 2 and len(packed) == 2,
+        len(packs) == 1 and len(packs[0][0]) <= 2,
         _tiny(precision),
     )
 
