@@ -68,7 +68,7 @@ class Anchoring:
             return 1
         if "quadrature" in self.request.parts or any(anchor.is_sharp for anchor in self.anchors):
             return 1
-        return tuning.shifts * (1 if traits.vol_ratio > tuning.wide_range else 2)
+        return tuning.shifts + (traits.vol_ratio <= tuning.wide_range)
 
     def _in_order(self, anchors: list[Anchor]) -> list[Anchor]:
         """Put those that set the spacing first, and among those the heaviest."""
