@@ -1,4 +1,4 @@
-"""Reads the public names, their signatures and the command's flags, as plain data."""
+"""Reads the public names, their signatures and the command's flags, and holds them to a record."""
 
 import argparse
 import inspect
@@ -56,3 +56,30 @@ def flags():
         }
         for name, command in commands.items()
     }
+
+
+def assert_still_takes(now, then):
+    """Every call that fitted `then` fits `now`, and means the same."""
+    positional = [p for p in then if p[1] != "KEYWORD_ONLY"]
+    assert now[: len(positional)] == positional
+    assert all(p in now for p in then)
+    assert all(p[2] != "required" for p in now if p not in then)
+
+
+def assert_keeps_name(path, then, made_by_the_library):
+    """Of a class that only the library makes, the members are promised and not the arguments."""
+    value = named(path)
+    if path not in made_by_the_library:
+        assert_still_takes(parameters(value), then["parameters"])
+    now = members(value) if then["members"] else {}
+    for name, taken in then["members"].items():
+        assert_still_takes(now[name] or [], taken or [])
+    assert sorted(getattr(value, "__abstractmethods__", ())) == then["abstract"]
+
+
+def assert_keeps_flags(released):
+    now = flags()
+    for name, then in released.items():
+        for flag, (required, choices) in then.items():
+            assert now[name][flag][0] <= required and set(choices) <= set(now[name][flag][1])
+        assert not any(now[name][flag][0] for flag in now[name].keys() - then.keys())

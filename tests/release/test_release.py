@@ -15,31 +15,13 @@ STORED = ROOT / "tests/data/format-1"
 RELEASED = json.loads((ROOT / "tests/data/interface-0.1.0.json").read_text())
 
 
-def assert_still_takes(now, then):
-    """Every call that fitted `then` fits `now`, and means the same."""
-    positional = [p for p in then if p[1] != "KEYWORD_ONLY"]
-    assert now[: len(positional)] == positional
-    assert all(p in now for p in then)
-    assert all(p[2] != "required" for p in now if p not in then)
-
-
 @pytest.mark.parametrize("path", RELEASED["names"])
 def test_a_documented_name_keeps_its_signature_and_members(path):
-    value, then = interface.named(path), RELEASED["names"][path]
-    if value is not mp.Surface:  # only a solve can make one: its arguments' types are private
-        assert_still_takes(interface.parameters(value), then["parameters"])
-    now = interface.members(value) if then["members"] else {}
-    for name, parameters in then["members"].items():
-        assert_still_takes(now[name] or [], parameters or [])
-    assert sorted(getattr(value, "__abstractmethods__", ())) == then["abstract"]
+    interface.assert_keeps_name(path, RELEASED["names"][path], {"mpcci.Surface"})
 
 
 def test_the_command_keeps_its_flags():
-    now = interface.flags()
-    for name, flags in RELEASED["flags"].items():
-        for flag, (required, choices) in flags.items():
-            assert now[name][flag][0] <= required and set(choices) <= set(now[name][flag][1])
-        assert not any(now[name][flag][0] for flag in now[name].keys() - flags.keys())
+    interface.assert_keeps_flags(RELEASED["flags"])
 
 
 def test_the_command_keeps_its_json(command):

@@ -10,13 +10,11 @@ import pytest
 import mpcci as mp
 from tests.release import interface
 from tests.release.record import COMMANDS, STORED, program
-from tests.release.test_release import assert_still_takes
 
 NAMES, FLAGS, PRICES, OUTPUT, READINGS = (
     json.loads((STORED / f"{name}.json").read_text())
     for name in ("names", "flags", "prices", "output", "readings")
 )
-# Only the library makes these, so what is promised is their members and not their arguments.
 MADE_BY_THE_LIBRARY = {"mpcci.Surface", "mpcci.SegmentRules"}
 DESK = program()
 QUESTIONS = DESK.questions()
@@ -24,21 +22,11 @@ QUESTIONS = DESK.questions()
 
 @pytest.mark.parametrize("path", NAMES)
 def test_a_documented_name_keeps_its_signature_and_members(path):
-    value, then = interface.named(path), NAMES[path]
-    if path not in MADE_BY_THE_LIBRARY:
-        assert_still_takes(interface.parameters(value), then["parameters"])
-    now = interface.members(value) if then["members"] else {}
-    for name, parameters in then["members"].items():
-        assert_still_takes(now[name] or [], parameters or [])
-    assert sorted(getattr(value, "__abstractmethods__", ())) == then["abstract"]
+    interface.assert_keeps_name(path, NAMES[path], MADE_BY_THE_LIBRARY)
 
 
 def test_the_command_keeps_its_flags():
-    now = interface.flags()
-    for name, flags in FLAGS.items():
-        for flag, (required, choices) in flags.items():
-            assert now[name][flag][0] <= required and set(choices) <= set(now[name][flag][1])
-        assert not any(now[name][flag][0] for flag in now[name].keys() - flags.keys())
+    interface.assert_keeps_flags(FLAGS)
 
 
 def assert_holds(now, then, tol=None):
