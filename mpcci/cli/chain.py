@@ -11,9 +11,8 @@ from mpcci import checks
 from mpcci.assets import CASH_DIVIDENDS, DIVIDENDS, NAMES
 from mpcci.case import Case
 from mpcci.contracts.times import SAME_DATE
-from mpcci.dates import as_date, day_of, has_time
+from mpcci.dates import Calendar, as_date, day_of, has_time
 from mpcci.errors import InputError, warn_accuracy
-from mpcci.io.config.configuration import read_calendar
 from mpcci.io.tables.listed import UNSTATED
 from mpcci.io.tables.quotes_file import read_quotes
 from mpcci.market.implied_dividends import implied_dividends
@@ -68,9 +67,10 @@ def add_reading(group: Any) -> None:
     add("--strikes", nargs=2, type=float, metavar=("LOW", "HIGH"), help="keep this range")
 
 
-def read_market(options: argparse.Namespace, case: Case) -> tuple[UncertainVolatility, Quotes]:
+def read_market(
+    options: argparse.Namespace, case: Case, calendar: Calendar
+) -> tuple[UncertainVolatility, Quotes]:
     """Return the model, with implied dividends if they were asked for, and the quotes to use."""
-    calendar = read_calendar(options.file)
     today = options.today and as_date("--today", options.today)
     if today and calendar.today and day_of(today) != day_of(calendar.today):
         remedy = f"{options.file} counts from {calendar.today}; leave it out"

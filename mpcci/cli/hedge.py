@@ -48,11 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     _check_outputs(options)
-    cases = price.chosen_cases(options)
+    cases, calendar, _ = price.read_file(options)
     if cases[0].pricer:
         remedy = "a hedge is found to a tolerance, on grids of its own; remove [pricer]"
         checks.reject("FILE", options.file, remedy)
-    model, quotes = chain.read_market(options, cases[0])
+    model, quotes = chain.read_market(options, cases[0], calendar)
     hedges: list[StaticHedge] = []
     for case in cases:
         hedges.append(_hedge(case, model, hedges[0].quotes if hedges else quotes, options))

@@ -66,7 +66,7 @@ def _subjects(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any
     """Return what to draw in each panel, row by row."""
     if options.kind in _OF_A_STUDY:
         return [[(study.run_study(options, [options.output]), {})]]
-    cases = price.chosen_cases(options)
+    cases = price.read_file(options).cases
     if options.kind == "band":
         both = (attrs.evolve(cases[0], bound=bound).solve(wants_progress()) for bound in BOUNDS)
         prices = PriceRange(*both)

@@ -12,7 +12,7 @@ from mpcci import checks
 from mpcci.case import Case
 from mpcci.cli import ladder
 from mpcci.cli.terminal import add_overwrite, wants_progress
-from mpcci.io.config.configuration import read_cases, read_roll
+from mpcci.io.config.configuration import PricingFile, read_pricing_file
 from mpcci.io.writing import check_target, write_whole
 from mpcci.problem import BOUNDS
 from mpcci.results.risk import FIELDS, Sensitivities
@@ -54,17 +54,20 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tol", type=float, help="absolute error allowed, in place of the file's")
 
 
-def chosen_cases(options: argparse.Namespace) -> list[Case]:
-    cases = read_cases(options.file)
+def read_file(options: argparse.Namespace) -> PricingFile:
+    """Return the pricing file, with the bounds and the tolerance that the flags ask for."""
+    cases, calendar, rolled = read_pricing_file(options.file)
     if options.bound:
         bounds = BOUNDS if options.bound == "both" else (options.bound,)
         cases = [attrs.evolve(cases[0], bound=bound) for bound in bounds]
-    return [case if options.tol is None else attrs.evolve(case, tol=options.tol) for case in cases]
+    if options.tol is not None:
+        cases = [attrs.evolve(case, tol=options.tol) for case in cases]
+    return PricingFile(cases, calendar, rolled)
 
 
 def run(options: argparse.Namespace) -> int:
     _check_outputs(options)
-    cases = chosen_cases(options)
+    cases, _, rolled = read_file(options)
     spots = ladder.read_spots(options.ladder, cases[0].model.assets) if options.ladder else None
     solved = cases if spots is None else [ladder.reaching(case, spots) for case in cases]
     solutions = [case.solve(wants_progress()) for case in solved]
@@ -76,7 +79,6 @@ def run(options: argparse.Namespace) -> int:
             return 0
         write_whole(options.output, options.overwrite, lambda draft: draft.write_text(text))
     answers = list(zip(solutions, risks, strict=True))
-    rolled = read_roll(options.file)
     if options.json:
         fields = {solution.bound: _fields(solution, risk) for solution, risk in answers}
         print(json.dumps(fields | ({"roll": _history(rolled)} if rolled else {}), allow_nan=False))

@@ -26,8 +26,7 @@ def read_study(path: PathLike) -> Study:
         A pricing file with any of the keys `sweep`, `levels`, `refine` and `reference`. A
         ``type = "module:Class"`` in it imports, and so runs, that module.
     """
-    with reading(path) as table:
-        table = read_keys(table, [*CASE_KEYS, *STUDY_KEYS], "top level")
+    with reading(path, [*CASE_KEYS, *STUDY_KEYS]) as (table, _):
         settings = {key: table.pop(key) for key in STUDY_KEYS if key in table}
         both = without_both(table)
         case = construct(Case, table, "")

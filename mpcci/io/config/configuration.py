@@ -3,9 +3,9 @@
 import contextlib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -14,11 +14,11 @@ from mpcci.case import Case
 from mpcci.dates import Calendar
 from mpcci.errors import InputError, located
 from mpcci.io.config.dated import CALENDAR_KEYS, in_years, take_calendar
-from mpcci.io.config.named_books import calendar_in_use, naming_books
+from mpcci.io.config.named_books import naming_books
 from mpcci.io.config.named_chains import with_fitted_chains
 from mpcci.io.config.running import RUNNING_KEYS, take_roll, without_the_past
 from mpcci.io.config.user_modules import importing_beside
-from mpcci.io.config.vocabulary import construct, keywords
+from mpcci.io.config.vocabulary import construct
 from mpcci.io.spelling import folded, read_keys
 from mpcci.io.text import PathLike, as_path, decoded, printable, read_bytes
 from mpcci.pricer import COMPONENTS
@@ -50,28 +50,26 @@ _SLIPS = (
 )
 
 
-def read_cases(path: PathLike) -> list[Case]:
-    """Return the cases of a pricing file: the bound that it names, or else both."""
-    with reading(path) as table:
-        if extra := [key for key in table if folded(key) in (*STUDY_KEYS, "paths")]:
-            raise InputError(f"the key {extra[0]!r} belongs in a study; run it with mpcci study.")
-        known = [key for key in CASE_KEYS if key not in ("paths", *COMPONENTS)]
-        table = read_keys(table, [*known, *CALENDAR_KEYS, *RUNNING_KEYS], "top level")
+class PricingFile(NamedTuple):
+    """What a pricing file holds."""
+
+    cases: list[Case]  # for the bound that it names, or else for both
+    calendar: Calendar  # for reading quotes to go with it
+    roll: Roll | None  # what has become of its contract, if it has fixings
+
+
+def read_pricing_file(path: PathLike) -> PricingFile:
+    known = [key for key in CASE_KEYS if key not in ("paths", *COMPONENTS)]
+    with reading(path, known) as (table, calendar):
         without_both(table)
         case = construct(Case, table, "")
-    return [case] if "bound" in table else [attrs.evolve(case, bound=bound) for bound in BOUNDS]
+    cases = [case] if "bound" in table else [attrs.evolve(case, bound=bound) for bound in BOUNDS]
+    rolled = table["option"] if isinstance(table["option"], Roll) else None
+    return PricingFile(cases, calendar, rolled)
 
 
-def read_calendar(path: PathLike) -> Calendar:
-    """Return a pricing file's `today` and `day_count`, for reading quotes to go with it."""
-    with _as_written(path):
-        return calendar_in_use()
-
-
-def read_roll(path: PathLike) -> Roll | None:
-    """Return what has become of a pricing file's contract, if the file has fixings."""
-    with _as_written(path) as table:
-        return found if isinstance(found := table.get("option"), Roll) else None
+def read_cases(path: PathLike) -> list[Case]:
+    return read_pricing_file(path).cases
 
 
 def without_both(table: dict[str, Any]) -> bool:
@@ -83,45 +81,39 @@ def without_both(table: dict[str, Any]) -> bool:
 
 
 @contextlib.contextmanager
-def reading(path: PathLike) -> Iterator[dict[str, Any]]:
-    """Yield a file's table, with dates as years, a running trade as a `Roll`, and chains fitted.
+def reading(path: PathLike, known: Sequence[str]) -> Iterator[tuple[dict[str, Any], Calendar]]:
+    """Yield a file's table, with the `known` keys as they are spelt there, and its calendar.
 
-    Meanwhile the modules and books beside it can be named, and errors name it.
+    Dates have become years, a running trade a `Roll`, and chains have been fitted. Meanwhile the
+    modules and books beside the file can be named, and errors name it.
     """
-    with _as_written(path) as table:
-        yield with_fitted_chains(table, as_path("path", path).resolve().parent, calendar_in_use())
-
-
-@contextlib.contextmanager
-def _as_written(path: PathLike) -> Iterator[dict[str, Any]]:
     file = as_path("path", path)
     raw = read_bytes(file, MOST_BYTES)
     with located(file):
         table = _parse(decoded(raw))
+        for key in table:
+            if folded(key) in (*STUDY_KEYS, "paths") and folded(key) not in known:
+                raise InputError(f"the key {key!r} belongs in a study; run it with mpcci study.")
+        table = read_keys(table, [*known, *CALENDAR_KEYS, *RUNNING_KEYS], "top level")
         folder, calendar = file.resolve().parent, take_calendar(table)
         with importing_beside(folder), naming_books(folder, calendar):
-            table = _with_named_model(table, folder)
-            if (rolled := take_roll(table, calendar, folder)) is None:
-                yield in_years(table, calendar, keywords())
-                return
-            timed = in_years(table, calendar, keywords(), keeps_past=True)
-            ahead = {
-                k: without_the_past(v) if folded(k) == "model" else v for k, v in timed.items()
-            }
-            yield ahead | {"option": rolled}
+            if isinstance(model := table.get("model"), str) and model.lower().endswith(".toml"):
+                table["model"] = _named_model(model, folder)
+            rolled = take_roll(table, calendar, folder)
+            table = in_years(table, calendar, keeps_past=rolled is not None)
+            if rolled is not None:
+                table = without_the_past(table) | {"option": rolled}
+            yield with_fitted_chains(table, folder, calendar), calendar
 
 
-def _with_named_model(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Return the table with the [model] of the file that ``model = "fitted.toml"`` names."""
-    for key, value in table.items():
-        if folded(key) == "model" and isinstance(value, str) and value.lower().endswith(".toml"):
-            raw = read_bytes(folder / as_path("model", value).expanduser(), MOST_BYTES)
-            with located(f"model={value!r}"):
-                named = read_keys(_parse(decoded(raw)), ["model"], "top level")
-                if not isinstance(named.get("model"), dict):
-                    raise InputError("it has no [model]; name a file that mpcci fit wrote.")
-            return table | {key: named["model"]}
-    return table
+def _named_model(name: str, folder: Path) -> dict[str, Any]:
+    """Return the [model] of the file that ``model = "fitted.toml"`` names."""
+    raw = read_bytes(folder / as_path("model", name).expanduser(), MOST_BYTES)
+    with located(f"model={name!r}"):
+        model = read_keys(_parse(decoded(raw)), ["model"], "top level").get("model")
+        if not isinstance(model, dict):
+            raise InputError("it has no [model]; name a file that mpcci fit wrote.")
+    return model
 
 
 def _parse(text: str) -> dict[str, Any]:

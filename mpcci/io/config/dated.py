@@ -1,13 +1,13 @@
 """Turning the dates in a pricing file into years from its `today`."""
 
 import datetime
-from collections.abc import Collection
 from typing import Any
 
 from mpcci.assets import CASH_DIVIDENDS
 from mpcci.dates import Calendar, as_date
 from mpcci.errors import InputError
 from mpcci.io.config.schedule_tables import is_schedule, scheduled
+from mpcci.io.config.vocabulary import keywords
 from mpcci.io.spelling import folded, take_keys
 from mpcci.io.tables.cells import date_readings, number_readings
 
@@ -24,14 +24,12 @@ def take_calendar(table: dict[str, Any]) -> Calendar:
     return Calendar(**settings)
 
 
-def in_years(
-    table: dict[str, Any], calendar: Calendar, ours: Collection[str], keeps_past: bool = False
-) -> dict[str, Any]:
+def in_years(table: dict[str, Any], calendar: Calendar, keeps_past: bool = False) -> dict[str, Any]:
     """Return a file's table with years in place of the dates that stand for times.
 
-    `ours` are the library's own keywords. Under one that takes no time a date stays, to be
-    refused. A user's class gets years for any date, if the file has `today`. A date before it is
-    refused, unless `keeps_past` lets it become a negative time.
+    Under a keyword of the library's that takes no time a date stays, to be refused. A user's class
+    gets years for any date, if the file has `today`. A date before it is refused, unless
+    `keeps_past` lets it become a negative time.
     """
     time_of = calendar.years_to if keeps_past else calendar.time_of
 
@@ -54,7 +52,7 @@ def in_years(
         if key in TIMES and not is_users:
             is_date = isinstance(value, datetime.date) or _looks_like_a_date(value)
         else:
-            is_theirs = is_users or key not in (*ours, "label", "amount")
+            is_theirs = is_users or key not in (*keywords(), "label", "amount")
             is_date = is_theirs and bool(calendar.today) and isinstance(value, datetime.date)
         return time_of(where, as_date(where, value)) if is_date else value
 

@@ -25,11 +25,6 @@ def naming_books(folder: Path, calendar: Calendar) -> AbstractContextManager[obj
     return setting(_file, (folder, calendar))
 
 
-def calendar_in_use() -> Calendar:
-    """Return the calendar of the file being read."""
-    return file[1] if (file := _file.get()) else Calendar()
-
-
 def book_named(value: Any, where: str) -> Portfolio | None:
     """Return the book that ``"positions.csv"`` or ``{ book = "positions.csv" }`` names."""
     if isinstance(value, str) and folded(value).endswith(_SUFFIXES):

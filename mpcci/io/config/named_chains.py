@@ -11,9 +11,11 @@ from mpcci.errors import InputError, located
 from mpcci.io.config.market_tables import names_a_chain
 from mpcci.io.config.vocabulary import build
 from mpcci.io.objects.description import describe
-from mpcci.io.spelling import folded, read_keys
+from mpcci.io.spelling import read_keys, take_keys
 from mpcci.io.text import as_path
 from mpcci.models.uncertain_volatility import UncertainVolatility
+
+_KEYS = ("rate", *VOLS, *DIVIDENDS, *CASH_DIVIDENDS, "high_volatility")
 
 
 def with_fitted_chains(table: dict[str, Any], folder: Path, calendar: Calendar) -> dict[str, Any]:
@@ -21,28 +23,29 @@ def with_fitted_chains(table: dict[str, Any], folder: Path, calendar: Calendar) 
 
     That asset also takes the yields that the chain implies, unless the file states its own.
     """
-    spelt = {folded(key): key for key in table}
-    if not isinstance(model := table.get(spelt.get("model", "")), Mapping):
+    if not isinstance(model := table.get("model"), Mapping):
         return table
-    model, keys = dict(model), {folded(key): key for key in model}
-    for axis, name in enumerate(VOLS):
-        if not names_a_chain(given := model.get(keys.get(name, ""))):
+    if not any(map(names_a_chain, model.values())):
+        return table
+    others = dict(model)
+    model = take_keys(others, _KEYS, "model")
+    for axis, (vol, yields, cash) in enumerate(zip(VOLS, DIVIDENDS, CASH_DIVIDENDS, strict=True)):
+        if not names_a_chain(model.get(vol)):
             continue
-        if "rate" not in keys:
+        if "rate" not in model:
             raise InputError("model: rate must be given; add it.")
-        if model.get(keys.get(CASH_DIVIDENDS[axis], "")):
+        if model.get(cash):
             remedy = "a chain is fitted with a yield; remove the cash dividends"
-            raise InputError(f"model.{CASH_DIVIDENDS[axis]}: {remedy}.")
-        yields = keys.get(DIVIDENDS[axis], DIVIDENDS[axis])
-        rate = build("rate", model[keys["rate"]], "model.rate")
-        dividend = build(DIVIDENDS[axis], model.get(yields), f"model.{yields}")
-        spot = table.get(spelt.get("spot", ""))
+            raise InputError(f"model.{cash}: {remedy}.")
+        rate = build("rate", model["rate"], "model.rate")
+        dividend = build(yields, model.get(yields), f"model.{yields}")
+        spot = table.get("spot")
         spot = spot[axis] if isinstance(spot, list) and axis < len(spot) else spot
-        fitted = _fitted(given, f"model.{name}", folder, calendar, spot, rate, dividend)
-        model[keys[name]], model[yields] = describe(fitted.vol_x), describe(fitted.dividend_x)
+        fitted = _fitted(model[vol], f"model.{vol}", folder, calendar, spot, rate, dividend)
+        model[vol], model[yields] = describe(fitted.vol_x), describe(fitted.dividend_x)
         if fitted.high_volatility:
-            model[keys.get("high_volatility", "high_volatility")] = True
-    return table | {spelt["model"]: model}
+            model["high_volatility"] = True
+    return table | {"model": model | others}
 
 
 def _fitted(

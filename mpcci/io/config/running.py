@@ -13,7 +13,7 @@ from mpcci.io.config.dated import TIMES, in_years
 from mpcci.io.config.market_tables import CURVES
 from mpcci.io.config.named_books import naming_books
 from mpcci.io.config.schedule_tables import is_schedule, scheduled
-from mpcci.io.config.vocabulary import build, keywords
+from mpcci.io.config.vocabulary import build
 from mpcci.io.spelling import folded, read_keys, take_keys
 from mpcci.io.tables.fixings_file import read_fixings
 from mpcci.io.text import as_path
@@ -37,14 +37,14 @@ def take_roll(table: dict[str, Any], calendar: Calendar, folder: Path) -> Roll |
     start = _start(given.get("trade_date"), written["option"], fixings, calendar.today)
     from_start = Calendar(start, calendar.day_count)
     with naming_books(folder, from_start):
-        contract = build("option", in_years(written, from_start, keywords())["option"], "option")
+        contract = build("option", in_years(written, from_start)["option"], "option")
     return roll(contract, calendar.today, fixings, start=start, day_count=calendar.day_count)
 
 
-def without_the_past(model: Any) -> Any:
-    """Return a model's table less the dividends, and the pieces of curves, that are over."""
-    if not isinstance(model, Mapping):
-        return model
+def without_the_past(table: dict[str, Any]) -> dict[str, Any]:
+    """Return a file's table less its model's dividends, and pieces of curves, that are over."""
+    if not isinstance(model := table.get("model"), Mapping):
+        return table
     left = dict(model)
     for name, value in model.items():
         if folded(name) in CASH_DIVIDENDS and isinstance(value, list):
@@ -56,7 +56,7 @@ def without_the_past(model: Any) -> Any:
                 value = {k: [1.0] * over if v is times else v for k, v in value.items()}
                 over -= 1
             left[name] = {k: v[over:] if isinstance(v, list) else v for k, v in value.items()}
-    return left
+    return table | {"model": left}
 
 
 def _time_in(item: Any) -> Any:

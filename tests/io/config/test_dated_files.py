@@ -1,7 +1,7 @@
 import pytest
 
 import mpcci as mp
-from mpcci.io.config.configuration import read_calendar, read_cases
+from mpcci.io.config.configuration import read_cases, read_pricing_file
 from mpcci.io.config.vocabulary import build
 
 MARKET = "today = 2027-01-04\nspot = 100\nmodel = { rate = 0.05, vol_x = [0.1, 0.2] }\n"
@@ -27,7 +27,7 @@ def test_any_time_may_be_a_date(file):
     assert option == mp.Option(mp.Put(100), 1, mp.Bermudan([0.2, 0.4, 0.6]))
     path = file('Day_Count = "ACT/360"\n' + MARKET + PUT)
     assert read_cases(path)[0].option.maturity == 365 / 360
-    assert read_calendar(path).day_count == "ACT/360"
+    assert read_pricing_file(path).calendar.day_count == "ACT/360"
 
 
 def test_dates_in_a_sweep(file):

@@ -1,12 +1,13 @@
 """Schedules, windows and fixings in pricing files."""
 
 import json
+import os
 
 import pytest
 
 import mpcci as mp
 from mpcci.cli import main
-from mpcci.io.config.configuration import read_cases, read_roll
+from mpcci.io.config.configuration import read_cases, read_pricing_file
 
 FILE = """
 today = {today}
@@ -40,7 +41,7 @@ def written(folder, today, closes=CLOSES):
 def test_one_file_prices_every_day_of_a_trades_life(tmp_path):
     states = {"2027-01-04": (0, False), "2027-05-11": (0, False), "2027-05-12": (0, True)}
     for today, state in (states | {"2027-10-04": None, "2029-01-01": None}).items():
-        assert read_roll(written(tmp_path, today)).state == state
+        assert read_pricing_file(written(tmp_path, today)).roll.state == state
     assert read_cases(tmp_path / "note.toml")[0].solve().price == 0
     case = read_cases(written(tmp_path, today := "2027-08-02"))[1]
     rate = mp.Curve(mp.years(today, ["2027-09-01", "2028-06-01"]), [0.02, 0.03])
@@ -59,6 +60,18 @@ def test_the_command_prints_the_state_and_what_was_paid(tmp_path, capsys):
     assert "missed=1, knocked_in=True" in shown and "2 on 2027-04-05" in shown
     assert main(["price", file, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["roll"]["paid"] == [[91 / 365, 2]]
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no path here")
+def test_a_file_from_a_pipe_keeps_its_roll(command):
+    closes = "{ 2027-04-05 = 95, 2027-05-12 = 69, 2027-07-06 = 78 }"
+    text = FILE.format(today="2027-08-02").replace('"closes.csv"', closes)
+    output, entry = os.pipe()
+    os.write(entry, text.encode())
+    os.close(entry)
+    shown = command("price", f"/dev/fd/{output}")[1]
+    os.close(output)
+    assert "2 on 2027-04-05" in shown
 
 
 @pytest.mark.parametrize(
