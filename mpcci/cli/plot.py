@@ -25,6 +25,7 @@ _FLAGS = {
     "time": ("exercise-region",),
     **dict.fromkeys(("results", "workers", "scheduler"), _OF_A_STUDY),
 }
+# Each bound fills whole rows, with its three planes or its three or six ranges.
 _PANELS_A_ROW = 3
 
 
@@ -54,23 +55,24 @@ def run(options: argparse.Namespace) -> int:
     for name in (name for name, kinds in _FLAGS.items() if options.kind not in kinds):
         if (value := getattr(options, name)) is not None:
             checks.reject(f"--{name}", value, f"it does not apply to {options.kind}; leave it out")
-    rows = _subjects(options)
-    figure, grid = panels(len(rows), len(rows[0]), share_y=options.kind == "band")
-    for ax, (subject, settings) in zip(grid.flat, [p for row in rows for p in row], strict=True):
+    subjects = _subjects(options)
+    columns = min(len(subjects), _PANELS_A_ROW)
+    figure, grid = panels(len(subjects) // columns, columns, share_y=options.kind == "band")
+    for ax, (subject, settings) in zip(grid.flat, subjects, strict=True):
         getattr(plots, options.kind.replace("-", "_"))(subject, ax, **settings)
     write_picture(figure, options.output, options.overwrite)
     return 0
 
 
-def _subjects(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any]]]]:
-    """Return what to draw in each panel, row by row."""
+def _subjects(options: argparse.Namespace) -> list[tuple[Any, dict[str, Any]]]:
+    """Return what to draw in each panel, and with which settings."""
     if options.kind in _OF_A_STUDY:
-        return [[(study.run_study(options, [options.output]), {})]]
+        return [(study.run_study(options, [options.output]), {})]
     cases = price.read_file(options).cases
     if options.kind == "band":
         both = (attrs.evolve(cases[0], bound=bound).solve(wants_progress()) for bound in BOUNDS)
         prices = PriceRange(*both)
-        return [[(prices, {"asset": asset}) for asset in range(cases[0].model.assets)]]
+        return [(prices, {"asset": asset}) for asset in range(cases[0].model.assets)]
     if options.kind == "error":
         for case in cases:
             closed_form(case.option, case.model, case.bound)  # refuse before the solve
@@ -79,12 +81,6 @@ def _subjects(options: argparse.Namespace) -> list[list[tuple[Any, dict[str, Any
     timed = {} if options.time is None else {"time": options.time}
     if options.kind == "control":
         views: list[dict[str, Any]] = [{"field": name} for name in range_names(assets)]
-    elif len(planes := pairs(assets)) > 1:
-        views = [timed | {"assets": plane} for plane in planes]
     else:
-        views = [timed]
-    if len(views) == 1:
-        return [[(solution, views[0]) for solution in solutions]]
-    # Each bound fills whole rows, with its three planes or its three or six ranges.
-    listed = [(solution, view) for solution in solutions for view in views]
-    return [listed[k : k + _PANELS_A_ROW] for k in range(0, len(listed), _PANELS_A_ROW)]
+        views = [timed | {"assets": plane} for plane in pairs(assets)] or [timed]
+    return [(solution, view) for solution in solutions for view in views]
