@@ -4,12 +4,16 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mpcci import checks
 from mpcci.contracts.contract import Contract
 from mpcci.errors import InputError
 from mpcci.experiments.arguments import arguments_of
 from mpcci.io.config.vocabulary import PAIRS, SLOTS
 from mpcci.io.spelling import match
+
+_DOUBLED = ("pricer.grid.intervals", "pricer.steps")
 
 
 def _members(value: Any) -> dict[str, Any]:
@@ -46,6 +50,15 @@ def resolve(case: Any, path: Any, where: str) -> str:
     return ".".join(parts)
 
 
+def by_path(case: Any, given: Any, where: str) -> dict[str, Any]:
+    """Return a mapping from parameters, with each path as the classes spell it."""
+    checks.instance(where, given, Mapping, '{"pricer.steps": [50, 100]}')
+    resolved = {resolve(case, path, where): value for path, value in given.items()}
+    if len(resolved) < len(given):
+        checks.reject(where, list(given), "two of these name one parameter; keep one")
+    return resolved
+
+
 def value_at(value: Any, path: str) -> Any:
     """Return the parameter that a path names."""
     for part in path.split("."):
@@ -68,3 +81,16 @@ def changed(value: Any, changes: Mapping[str, Any]) -> Any:
             members[head] = new
     members |= {head: changed(members[head], rest) for head, rest in inner.items()}
     return tuple(members.values()) if _is_listed(value) else type(value)(**members)
+
+
+def refined(case: Any, level: int, rules: Mapping[str, Any] | None) -> Any:
+    """Return a case at a level. A path's rule is a factor, or a list of its values by level."""
+    if rules is None:
+        rules = {path: 2 for path in _DOUBLED if value_at(case, path) != 1}
+    changes = {
+        path: checks.as_tuple(rule)[level]
+        if checks.is_sequence(rule)
+        else np.multiply(value_at(case, path), float(rule) ** level).tolist()
+        for path, rule in rules.items()
+    }
+    return changed(case, changes)

@@ -36,10 +36,9 @@ from mpcci.validation.exact_bounds import closed_form
 
 MOST_CASES = 100_000
 MOST_LEVEL = 20
-_DOUBLED = ("pricer.grid.intervals", "pricer.steps")
-
 
 Reference = float | str | Mapping[str, float] | Callable[[Case], float]
+Axes = dict[str, list[tuple[Any, Any]]]
 
 
 def _sweep(value: Mapping[str, Any] | None) -> Mapping[str, Any]:
@@ -103,8 +102,7 @@ class Study:
     stepper: Stepper | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        self._axes()
-        self._refinements()
+        self._refinements(self._axes())
 
     def run(
         self,
@@ -142,21 +140,10 @@ class Study:
     def _base(self) -> Case:
         return Case(**{field.name: getattr(self, field.name) for field in attrs.fields(Case)})
 
-    def _by_path(self, name: str) -> dict[str, Any]:
-        given = checks.instance(name, getattr(self, name), Mapping, '{"pricer.steps": [50, 100]}')
-        base = self._base()
-        if name == "refine":  # its paths may lead into a swept pricer
-            base = parameters.changed(
-                base, {path: axis[0][1] for path, axis in self._axes().items() if path == "pricer"}
-            )
-        resolved = {parameters.resolve(base, path, name): value for path, value in given.items()}
-        if len(resolved) < len(given):
-            checks.reject(name, list(given), "two of these name one parameter; keep one")
-        return resolved
-
-    def _axes(self) -> dict[str, list[tuple[Any, Any]]]:
+    def _axes(self) -> Axes:
         """Return each swept parameter's labels and values."""
-        sweep, total = self._by_path("sweep"), len(self.levels or (0,))
+        sweep = parameters.by_path(self._base(), self.sweep, "sweep")
+        total = len(self.levels or (0,))
         for path, values in sweep.items():
             if not (checks.is_sequence(values) or isinstance(values, Mapping)) or not len(values):
                 checks.reject(f"sweep[{path!r}]", values, "give a list of at least one value")
@@ -173,40 +160,44 @@ class Study:
             for path, values in sweep.items()
         }
 
-    def _refinements(self) -> dict[str, Any] | None:
+    def _refinements(self, axes: Axes) -> dict[str, Any] | None:
         if self.levels is None and self.refine is not None:
             checks.reject("refine", self.refine, "it has no effect without levels; give levels")
-        if self.levels and self.pricer is None and "pricer" not in self._by_path("sweep"):
+        if self.levels and self.pricer is None and "pricer" not in axes:
             checks.reject("levels", self.levels, "levels refine a pricer; give one")
         if self.levels is None or self.refine is None:
             return None
-        refine = self._by_path("refine")
+        # Its paths may lead into a swept pricer.
+        swept = {"pricer": axes["pricer"][0][1]} if "pricer" in axes else {}
+        refine = parameters.by_path(parameters.changed(self._base(), swept), self.refine, "refine")
         for path, rule in refine.items():
+            name = f"refine[{path!r}]"
             if not checks.is_sequence(rule):
-                checks.positive(f"refine[{path!r}]", rule)
-            elif path in self._axes():
-                checks.reject(f"refine[{path!r}]", rule, "the sweep sets this too; give a factor")
+                checks.positive(name, rule)
+            elif path in axes:
+                checks.reject(name, rule, "the sweep sets this too; give a factor")
             elif len(rule) <= self.levels[-1]:
-                checks.reject(
-                    f"refine[{path!r}]", rule, f"give values up to level {self.levels[-1]}"
-                )
+                checks.reject(name, rule, f"give values up to level {self.levels[-1]}")
         return refine
 
     def _entries(self) -> Iterator[Entry]:
-        base, axes, refine = self._base(), self._axes(), self._refinements()
-        reference = _reference_rule(self.reference)
+        base, axes = self._base(), self._axes()
+        refine = self._refinements(axes)
+        if isinstance(self.reference, str):
+            match(self.reference, ["closed_form"], "reference", "reference")
         combinations = itertools.product(*axes.values())
         for choices, level in itertools.product(combinations, self.levels or (None,)):
             labels = {path: name for path, (name, _) in zip(axes, choices, strict=True)}
             changes = {path: value for path, (_, value) in zip(axes, choices, strict=True)}
             labels |= {} if level is None else {"level": level}
             try:
-                case = _at_level(parameters.changed(base, changes), level, refine)
+                case = parameters.changed(base, changes)
+                case = case if level is None else parameters.refined(case, level, refine)
             except Exception as error:
                 yield Entry(labels, reason(error), key_of([labels, reason(error)]), None)
             else:
                 with located(f"reference, for the case {labels}"):
-                    yield Entry(labels, case, key_of(case), reference(case))
+                    yield Entry(labels, case, key_of(case), _reference(self.reference, case))
 
 
 def run_together(
@@ -236,28 +227,11 @@ def run_together(
     ]
 
 
-def _at_level(case: Case, level: int | None, refine: Mapping[str, Any] | None) -> Case:
-    if level is None:
-        return case
-    if refine is None:
-        refine = {path: 2 for path in _DOUBLED if parameters.value_at(case, path) != 1}
-    changes = {
-        path: checks.as_tuple(rule)[level]
-        if checks.is_sequence(rule)
-        else np.multiply(parameters.value_at(case, path), float(rule) ** level).tolist()
-        for path, rule in refine.items()
-    }
-    return parameters.changed(case, changes)
-
-
-def _reference_rule(reference: Any) -> Callable[[Case], float | None]:
-    if reference is None:
-        return lambda case: None
-    if isinstance(reference, str):
-        match(reference, ["closed_form"], "reference", "reference")
-        return lambda c: closed_form(c.option, c.model, c.bound)(*np.atleast_1d(c.spot))
-    if isinstance(reference, Mapping):
-        return lambda case: checks.finite(f"reference[{case.bound!r}]", reference.get(case.bound))
-    return lambda case: checks.finite(
-        "reference", reference(case) if callable(reference) else reference
-    )
+def _reference(given: Reference | None, case: Case) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return closed_form(case.option, case.model, case.bound)(*np.atleast_1d(case.spot))
+    if isinstance(given, Mapping):
+        return checks.finite(f"reference[{case.bound!r}]", given.get(case.bound))
+    return checks.finite("reference", given(case) if callable(given) else given)
