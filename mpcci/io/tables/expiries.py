@@ -14,7 +14,7 @@ from mpcci.io.tables.cells import date_readings, number_readings
 from mpcci.io.tables.roots import Series, Symbol
 from mpcci.io.tables.sheet import Sheet
 
-_LONGEST_MATURITY = 100  # years; a larger number is a count of days, or a date
+LONGEST_MATURITY = 100  # years; a larger number is a count of days, or a date
 # A maturity beside an expiry may be rounded, or on another day count.
 _SLACK_YEARS, _SLACK_SHARE = 3 / 365, 0.02
 _OPEN, _CLOSE = datetime.time(9, 30), datetime.time(16)
@@ -120,7 +120,7 @@ def _as_written(
         # Symbols once carried the Saturday after the last day of trading.
         if date and in_symbol and abs((day_of(date) - in_symbol).days) > 1:
             sheet.refuse(row, "expiry", f"the symbol expires on {in_symbol}; correct one of them")
-        if time is not None and time > _LONGEST_MATURITY:
+        if time is not None and time > LONGEST_MATURITY:
             sheet.refuse(row, "maturity", "give years here, or dates in a column named expiry")
         written.append((time, date or in_symbol))
     if default is None:

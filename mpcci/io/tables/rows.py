@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Callable
 from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -62,13 +63,22 @@ def read_rows(source: Any, given: Given) -> Rows:
     """Return the table in a path, an open file or a DataFrame, less its empty rows."""
     if hasattr(source, "iloc"):
         return _from_frame(source)
-    text = _text_of(source)
+    return split_rows(_text_of(source), lambda lines: _find_header(lines, given))
+
+
+def split_rows(
+    text: str, find_header: Callable[[list[str]], tuple[int, str]], pads: bool = True
+) -> Rows:
+    """Return the table in a text. `find_header` picks its first line and its separator.
+
+    With `pads`, a row may leave off its last cells.
+    """
     if text.startswith(_PACKED):
         raise InputError("this is a workbook or a packed file; save it as CSV.")
     _check_size(text.count("\n") - MOST_TITLE_LINES - 1, 0)
     lines = io.StringIO(text)
     top = list(itertools.islice(lines, MOST_TITLE_LINES + 1))
-    start, separator = _find_header(top, given)
+    start, separator = find_header(top)
     below = itertools.chain(top[start:], lines)
     reader = csv.reader(below, delimiter=separator, skipinitialspace=True, strict=True)
     names: list[str] = []
@@ -86,8 +96,13 @@ def read_rows(source: Any, given: Given) -> Rows:
     _check_size(len(cells), len(names))
     if _ends_with_total(cells):
         del cells[-1], labels[-1]
-    _even_out(cells, labels, len(names), separator)
+    _even_out(cells, labels, len(names), separator, pads)
     return Rows([name.strip() for name in names], cells, labels, top[:start], separator)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Return the cells of a line that may be the header."""
+    return next(csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True))
 
 
 def _text_of(source: Any) -> str:
@@ -117,12 +132,10 @@ def _find_header(lines: list[str], given: Given) -> tuple[int, str]:
     best, found = 1, None
     for index, line in enumerate(lines):
         for separator in _SEPARATORS:
-            if separator in line[:_LONGEST_HEADER]:
-                split = csv.reader(
-                    [line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True
-                )
-                if (known := count_known(next(split), given)) > best:
-                    best, found = known, (index, separator)
+            if separator not in line[:_LONGEST_HEADER]:
+                continue
+            if (known := count_known(split_line(line, separator), given)) > best:
+                best, found = known, (index, separator)
     if found:
         return found
     if not "".join(lines).strip():
@@ -146,7 +159,9 @@ def _ends_with_total(cells: list[list[Any]]) -> bool:
     return is_total and not any(words[0] in row for row in cells[:-1])
 
 
-def _even_out(cells: list[list[Any]], labels: list[Any], width: int, separator: str) -> None:
+def _even_out(
+    cells: list[list[Any]], labels: list[Any], width: int, separator: str, pads: bool
+) -> None:
     """Give every row the header's width. A longer row has had its cells pushed along."""
     shortest = max(min(map(len, cells), default=0), width)
     for row, label in zip(cells, labels, strict=True):
@@ -155,6 +170,8 @@ def _even_out(cells: list[list[Any]], labels: list[Any], width: int, separator: 
                 f"row {label} has {len(row)} cells, and the header has {width}; put quotation "
                 f"marks around any cell that holds a {separator!r}, or remove the extra cells."
             )
+        if len(row) < width and not pads:
+            raise InputError(f"row {label} has {len(row)} cells and the first {width}; mend it.")
         row[width:] = []
         row += [""] * (width - len(row))
 

@@ -20,7 +20,11 @@ from mpcci.market.market_quote import in_brief
 
 T = TypeVar("T")
 
-_NUMERIC = ("quantity", "strike", "maturity", "multiplier", "bid", "ask", "barrier", "rebate")
+# How the roles that hold numbers end.
+_NUMERIC = (
+    "quantity", "strike", "maturity", "multiplier", "bid", "ask", "close",
+    "barrier", "below", "above", "rebate",
+)  # fmt: skip
 _LIKENESS = 0.7  # enough to offer a column in place of one that is missing
 
 
@@ -32,9 +36,6 @@ def opened(
 
     Meanwhile errors name it, and at the end one warning gives its notes.
     """
-    if decimal not in (None, ".", ","):
-        checks.reject("decimal", decimal, 'give "." or ","')
-    day_first = None if day_first is None else checks.flag("day_first", day_first)
     name, given = source_name(source), given_roles(columns)
     try:
         sheet = Sheet(read_rows(source, given), decimal, day_first, given)
@@ -59,7 +60,10 @@ class Sheet:
     def __init__(
         self, rows: Rows, decimal: str | None, day_first: bool | None, given: Given
     ) -> None:
-        self.rows, self.decimal, self.day_first, self.given = rows, decimal, day_first, given
+        if decimal not in (None, ".", ","):
+            checks.reject("decimal", decimal, 'give "." or ","')
+        self.rows, self.decimal, self.given = rows, decimal, given
+        self.day_first = None if day_first is None else checks.flag("day_first", day_first)
         firsts = [
             next((cell for row in rows.cells if (cell := tidy(row[column])) is not None), None)
             for column in range(len(rows.names))
@@ -221,7 +225,7 @@ class Sheet:
     def _marks_elsewhere(self) -> set[str]:
         """Return the decimal marks that the file's other numbers show."""
         if self._file_marks is None:
-            roles = [role for role in self.roles if role.endswith((*_NUMERIC, "below", "above"))]
+            roles = [role for role in self.roles if role.endswith(_NUMERIC)]
             columns = [column for role in roles for column in self.roles[role]]
             marks = (self._shown(column, number_readings) for column in columns)
             self._file_marks = set().union(*marks)

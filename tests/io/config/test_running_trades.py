@@ -1,5 +1,6 @@
 """Schedules, windows and fixings in pricing files."""
 
+import datetime
 import json
 import os
 
@@ -82,6 +83,11 @@ def test_a_file_from_a_pipe_keeps_its_roll(command):
         ("date,x,y\n2027-04-05,95,96\n", "2 price.*1 asset"),
         ("date,close\n2027-04-05,high\n", "row 2.*not a number"),
         ("", "no columns"),
+        ("date,close\n46482.67,95\n", "row 2.*give a date"),
+        ("date,close\n2027-04-05,95,5\n", "row 2 has 3 cells"),
+        ("date,x,y\n2027-04-05,95\n", "row 2 has 2 cells"),
+        ("date,close\n2027-04-0x,95\n2027-07-06,78\n", "row 2.*not a date"),
+        ("Closes\n2027-04-05,high\n", "row 2.*not a number"),
     ],
 )
 def test_bad_closes_are_refused(tmp_path, closes, message):
@@ -100,6 +106,39 @@ def test_bad_closes_are_refused(tmp_path, closes, message):
 def test_closes_in_other_layouts(tmp_path, text, expected):
     (tmp_path / "closes.csv").write_text(text)
     assert list(mp.read_fixings(tmp_path / "closes.csv").values()) == [expected]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,x,y\n46482,3920.5,37.125\n",
+        "date,x,y\n20270405,3920.5,37.125\n",
+        "date,x,y,\n2027-04-05,3920.5,37.125,\n",
+        "y,Date,x\n37.125,2027-04-05,3920.5\n",
+        'date,x,y\n2027-04-05,"3920,5","37,125"\n',
+        "date\tx\ty\n2027-04-05\t3920.5\t37.125\n",
+        "sep=;\nCloses, daily\nDesk;7\n\nTag;Nestlé;L'Oréal\n05.04.2027;3.920,5;37,125\n",
+        "Closes\n2027-04-05,3920.5,37.125\n",
+        ",SPX,KO\n2027-04-05,3920.5,37.125\n",
+        "date,Underlying 1,Underlying 2\n2027-04-05,3920.5,37.125\n",
+    ],
+)
+def test_closes_mean_the_same_however_they_were_saved(tmp_path, text):
+    (tmp_path / "closes.csv").write_text(text, encoding="cp1252")
+    assert mp.read_fixings(tmp_path / "closes.csv") == {datetime.date(2027, 4, 5): (3920.5, 37.125)}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("close,time\n98.5,0.25\n", {0.25: (98.5,)}),
+        ("0,25;98,5\n1;97\n", {0.25: (98.5,), 1: (97,)}),
+        ("date,close\n", {}),
+    ],
+)
+def test_closes_by_years_or_none_yet(tmp_path, text, expected):
+    (tmp_path / "closes.csv").write_text(text)
+    assert mp.read_fixings(tmp_path / "closes.csv") == expected
 
 
 def test_schedules_in_years_and_windows(tmp_path):
