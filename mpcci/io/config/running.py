@@ -38,7 +38,19 @@ def take_roll(table: dict[str, Any], calendar: Calendar, folder: Path) -> Roll |
     from_start = Calendar(start, calendar.day_count)
     with naming_books(folder, from_start):
         contract = build("option", in_years(written, from_start)["option"], "option")
-    return roll(contract, calendar.today, fixings, start=start, day_count=calendar.day_count)
+    rolled = roll(contract, calendar.today, fixings, start=start, day_count=calendar.day_count)
+    if "spot" in table:
+        _check_count(fixings, len(checks.items_of(table["spot"])))
+    return rolled
+
+
+def _check_count(fixings: Mapping[Any, Any], assets: int) -> None:
+    """`roll` sees no model, and so would take the worst of however many prices it was given."""
+    for day, prices in fixings.items():
+        if (count := len(checks.items_of(prices))) != assets:
+            fault = f"this is {count} price(s), and spot has {assets}"
+            remedy = "give one for each asset, or pick a file's with columns = [...]"
+            checks.reject(f"fixings[{day}]", prices, f"{fault}; {remedy}")
 
 
 def without_the_past(table: dict[str, Any]) -> dict[str, Any]:

@@ -95,6 +95,14 @@ def test_bad_closes_are_refused(tmp_path, closes, message):
         read_cases(written(tmp_path, "2027-08-02", closes))
 
 
+def test_a_worst_of_takes_no_close_of_an_asset_that_the_model_lacks(tmp_path):
+    file = written(tmp_path, "2027-05-03", "date,x,y,z\n2027-04-05,95,90,3\n")
+    text = file.read_text().replace("spot = 90", "spot = [90, 90]")
+    file.write_text(text.replace("[option]", 'vol_y = 0.2\ncorr = 0.5\n[option]\non = "Minimum"'))
+    with pytest.raises(mp.InputError, match=r"3 price.*spot has 2"):
+        read_cases(file)
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
