@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import datetime
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any, NoReturn, TypeVar
@@ -20,11 +21,9 @@ from mpcci.market.market_quote import in_brief
 
 T = TypeVar("T")
 
-# How the roles that hold numbers end.
-_NUMERIC = (
-    "quantity", "strike", "maturity", "multiplier", "bid", "ask", "close",
-    "barrier", "below", "above", "rebate",
-)  # fmt: skip
+# The endings of the roles that hold numbers.
+_BARRIERS = ("barrier", "below", "above", "rebate")
+_NUMERIC = ("quantity", "strike", "maturity", "multiplier", "bid", "ask", "close", *_BARRIERS)
 _LIKENESS = 0.7  # enough to offer a column in place of one that is missing
 
 
@@ -71,7 +70,6 @@ class Sheet:
         self.roles = roles_of(rows.names, firsts, given)
         self.notes: list[str] = []
         self._whole = rows  # rows that are left out still show how numbers and dates are written
-        self._file_marks: set[str] | None = None
 
     def __len__(self) -> int:
         return len(self.rows.cells)
@@ -207,7 +205,7 @@ class Sheet:
         cells = self.read(column, number_readings)
         marks = {self.decimal} if self.decimal else conventions_in(cells)
         if not marks and any(readings and len(set(readings.values())) > 1 for readings in cells):
-            marks = self._shown(column, number_readings) or self._marks_elsewhere()
+            marks = self._shown(column, number_readings) or self._marks_elsewhere
         values: list[float | None] = []
         for row, readings in enumerate(cells):
             if readings == {}:
@@ -222,18 +220,16 @@ class Sheet:
         texts = {cell for row in self._whole.cells if isinstance(cell := row[column], str)}
         return conventions_in([parse(text) for text in map(tidy, texts) if text])
 
+    @functools.cached_property
     def _marks_elsewhere(self) -> set[str]:
-        """Return the decimal marks that the file's other numbers show."""
-        if self._file_marks is None:
-            roles = [role for role in self.roles if role.endswith(_NUMERIC)]
-            columns = [column for role in roles for column in self.roles[role]]
-            marks = (self._shown(column, number_readings) for column in columns)
-            self._file_marks = set().union(*marks)
-            # Between commas a decimal comma needs quotation marks, so with none it is a point.
-            texts = (str(row[column]) for row in self._whole.cells for column in columns)
-            if self.rows.separator in (",", None) and not any("," in text for text in texts):
-                self._file_marks = {"."}
-        return self._file_marks
+        """The decimal marks that the file's other numbers show."""
+        roles = [role for role in self.roles if role.endswith(_NUMERIC)]
+        columns = [column for role in roles for column in self.roles[role]]
+        # Between commas a decimal comma needs quotation marks, so with none it is a point.
+        texts = (str(row[column]) for row in self._whole.cells for column in columns)
+        if self.rows.separator in (",", None) and not any("," in text for text in texts):
+            return {"."}
+        return set().union(*(self._shown(column, number_readings) for column in columns))
 
     def dates_in(
         self, column: int, hints: Sequence[datetime.date | None]
