@@ -1,13 +1,15 @@
 """Making the best quantities fit to trade: no trade that gains nothing, and few decimals."""
 
+import bisect
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.hedging.descent import Descent
 
-# A change is priced only if the curvature says that it costs under so many times what is allowed.
+# A rounding is priced only if the curvature puts its cost under so many times what is allowed.
 _WORTH_TRYING = 100.0
 # Added to the curvature, as a share of its diagonal, so that it can be inverted.
 _REGULARISATION = 1e-6
@@ -23,27 +25,24 @@ def compliance(curvature: Array) -> Array:
 
 def pruned(descent: Descent, held: Array, highest: float) -> Array:
     """Drop trades, the least useful first, for as long as the price stays at most `highest`."""
-    dealing, allowance = descent.dealing, highest - descent.price(held)
-    traded = np.flatnonzero(held)
-    give, untried = compliance(descent.curvature[np.ix_(traded, traded)]), set(range(len(traded)))
-    while untried:
-        losses = {k: held[traded[k]] ** 2 / give[k, k] / 2 for k in untried if give[k, k] > 0}
-        if not losses:
-            break
-        k = min(losses, key=losses.__getitem__)
-        if losses[k] > _WORTH_TRYING * allowance:
-            break
-        untried.remove(k)
-        alone, made_up = held.copy(), held.copy()
-        made_up[traded] -= held[traded[k]] * give[:, k] / give[k, k]
-        alone[traded[k]] = made_up[traded[k]] = 0.0
+    hedges = [held, *_ever_fewer(descent, held)]
+    # Each price takes a pass on the finest grid, and there may be hundreds of trades.
+    first_too_dear = bisect.bisect_right(hedges, highest, lo=1, key=descent.price)
+    return hedges[first_too_dear - 1] + 0.0
+
+
+def _ever_fewer(descent: Descent, held: Array) -> Iterator[Array]:
+    """Drop each trade in turn, and let the others make up for it as the curvature advises."""
+    dealing, traded = descent.dealing, np.flatnonzero(held)
+    give, left = compliance(descent.curvature[np.ix_(traded, traded)]), set(range(len(traded)))
+    while losses := {k: held[traded[k]] ** 2 / give[k, k] for k in left if give[k, k] > 0}:
+        left.remove(k := min(losses, key=losses.__getitem__))
+        along, made_up = give[:, k] / give[k, k], held.copy()
+        made_up[traded] -= held[traded[k]] * along
+        give -= np.outer(along, give[k])
         # No other trade may change sides, or come back once it has been dropped.
-        made_up = np.clip(made_up * (made_up * held > 0), dealing.low, dealing.high)
-        prices = [descent.price(quantities) for quantities in (alone, made_up)]
-        if min(prices) <= highest:
-            held = alone if prices[0] <= prices[1] else made_up
-            give = give - np.outer(give[:, k], give[k]) / give[k, k]
-    return held + 0.0
+        held = np.clip(made_up * (made_up * held > 0), dealing.low, dealing.high)
+        yield held
 
 
 def rounded(descent: Descent, held: Array, highest: float) -> Array:
