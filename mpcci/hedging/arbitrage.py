@@ -116,7 +116,7 @@ def _described(quote: MarketQuote, is_dear: bool, problem: Problem) -> str:
     side, price = ("bid", quote.bid) if is_dear else ("ask", quote.ask)
     text = f"the {quote.name} ({side} {price:.6g} is too {'high' if is_dear else 'low'}"
     terms = call_or_put(quote.option)
-    if terms and not problem.model.cash_dividends[terms.asset]:
+    if terms and terms.strike > 0 and not problem.model.cash_dividends[terms.asset]:
         model, axis = problem.model, terms.asset
         with collecting_warnings():
             market = problem.spot[axis], model.rate, model.dividends[axis]

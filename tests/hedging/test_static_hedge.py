@@ -211,6 +211,12 @@ def test_the_refusal_says_how_far_an_end_must_move(vol, words, least, most):
     )
 
 
+def test_the_refusal_names_a_quote_that_has_no_implied_volatility():
+    share = mp.MarketQuote(mp.Option(mp.Call(0), 1.0), 101, 102)  # the spot is 100
+    with pytest.raises(mp.ArbitrageError, match=r"call 0 at maturity 1 \(bid 101 is too high\)"):
+        mp.static_hedge(UP_AND_OUT, MODEL, 100, [share], tol=0.02)
+
+
 def test_the_range_that_is_advised_explains_a_whole_chain():
     def hedge(vol):
         model = mp.UncertainVolatility(chains.RATE, vol, dividend_x=chains.YIELD)
