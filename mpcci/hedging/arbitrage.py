@@ -135,7 +135,7 @@ def _wrong_forward(quotes: Quotes, problem: Problem) -> str:
             allowed.setdefault((axis, time), []).append(tuple(strike + ends))
     faults = []
     for (axis, time), ranges in sorted(allowed.items()):
-        forward, (lows, highs) = _forward(problem, axis, time), np.array(ranges).T
+        forward, (lows, highs) = problem.forward(time)[axis], np.array(ranges).T
         low, high = lows.max(), highs.min()
         if low > high:  # some pair is stale
             low, high = np.median(lows), np.median(highs)
@@ -144,11 +144,3 @@ def _wrong_forward(quotes: Quotes, problem: Problem) -> str:
             allowed_there = f"where they allow {low:.6g} to {high:.6g}"
             faults.append(f"{forward:.6g}{on} at {time:.4g} years, {allowed_there}")
     return "; and ".join(faults[:_FEW])
-
-
-def _forward(problem: Problem, axis: int, time: float) -> float:
-    model = problem.model
-    paid = (
-        a * math.exp(-model.growth(t)[axis]) for t, a in model.cash_dividends[axis] if t <= time
-    )
-    return (problem.spot[axis] - sum(paid)) * math.exp(model.growth(time)[axis])
