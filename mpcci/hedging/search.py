@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,12 +33,6 @@ _TIDY_SHARE = 0.01
 _PRUNING_SHARE = 0.1
 
 
-class Found(NamedTuple):
-    quantities: Array
-    # How much better the best hedge may be.
-    distance: float
-
-
 class Search:
     """Finds the best quantities on the first grid that the next would hardly improve on."""
 
@@ -57,7 +50,8 @@ class Search:
         # What the best hedge on this grid may lose on finer ones, and how much of that is allowed.
         self.regret, self.allowed = math.inf, grids.tuning.distance_share * tol - self.aim
 
-    def run(self) -> Found:
+    def run(self) -> tuple[Array, float]:
+        """Return the quantities, and how much better the best hedge may be."""
         self._solve()
         refine(self, self.grids.account)
         descent, tol, aim = self.descent, self.tol, self.aim
@@ -68,7 +62,7 @@ class Search:
         highest = price + float(np.clip(spare, _TIDY_SHARE * tol, _PRUNING_SHARE * tol))
         quantities = pruned(descent, descent.quantities, highest)
         quantities = rounded(descent, quantities, descent.price(quantities) + _TIDY_SHARE * tol)
-        return Found(quantities, abs(descent.price(quantities) - floor) + regret)
+        return quantities, abs(descent.price(quantities) - floor) + regret
 
     def next_steps(self) -> list[Step]:
         return [self.grids.finer(self.regret / self.allowed)] if self.regret > self.allowed else []
