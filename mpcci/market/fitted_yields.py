@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
+from mpcci.market.expiries import by_maturity
 from mpcci.market.implied_dividends import implied_dividends
 from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.models.curve import Curve
@@ -34,13 +35,8 @@ def _with_likely_forwards(
     quotes: list[MarketQuote], spot: float, rate: float | Curve
 ) -> list[MarketQuote] | None:
     """Keep each expiry that follows from the last one kept. Return None if most do not."""
-
-    def maturity(quote: MarketQuote) -> float:
-        return quote.option.maturity
-
     kept, left_out = list[list[MarketQuote]](), list[str]()
-    for time, group in itertools.groupby(sorted(quotes, key=maturity), maturity):
-        own = list(group)
+    for time, own in by_maturity(quotes).items():
         try:
             with collecting_warnings():
                 found = implied_dividends([*itertools.chain(*kept[-1:]), *own], spot, rate)

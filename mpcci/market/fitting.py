@@ -9,11 +9,12 @@ import numpy as np
 from mpcci import checks
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.market.dupire import Dupire
+from mpcci.market.expiries import by_maturity, calls_and_puts, strike_of
 from mpcci.market.expiry_fit import ExpiryFit, Piece
 from mpcci.market.fitted_yields import SHORT_GAP, fitted_yields
 from mpcci.market.market_quote import MarketQuote
 from mpcci.market.quotes import Quotes
-from mpcci.market.smiles import Smile, calls_and_puts, smiles_of, strike_of
+from mpcci.market.smiles import Smile, smile_of
 from mpcci.market.wings import with_borrowed_wings
 from mpcci.models.curve import Curve
 from mpcci.models.parameters import USUAL_VOLATILITY
@@ -78,12 +79,13 @@ def fit_chain(
     if not 0 <= width <= 1:
         checks.reject("width", width, "give a share of the volatility from 0 to 1; 0.1 is 10%")
     UncertainVolatility(rate, 0.0)  # so that a bad rate is named first
-    usable = calls_and_puts(Quotes(quotes))
+    why = "and a local volatility is fitted to European prices; give only European quotes"
+    usable = calls_and_puts((quote for quote in Quotes(quotes) if strike_of(quote) > 0), why)
     _check_enough(len({(quote.option.maturity, strike_of(quote)) for quote in usable}))
     with collecting_warnings() as notes:
         dividend = fitted_yields(usable, spot, rate) if dividend is None else dividend
     market = UncertainVolatility(rate, 0.0, dividend_x=dividend)
-    smiles = smiles_of(usable, spot, market)
+    smiles = [smile_of(own, time, spot, market) for time, own in by_maturity(usable).items()]
     _check_enough(sum(len(set(smile.strikes[smile.is_two_sided])) for smile in smiles))
     smiles = with_borrowed_wings(smiles)
     pieces = _pieces(smiles, spot, market)

@@ -6,20 +6,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from mpcci import checks
-from mpcci.assets import in_words
-from mpcci.contracts.option import has_early_exercise
 from mpcci.errors import InputError, warn_accuracy
-from mpcci.market.market_quote import MarketQuote, call_or_put, in_brief
+from mpcci.market.expiries import by_maturity, calls_and_puts, strike_of
+from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.curve import Curve
 from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.payoffs.shapes import Call, Put
 
 _ROUNDING = 1e-9  # of the forward
 _HIGHEST_YIELD = 1.0  # the model takes no more
 _MOST_NOTES = 3  # a whole download may have a stale pair at each of dozens of expiries
+_WHY_EUROPEAN = (
+    "so put-call parity does not hold for it; give only European quotes, or state the dividends "
+    "yourself"
+)
 
 # The best bid and the best ask of each type, for each strike.
-_Best = dict[float, dict[str, tuple[float, float]]]
+_Best = dict[float, dict[type, tuple[float, float]]]
 
 
 def implied_dividends(quotes: Iterable[MarketQuote], spot: float, rate: float | Curve) -> Curve:
@@ -38,8 +42,9 @@ def implied_dividends(quotes: Iterable[MarketQuote], spot: float, rate: float | 
     """
     spot, market = checks.positive("spot", spot), UncertainVolatility(rate, 0.0)
     times, totals, notes = [0.0], [0.0], []
-    for time, (name, best) in sorted(_by_expiry(Quotes(quotes)).items()):
-        if not (pairs := {strike: both for strike, both in best.items() if len(both) == 2}):
+    for time, own in by_maturity(calls_and_puts(Quotes(quotes), _WHY_EUROPEAN)).items():
+        name = f"on {own[0].expiry}" if own[0].expiry else f"at maturity {time:.6g}"
+        if not (pairs := _pairs(own)):
             notes.append(f"{name}, no strike has both a call and a put, so it is not fitted")
             continue
         forward, dropped = _forward(pairs, market.discount(time))
@@ -67,35 +72,20 @@ def implied_dividends(quotes: Iterable[MarketQuote], spot: float, rate: float | 
     return Curve(times[1:], np.diff(totals) / np.diff(times))
 
 
-def _by_expiry(quotes: Quotes) -> dict[float, tuple[str, _Best]]:
-    """Return each maturity's name, and the best prices of its calls and puts."""
-    expiries: dict[float, tuple[str, _Best]] = {}
-    assets = set()
+def _pairs(quotes: list[MarketQuote]) -> _Best:
+    """Return the best prices at each strike that has both a call and a put."""
+    best: _Best = {}
     for quote in quotes:
-        option, terms = quote.option, call_or_put(quote.option)
-        if not terms or option.barrier or not option.maturity:
-            continue
-        if has_early_exercise(option):
-            raise InputError(
-                f"quotes: the {quote.name} can be exercised early, so put-call parity does not "
-                "hold for it; give only European quotes, or state the dividends yourself."
-            )
-        kind, strike, asset = terms
-        assets.add(asset)
-        name = f"on {quote.expiry}" if quote.expiry else f"at maturity {option.maturity:.6g}"
-        prices = expiries.setdefault(option.maturity, (name, {}))[1].setdefault(strike, {})
+        prices, kind = best.setdefault(strike_of(quote), {}), type(quote.option.payoff)
         bid, ask = prices.get(kind, (quote.bid, quote.ask))
         prices[kind] = max(bid, quote.bid), min(ask, quote.ask)
-    if len(assets) > 1:
-        remedy = 'give one\'s, as in select(asset="x")'
-        raise InputError(f"quotes: they are on {in_words(len(assets))}; {remedy}.")
-    return expiries
+    return {strike: both for strike, both in best.items() if len(both) == 2}
 
 
 def _forward(pairs: _Best, discount: float) -> tuple[float, list[float]]:
     """Return the forward, and the strikes whose pairs had to be left out."""
     strikes = np.array(list(pairs))
-    calls, puts = (np.array([pair[kind] for pair in pairs.values()]) for kind in ("call", "put"))
+    calls, puts = (np.array([pair[kind] for pair in pairs.values()]) for kind in (Call, Put))
     allowed = strikes[:, None] + (calls - puts[:, ::-1]) / discount  # a row (low, high) for each
     kept = np.arange(len(strikes))
     while True:

@@ -1,17 +1,14 @@
 """A chain's quotes in the terms of Dupire's equation, one expiry at a time."""
 
-import collections
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mpcci.arrays import Array, Mask
-from mpcci.contracts.option import has_early_exercise
-from mpcci.errors import InputError
 from mpcci.market.black import deviation_of, log_vega
-from mpcci.market.market_quote import MarketQuote, call_or_put, listed_terms
-from mpcci.market.quotes import Quotes
+from mpcci.market.expiries import strike_of
+from mpcci.market.market_quote import MarketQuote
 from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.shapes import Put
 
@@ -57,42 +54,10 @@ class Smile(NamedTuple):
         return np.where(outside > _ON_THE_QUOTE, outside, 0.0)
 
 
-def calls_and_puts(quotes: Quotes) -> list[MarketQuote]:
-    """Return the quotes that a fit can use, having refused any that would mislead it."""
-    kept, assets = [], set()
-    for quote in quotes:
-        option, terms = quote.option, call_or_put(quote.option)
-        if not terms or terms.strike <= 0 or option.barrier:
-            continue
-        if option.maturity and has_early_exercise(option):
-            raise InputError(
-                f"quotes: the {quote.name} can be exercised early, and a local volatility is "
-                "fitted to European prices; give only European quotes."
-            )
-        assets.add(terms.asset)
-        kept += [quote] if option.maturity else []
-    if len(assets) > 1:
-        raise InputError(
-            'quotes: they are on several assets; give one\'s, as in select(asset="x").'
-        )
-    return kept
-
-
-def strike_of(quote: MarketQuote) -> float:
-    return terms.strike if (terms := listed_terms(quote.option)) else math.nan
-
-
-def smiles_of(quotes: list[MarketQuote], spot: float, market: UncertainVolatility) -> list[Smile]:
-    """Return a smile for each expiry, in order."""
-    by_expiry = collections.defaultdict(list)
-    for quote in quotes:
-        by_expiry[quote.option.maturity].append(quote)
-    return [_smile(by_expiry[time], time, spot, market) for time in sorted(by_expiry)]
-
-
-def _smile(
+def smile_of(
     quotes: list[MarketQuote], time: float, spot: float, market: UncertainVolatility
 ) -> Smile:
+    """Return the smile of the calls and puts that expire at one time."""
     forward = spot * math.exp(market.growth(time)[0])
     unit = forward * market.discount(time)
     strikes = np.array([strike_of(quote) for quote in quotes]) / forward
