@@ -37,11 +37,12 @@ class Piece(NamedTuple):
 
 
 class ExpiryFit:
-    """Fits the logs of the volatilities at some levels. None may fall below `floor`."""
+    """Fits the logs of the volatilities at some levels, near those `before` and above `floor`."""
 
-    def __init__(self, dupire: Dupire, smile: Smile, before: Piece | None, floor: float) -> None:
-        self.dupire, self.smile = dupire, smile
-        self.start = before.calls if before else dupire.today
+    def __init__(
+        self, dupire: Dupire, smile: Smile, start: Calls, before: Piece | None, floor: float
+    ) -> None:
+        self.dupire, self.smile, self.start = dupire, smile, start
         moneyness = _moneyness(smile)
         self.levels = smile.forward * np.exp(smile.deviation * moneyness)
         highest = float(np.nanmax(smile.vols))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcci import checks
 from mpcci.errors import InputError, collecting_warnings, warn_accuracy
-from mpcci.market.dupire import Dupire
+from mpcci.market.dupire import Calls, Dupire
 from mpcci.market.expiries import by_maturity, calls_and_puts, strike_of
 from mpcci.market.expiry_fit import ExpiryFit, Piece
 from mpcci.market.fitted_yields import SHORT_GAP, fitted_yields
@@ -122,23 +122,22 @@ def _pieces(smiles: list[Smile], spot: float, market: UncertainVolatility) -> li
     floor = _LOWEST_SHARE * min(smile.at_the_money for smile in live)
     pieces: list[Piece] = []
 
-    def under(skew: Piece, smile: Smile) -> Piece:
-        start = pieces[-1].calls if pieces else dupire.today
+    def under(skew: Piece, smile: Smile, start: Calls) -> Piece:
         calls = dupire.advance(start, smile.time, skew.levels, skew.vols)
         return Piece(skew.levels, skew.vols, calls, dupire.read(calls, smile.strikes)[0])
 
     # The last skew that priced most of its quotes. It serves an expiry that has no bids.
     sound: Piece | None = None
     for smile in smiles:
-        if not smile.is_two_sided.any():
-            sound = sound or ExpiryFit(dupire, live[0], None, floor).best()
-            pieces.append(under(sound, smile))
-            continue
         start = pieces[-1].calls if pieces else dupire.today
-        piece = ExpiryFit(dupire, smile, sound and sound._replace(calls=start), floor).best()
+        if not smile.is_two_sided.any():
+            sound = sound or ExpiryFit(dupire, live[0], start, None, floor).best()
+            pieces.append(under(sound, smile, start))
+            continue
+        piece = ExpiryFit(dupire, smile, start, sound, floor).best()
         is_stuck = np.median(piece.vols) < 1.5 * floor and np.median(smile.misses(piece.prices)) > 0
         if is_stuck and sound and smile is live[-1]:
-            piece = under(sound, smile)  # it holds on for ever, so it may not rest on the floor
+            piece = under(sound, smile, start)  # it holds on for ever, so it may not be the floor
         sound = sound if is_stuck and sound else piece
         pieces.append(piece)
     return pieces
