@@ -132,7 +132,7 @@ def _market(
     """Return the forwards, the standard deviations, the correlation and the discount."""
     checks.instance("model", model, UncertainVolatility, "UncertainVolatility(0.05, 0.2)")
     maturity = checks.years("maturity", maturity)
-    if not getattr(model, "is_flat", True):
+    if not model.is_flat:
         remedy = "this formula has no curves or cash dividends; give constants, or use mp.price"
         checks.reject("model", model, remedy)
     if model.assets > assets:
