@@ -46,11 +46,12 @@ def spacing(prices):
 
 
 @numba.njit(cache=True, error_model="numpy")
-def step(values, known, lead, dt, gaps, table, rows, sign, floor, cap, precision):
+def step(values, known, lead, dt, gaps, tables, rows, sign, floor, cap, precision):
     """Solve lead * v - dt * (best generator) v = known between `floor` and `cap`, in place.
 
-    The two end values stay. `rows` keeps each node's control, as the next step's guess. The
-    unknown is the correction to `values`, so that very small cells lose no digits.
+    The two end values stay. Each node has its table of controls in `tables`, and keeps its row of
+    that in `rows`, as the next step's guess. The unknown is the correction to `values`, so that
+    very small cells lose no digits.
     """
     n = len(values)
     ahead, solved = np.zeros(n), np.zeros(n)
@@ -63,7 +64,7 @@ def step(values, known, lead, dt, gaps, table, rows, sign, floor, cap, precision
         for i in range(1, n - 1):
             left, right, down, up = gaps[i - 1, 0], gaps[i - 1, 1], gaps[i - 1, 2], gaps[i - 1, 3]
             fall, rise = values[i - 1] - values[i], values[i + 1] - values[i]
-            curvature = sign * (down * fall + up * rise)
+            table, curvature = tables[i], sign * (down * fall + up * rise)
             if len(table) > 1:
                 slope = sign * (up * left * rise - down * right * fall)
                 best = _best_row(table, rows[i], slope, curvature, left, right)

@@ -34,14 +34,8 @@ def solve(legs, market, spot, bound, *, moving=False, kinks=()):
     Barriers, jumps in an exercise value and cash dividends then lie off the nodes: do not mix.
     """
     book = Book(legs, market, spot, bound, moving, kinks)
-    prices, aim = [], AIM * book.size / (_SHARPER_WITH_CASH if market.cash else 1)
-    for fineness in (2**power for power in itertools.count()):
-        price, work = book.on_grid(fineness)
-        prices.append(price)
-        if len(prices) >= 3:
-            truth = richardson(*prices[-3:])
-            if truth.doubt <= aim * max(1, work / _CHEAP_WORK) or work > _MOST_WORK:
-                return truth._replace(doubt=max(truth.doubt, _LEAST_DOUBT * float(book.size)))
+    aim = AIM * book.size / (_SHARPER_WITH_CASH if market.cash else 1)
+    return book.limit(aim, _CHEAP_WORK, _MOST_WORK)
 
 
 class Book:
@@ -62,6 +56,22 @@ class Book:
         paid = abs(sum(leg.payout(sample * math.exp(self.frame * leg.maturity)) for leg in legs))
         paid = paid[paid > 1e-12 * spot]
         self.size = np.median(paid) if len(paid) else spot * self.deviation
+
+    def limit(self, aim, cheap_work, most_work):
+        """Return the `Truth`, doubling the grid until its doubt is within `aim`."""
+        prices = []
+        for power in itertools.count():
+            price, work = self.on_grid(2**power)
+            prices.append(price)
+            if len(prices) >= 3:
+                truth = richardson(*prices[-3:])
+                if truth.doubt <= aim * max(1, work / cheap_work) or work > most_work:
+                    return truth._replace(doubt=max(truth.doubt, _LEAST_DOUBT * float(self.size)))
+
+    def tables(self, time, nodes):
+        """Return each node's table of controls just before `time`."""
+        table = self.market.at(time)[1] - [self.frame, 0, 0]
+        return np.broadcast_to(table, (len(nodes), *table.shape))
 
     def on_grid(self, fineness):
         """Return the price on one grid, and its nodes times its steps."""
@@ -128,8 +138,7 @@ class Book:
                     np.copyto(view[state], view[to] + amount, where=where)
 
     def _march(self, values, nodes, end, times):
-        rate, table = self.market.at(end)
-        table, gaps = table - [self.frame, 0, 0], policy.spacing(nodes)
+        rate, tables, gaps = self.market.at(end)[0], self.tables(end, nodes), policy.spacing(nodes)
         rows = {state: np.zeros(len(nodes), dtype=np.int64) for state in self._states(end)}
         # Each end of a surface goes on as the straight line that it starts as.
         ends, inner, older = [0, -1], [1, -2], values.copy()
@@ -144,13 +153,13 @@ class Book:
             w = dt / (times[k - 1] - times[k - 2]) if k > 4 else 0.0
             known, older = (1 + w) * values - w * w / (1 + w) * older, values.copy()
             lead = (1 + 2 * w) / (1 + w) + rate * dt
-            edges = math.exp(-rate * time) * (constant + linear * math.exp(table[0, 0] * time))
+            edges = math.exp(-rate * time) * (constant + linear * math.exp(tables[0, 0, 0] * time))
             for state, guess in rows.items():
                 (floor, cap), row = _obstacles(values, state, links), values[state]
                 row[0] = min(max(edges[state][0], floor[0]), cap[0])
                 row[-1] = min(max(edges[state][1], floor[-1]), cap[-1])
                 limits = floor, cap, 1e-10 * self.size
-                policy.step(row, known[state], lead, dt, gaps, table, guess, self.sign, *limits)
+                policy.step(row, known[state], lead, dt, gaps, tables, guess, self.sign, *limits)
 
 
 def _obstacles(values, state, links):
