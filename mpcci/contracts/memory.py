@@ -86,10 +86,8 @@ def renamed(conditions: Iterable[StepCondition], rename: Rename) -> list[StepCon
 
     found = []
     for condition in conditions:
-        parts: dict[str, Any] = {"pays": condition.pays, "where": condition.region}
-        if isinstance(condition, Update):
-            parts |= {"variable": condition.variable, "value": condition.value}
-        changes = {name: new for name, old in parts.items() if (new := once(old)) is not old}
+        parts = _parts(condition).items()
+        changes = {name: new for name, old in parts if (new := once(old)) is not old}
         found.append(condition.changed(**changes) if changes else condition)
     return found
 
@@ -102,15 +100,16 @@ def pinned(conditions: Iterable[StepCondition], values: dict[Any, float]) -> lis
 def variables_in(conditions: Iterable[StepCondition]) -> tuple[PathVariable, ...]:
     """Return the variables that the conditions read or update."""
     found: dict[PathVariable, None] = {}
-    renamed(conditions, lambda variable: found.setdefault(variable) or variable)
+    for condition in conditions:
+        for part in _parts(condition).values():
+            for variable in _read(part):
+                found[variable] = None
     return tuple(found)
 
 
 def read_by(part: Payoff | Region | None) -> frozenset[PathVariable]:
     """Return the variables that a payoff or a region reads."""
-    found: dict[PathVariable, None] = {}
-    _renamed(part, lambda variable: found.setdefault(variable) or variable)
-    return frozenset(found)
+    return frozenset(_read(part))
 
 
 def levels_on_variables(conditions: Iterable[StepCondition]) -> list[tuple[PathVariable, float]]:
@@ -123,6 +122,29 @@ def levels_on_variables(conditions: Iterable[StepCondition]) -> list[tuple[PathV
             if isinstance(term, LevelPayoff):
                 found += [(term.on, level) for level in break_levels(term, -np.inf)]
     return list(dict.fromkeys(own for own in found if type(own[0]) is PathVariable))
+
+
+def _parts(condition: StepCondition) -> dict[str, Any]:
+    """Return the fields of a condition that may hold variables."""
+    if isinstance(condition, Update):
+        return {"where": condition.region, "variable": condition.variable, "value": condition.value}
+    return {"pays": condition.pays, "where": condition.region}
+
+
+def _read(part: Any) -> list[PathVariable]:
+    """Return the variables in a payoff or a region, in order, but for those that are pinned."""
+    if part is None:
+        return []
+    if type(part) is Joined:
+        return _read(part.first) + _read(part.second)
+    if type(part) is _RememberedSide:
+        return _read(part.side)
+    if hasattr(part, "linear_terms") and (terms := part.linear_terms())[0][1] is not part:
+        return [variable for _, term in terms for variable in _read(term)]
+    if not isinstance(source := getattr(part, "on", part), Remembering):
+        return []
+    named = source.variables if isinstance(source, Formula) else (source,)
+    return [own for own in named if isinstance(own, PathVariable) and type(own) is not Pinned]
 
 
 def _renamed(part: Any, rename: Rename) -> Any:
