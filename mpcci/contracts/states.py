@@ -60,7 +60,7 @@ class States:
         self._dates: dict[object, tuple[Conditions, tuple[Joint, ...]]] = {}
 
     def current(self) -> tuple[int, ...]:
-        return tuple(sorted(self.numbers[joint] for joint in self.reached))
+        return tuple(sorted(map(self.numbers.__getitem__, self.reached)))
 
     def on_a_date(self, due: Sequence[Placed], time: float) -> Conditions:
         """Return the book's conditions for those of its legs, which act in order at one price.
@@ -85,7 +85,7 @@ class States:
         found: list[StepCondition] = []
         for place, own in itertools.groupby(due, key=lambda placed: placed[0]):
             # Filed by this leg's state, since a note with memory has hundreds.
-            filed = defaultdict[State, dict[Joint, None]](dict)
+            filed: dict[State, dict[Joint, None]] = defaultdict(dict)
             for joint in self.reached:
                 filed[joint.legs[place]][joint] = None
             for _, condition in own:
@@ -112,7 +112,7 @@ class States:
     def expire(self, places: set[int], time: float) -> list[StepCondition]:
         """Return the moves that forget the states of legs which have had their last date."""
         found: list[StepCondition] = []
-        for joint in list(self.reached) if places else ():
+        for joint in list(self.reached):
             left = tuple(None if k in places else own for k, own in enumerate(joint.legs))
             found += self._rename(joint, Joint(left), time)
         return found

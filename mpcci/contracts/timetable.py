@@ -22,14 +22,6 @@ from mpcci.models.uncertain_volatility import UncertainVolatility
 from mpcci.payoffs.evaluation import View
 
 
-class _Watch(NamedTuple):
-    """A condition that acts at all times, between the dates with these indices."""
-
-    first: int
-    last: int
-    placed: Placed
-
-
 class Date(NamedTuple):
     """What happens on one date, in order, and until the next. Every list runs forward in time.
 
@@ -101,59 +93,7 @@ class Timetable(NamedTuple):
         legs, delays = legs_of(contract, model, discounting or model)
         variables = variables_in(c for leg in legs for c in leg.conditions if isinstance(c, Update))
         check_count(variables, model.assets)
-        times = _merged_times(legs, model)
-
-        def place_of(time: float) -> int:
-            return bisect.bisect_left(times, time - SAME_DATE)
-
-        due, watches = defaultdict[int, list[Placed]](list), list[_Watch]()
-        ending = defaultdict[int, set[int]](set)
-        indices: dict[int, list[int]] = {}  # by the identity of the times, which states share
-        for place, leg in enumerate(legs):
-            ending[place_of(max(last_of(c.times) for c in leg.conditions))].add(place)
-            for condition in leg.conditions:
-                placed, own = (place, condition), condition.times
-                if isinstance(own, Until):
-                    check_watchable(condition)
-                    watches.append(_Watch(place_of(own.start), place_of(own.time), placed))
-                    continue
-                if id(own) not in indices:
-                    indices[id(own)] = list(map(place_of, own))
-                # One that has left its state cannot act again on the same date.
-                can_repeat = condition.to == condition.state
-                for index in indices[id(own)] if can_repeat else set(indices[id(own)]):
-                    due[index].append(placed)
-        paid = defaultdict[int, list[float]](lambda: [0.0] * model.assets)
-        for axis, own_dividends in enumerate(model.cash_dividends):
-            for time, amount in own_dividends:
-                paid[place_of(time)][axis] += amount
-
-        states, dates = States(legs), list[Date]()
-        states.check_count([watch.placed for watch in watches])
-        between: Conditions = ()
-        active: list[Placed] = []
-        for index, time in enumerate(times):
-            dividends = tuple(paid.get(index, ())) if index else ()
-            rights = [placed for placed in active if dividends and placed[1].region is None]
-            cum_dividend, entering = states.on_a_date(rights, time), states.current()
-            # As a watch starts, or just after a jump, the price may be past a barrier already.
-            again = [
-                placed
-                for first, last, placed in watches
-                if placed[1].region and (first == index or (dividends and first < index <= last))
-            ]
-            barriers = [placed for placed in again if not placed[1].holder]
-            touches = [placed for placed in again if placed[1].holder]
-            conditions = states.on_a_date([*barriers, *due[index], *touches], time)
-            conditions += tuple(states.expire(ending[index], time))
-            before = active
-            active = [placed for first, last, placed in watches if first <= index < last]
-            # If nothing has changed they stay the same object, which a solve lays only once.
-            if not index or active != before or states.current() != dates[-1].states:
-                between = tuple(states.at_all_times(active))
-            due_now = (cum_dividend, dividends, entering, conditions)
-            dates.append(Date(time, *due_now, states.current(), between))
-        return cls(tuple(dates), legs, delays, variables, model)
+        return cls(_dates(legs, model), legs, delays, variables, model)
 
     def along(self, axis: int, view: View) -> "Timetable":
         """Return the timetable in one asset, whose price `view` turns into both."""
@@ -180,13 +120,73 @@ def rights_among(watched: Sequence[StepCondition]) -> Conditions:
     return tuple(condition for condition in watched if condition.region is None)
 
 
+def _dates(legs: list[Leg], model: UncertainVolatility) -> tuple[Date, ...]:
+    """File the conditions and the dividends by date, and follow the states through those."""
+    cash_dividends = model.cash_dividends
+    market = [*model.changes(), *(time for own in cash_dividends for time, _ in own)]
+    times = _merged_times(legs, market)
+
+    def place_of(time: float) -> int:
+        return bisect.bisect_left(times, time - SAME_DATE)
+
+    paid: dict[int, list[float]] = {}
+    for axis, own_dividends in enumerate(cash_dividends):
+        for time, amount in own_dividends:
+            if index := place_of(time):
+                paid.setdefault(index, [0.0] * model.assets)[axis] += amount
+    due: dict[int, list[Placed]] = defaultdict(list)
+    ending: dict[int, set[int]] = defaultdict(set)
+    watches: list[tuple[int, int, Placed]] = []  # each with its first and its last date
+    indices: dict[int, list[int]] = {}  # by the identity of the times, which states share
+    for place, leg in enumerate(legs):
+        ending[place_of(max(last_of(c.times) for c in leg.conditions))].add(place)
+        for condition in leg.conditions:
+            placed, own = (place, condition), condition.times
+            if isinstance(own, Until):
+                check_watchable(condition)
+                watches.append((place_of(own.start), place_of(own.time), placed))
+                continue
+            if id(own) not in indices:
+                indices[id(own)] = list(map(place_of, own))
+            # One that has left its state cannot act again on the same date.
+            can_repeat = condition.to == condition.state
+            for index in indices[id(own)] if can_repeat else set(indices[id(own)]):
+                due[index].append(placed)
+    # As a watch starts, or just after a jump, the price may be past a barrier already.
+    barriers: dict[int, list[Placed]] = defaultdict(list)
+    for first, last, placed in watches:
+        if placed[1].region:
+            for index in (first, *(jump for jump in paid if first < jump <= last)):
+                (due if placed[1].holder else barriers)[index].append(placed)
+
+    states = States(legs)
+    states.check_count([placed for _, _, placed in watches])
+    dates: list[Date] = []
+    between: Conditions = ()
+    active: list[Placed] = []
+    for index, time in enumerate(times):
+        dividends = tuple(paid.get(index, ()))
+        rights = [placed for placed in active if placed[1].region is None] if dividends else []
+        cum_dividend, entering = states.on_a_date(rights, time), states.current()
+        conditions = states.on_a_date(barriers[index] + due[index], time)
+        if index in ending:
+            conditions += tuple(states.expire(ending[index], time))
+        before = active
+        active = [placed for first, last, placed in watches if first <= index < last]
+        # If nothing has changed they stay the same object, which a solve lays only once.
+        if not index or active != before or states.current() != dates[-1].states:
+            between = tuple(states.at_all_times(active))
+        due_now = (cum_dividend, dividends, entering, conditions)
+        dates.append(Date(time, *due_now, states.current(), between))
+    return tuple(dates)
+
+
 def _dates_in(times: Times) -> tuple[float, ...]:
     return (times.start, times.time) if isinstance(times, Until) else times
 
 
-def _merged_times(legs: list[Leg], model: UncertainVolatility) -> list[float]:
+def _merged_times(legs: list[Leg], market: list[float]) -> list[float]:
     distinct = {id(c.times): c.times for leg in legs for c in leg.conditions}
     own = {time for times in distinct.values() for time in _dates_in(times)}
-    market = [*model.changes(), *(time for paid in model.cash_dividends for time, _ in paid)]
     last = max(own)
     return distinct_dates([0.0, *own, *(time for time in market if time < last)])
