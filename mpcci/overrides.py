@@ -5,7 +5,9 @@ from mpcci import checks
 
 def behaves_as(value: object, base: type, *methods: str) -> bool:
     """Whether a value is an instance of `base` that has replaced none of these methods."""
-    return isinstance(value, base) and all(
+    if type(value) is base:
+        return True
+    return base in type(value).__mro__ and all(  # which is quicker than asking an ABC
         getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
     )
 

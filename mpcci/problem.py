@@ -60,12 +60,12 @@ class Problem:
             remedy = f"give {_SPOTS[model.assets - 1]}"
             remedy += f", since {LIMIT}" if len(prices) > MOST_ASSETS else ""
             checks.reject("spot", spot, f"the model has {model.assets} asset(s); {remedy}")
-        if model.assets not in assets_in(option):
+        if not assets_in(option, [model.assets]):
             _refuse_assets(option, model.assets)
         prices = tuple(checks.positive("spot", price) for price in prices)
         problem = cls(option, Timetable.of(option, model), model, prices)
         longest = problem.maturity
-        fastest = max(abs(r) for _, m in problem.pieces for r in (m.rate, *m.carry.tolist()))
+        fastest = max(abs(m.rate - q) for _, m in problem.pieces for q in (0.0, *m.dividends))
         if fastest * longest > _LARGEST_GROWTH:
             remedy = "values would overflow over so long; give the maturity in years"
             checks.reject("maturity", longest, remedy)

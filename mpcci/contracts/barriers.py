@@ -76,7 +76,7 @@ def _only_underlying(payoff: Payoff) -> Underlying | None:
     found = underlyings_of(payoff)
     if len(found) == 1 and found[0] is not None:
         return found[0]
-    if 1 not in assets_of(payoff) or len([on for on in found if on is not None]) > 1:
+    if not payoff.accepts_assets(1) or len([on for on in found if on is not None]) > 1:
         remedy = "say what the barrier watches, as in on=Asset(0) or on=Minimum()"
         checks.reject("on", None, f"the payoff has no single underlying; {remedy}")
     return None

@@ -35,7 +35,7 @@ class Several(tuple[Any, ...]):
 
 
 def state(value: Hashable | list[Hashable]) -> Any:
-    if not isinstance(value, list | set):
+    if not isinstance(value, (list, set)):
         return checked_state("state", value)
     states = Several(checked_state("state", state) for state in value)
     if not states or len(set(states)) < len(states):

@@ -113,11 +113,11 @@ class StepCondition(ABC):
 
     def changed(self, **fields: object) -> Self:
         """Return a copy with other fields. It is unchecked, since a book makes thousands."""
-        copy = object.__new__(type(self))
+        copy, assign = object.__new__(type(self)), object.__setattr__
         for name in _field_names(type(self)):
-            object.__setattr__(copy, name, getattr(self, name))
+            assign(copy, name, getattr(self, name))
         for name, value in (getattr(self, "__dict__", {}) | fields).items():
-            object.__setattr__(copy, name, value)
+            assign(copy, name, value)
         return copy
 
 
@@ -191,8 +191,15 @@ class Payment(Trigger):
         if isinstance(times, Until):
             checks.reject("times", times, "a payment is made on dates; list them")
         states: Any = list(state) if isinstance(state, set) else state
-        delay = {"payment_lag": payment_lag, "funding_spread": funding_spread}
-        super().__init__(times, where, state=states, to=states, pays=pays, **delay)
+        super().__init__(
+            times,
+            where,
+            state=states,
+            to=states,
+            pays=pays,
+            payment_lag=payment_lag,
+            funding_spread=funding_spread,
+        )
 
 
 @attrs.frozen(eq=False)

@@ -2,7 +2,7 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import TypeGuard, cast
 
 import attrs
@@ -15,7 +15,6 @@ from mpcci.contracts.routes import check_spelling, one_for_each_state
 from mpcci.contracts.times import is_list, last_of
 from mpcci.errors import InputError
 from mpcci.overrides import behaves_as
-from mpcci.payoffs.payoff import assets_of
 
 
 class Contract(ABC):
@@ -43,8 +42,8 @@ class Contract(ABC):
     def __add__(self, other: "Contract") -> "Portfolio":
         if not isinstance(other, Contract):
             return NotImplemented
-        legs = (*own_legs(self), *own_legs(other))
-        return Portfolio(_checked_legs(legs, assets_in(self) & assets_in(other)))
+        legs = own_legs(self) + own_legs(other)
+        return Portfolio(_checked_legs(legs, assets_in(other, assets_in(self))))
 
     def __radd__(self, other: int) -> "Portfolio":
         """Let `sum` start from 0."""
@@ -74,11 +73,12 @@ class Contract(ABC):
 def checked_conditions(contract: Contract) -> list[StepCondition]:
     """Return a contract's conditions, having checked that it kept its own contract."""
     listed, name = contract.conditions(), f"{type(contract).__name__}.conditions()"
-    if not isinstance(listed, Iterable) or not (listed := list(listed)):
+    if not hasattr(listed, "__iter__") or not (listed := list(listed)):
         checks.reject(name, listed, "return a list of at least one Payment, Trigger or Choice")
+    single = []
     for condition in listed:
         checks.instance(name, condition, StepCondition, "Payment(1.0, Call(100))")
-    single = [own for condition in listed for own in one_for_each_state(condition)]
+        single += one_for_each_state(condition)
     if not checks.is_ours(kind := type(contract)):
         initial = checked_state(f"{kind.__name__}.initial_state()", contract.initial_state())
         check_spelling(kind.__name__, single, initial)
@@ -97,17 +97,17 @@ def maturity_of(contract: Contract) -> float:
     return max(last_of(condition.times) for condition in checked_conditions(contract))
 
 
-def assets_in(contract: Contract) -> set[int]:
-    """Return the numbers of assets that a contract can be priced on."""
+def assets_in(contract: Contract, among: Iterable[int] = COUNTS) -> set[int]:
+    """Return the numbers of assets that a contract can be priced on, `among` those given."""
     if is_book(contract):
-        return cast(_CheckedLegs, contract.legs).assets
-    features = {
-        id(f): f for condition in checked_conditions(contract) for f in condition.features()
-    }
-    return set(COUNTS).intersection(*map(assets_of, features.values()))
+        return cast(_CheckedLegs, contract.legs).assets.intersection(among)
+    features = {id(f): f for own in checked_conditions(contract) for f in own.features()}
+    for feature in features.values():
+        among = list(filter(feature.accepts_assets, among))
+    return set(among)
 
 
-def own_legs(contract: Contract) -> Sequence[tuple[float, Contract]]:
+def own_legs(contract: Contract) -> tuple[tuple[float, Contract], ...]:
     """Return a book's legs, or any other contract as a book of one."""
     return contract.legs if is_book(contract) else ((1.0, contract),)
 
@@ -119,8 +119,9 @@ def leaves_of(
     if not is_book(contract):
         yield name, size, contract
         return
+    prefix = f"{name}." if name else ""
     for index, (quantity, leg) in enumerate(contract.legs):
-        yield from leaves_of(leg, f"{name}.legs[{index}]".lstrip("."), size * quantity)
+        yield from leaves_of(leg, f"{prefix}legs[{index}]", size * quantity)
 
 
 class _CheckedLegs(tuple[tuple[float, Contract], ...]):
@@ -148,7 +149,7 @@ def _legs(value: Iterable[tuple[float, Contract]]) -> tuple[tuple[float, Contrac
         quantity, option = checks.as_tuple(leg)
         quantity = checks.finite(f"{name} quantity", quantity)
         checks.instance(f"{name} option", option, Contract, "Option(Call(100), 1.0)")
-        if not (assets := assets & assets_in(option)):
+        if not (assets := assets_in(option, assets)):
             remedy = "write every leg on the same assets, with on=Asset(0) for one of two"
             problem = "this leg is on a different number of assets from those before it"
             checks.reject(name, getattr(option, "payoff", option), f"{problem}; {remedy}")

@@ -27,15 +27,10 @@ class Delays(NamedTuple):
     funding_spread: float
 
     @classmethod
-    def of(cls, paying: Sequence[StepCondition], model: UncertainVolatility) -> "Delays":
-        spreads = {condition.funding_spread for condition in paying}
-        is_late = any(condition.payment_lag for condition in paying)
+    def of(cls, delays: set[tuple[float, float]], model: UncertainVolatility) -> "Delays":
+        """`delays` has the payments' lags, each with its funding spread."""
+        spreads, is_late = {spread for _, spread in delays}, any(lag for lag, _ in delays)
         return cls(model if is_late else None, spreads.pop() if len(spreads) == 1 else 0.0)
-
-
-def _is_delayed(condition: StepCondition) -> bool:
-    """Whether what it pays is discounted otherwise than by the model from its own date."""
-    return condition.pays is not None and bool(condition.payment_lag or condition.funding_spread)
 
 
 def without_delays(
@@ -46,7 +41,7 @@ def without_delays(
     amounts: dict[tuple[int, float], Payoff] = {}
     found = []
     for condition in conditions:
-        if condition.pays is None or not _is_delayed(condition):
+        if condition.pays is None or not (condition.payment_lag or condition.funding_spread):
             found.append(condition)
             continue
         terms = (condition.times, condition.payment_lag, condition.funding_spread)

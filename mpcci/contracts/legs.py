@@ -67,14 +67,16 @@ def legs_of(
     paid: dict[float, list[tuple[float, Payoff]]] = {}
     alike: dict[object, list[Leg]] = {}
     contracts: dict[str, Contract] = {}
-    paying: list[StepCondition] = []
+    delays: set[tuple[float, float]] = set()
     owners: dict[object, str] = {}
     for name, quantity, leg in _positions(contract):
         own, initial = checked_conditions(leg), leg.initial_state()
-        paying += [condition for condition in own if condition.pays and quantity]
+        for condition in own:
+            if condition.pays and quantity:
+                delays.add((condition.payment_lag, condition.funding_spread))
         own = list(map(adapted, without_delays(own, discounting)))
         own, owner = scoped(name or "option", initial, own, owners) if quantity else (own, None)
-        if quantity and (owner or not all(_only_pays(condition, initial) for condition in own)):
+        if quantity and (owner or not _only_pay(own, initial)):
             if is_standard(as_written(leg)):
                 own = _with_touch(own, stays_positive) if digitals_touch else own
             elif not behaves_as(as_written(leg), Autocallable, "conditions"):
@@ -95,17 +97,18 @@ def legs_of(
     if not payments and not legs:
         payments = [Payment(0.0, 0)]
     netted = [Leg("", ALIVE, list(payments))] if payments else []
-    return [*netted, *legs], Delays.of(paying, discounting)
+    return [*netted, *legs], Delays.of(delays, discounting)
 
 
 def _positions(contract: Contract) -> Iterable[tuple[str, float, Contract]]:
     """Return each distinct contract, with its first name and its net quantity."""
-    positions: dict[object, tuple[str, float, Contract]] = {}
+    names: dict[object, str] = {}
+    positions: dict[str, tuple[str, float, Contract]] = {}
     for name, quantity, leg in leaves_of(contract):
-        key = _identity(leg)
-        first, held, _ = positions.get(key, (name, 0.0, leg))
+        first = names.setdefault(_identity(leg), name)
+        held = positions[first][1] if first in positions else 0.0
         is_closed = abs(held + quantity) <= _CLOSED * abs(quantity)
-        positions[key] = (first, 0.0 if is_closed else held + quantity, leg)
+        positions[first] = (first, 0.0 if is_closed else held + quantity, leg)
     return positions.values()
 
 
@@ -126,10 +129,14 @@ def _identity(leg: Contract) -> object:
     return leg if type(leg) in (Autocallable, Cliquet) else id(leg)
 
 
-def _only_pays(condition: StepCondition, initial: State) -> bool:
-    is_dated = isinstance(condition.times, tuple)
-    stays = condition.state == condition.to == initial
-    return is_dated and stays and condition.is_certain and condition.region is None
+def _only_pay(conditions: list[StepCondition], initial: State) -> bool:
+    """Whether they are all sure payments on dates."""
+    for condition in conditions:
+        is_sure = condition.is_certain and condition.region is None
+        stays = condition.state == condition.to == initial
+        if not (is_sure and stays and isinstance(condition.times, tuple)):
+            return False
+    return True
 
 
 def _shape(leg: Leg) -> object:

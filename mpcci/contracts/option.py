@@ -13,6 +13,9 @@ from mpcci.contracts.times import Until
 from mpcci.overrides import behaves_as
 from mpcci.payoffs.payoff import Payoff
 
+# An option's payment is a copy of this, since its payoff and its maturity are checked already.
+_PAYMENT = Payment(0.0, 0.0)
+
 
 def _payoff(value: Payoff) -> Payoff:
     return checks.instance("payoff", value, Payoff, "Call(100)")
@@ -71,7 +74,7 @@ class Option(Contract):
         found = self.barrier.conditions(self.payoff, self.maturity) if self.barrier else []
         if (early := self.exercise.early_times(self.maturity)) != ():
             found.append(Choice(early or Until(self.maturity), pays=self.payoff))
-        return [*found, Payment(self.maturity, self.payoff)]
+        return [*found, _PAYMENT.changed(times=(self.maturity,), pays=self.payoff)]
 
 
 def has_early_exercise(option: Option) -> bool:
@@ -82,8 +85,7 @@ def is_standard(contract: Contract) -> TypeGuard[Option]:
     """Whether this is an option that does just what its fields say, as a shortcut may assume."""
     if not behaves_as(contract, Option, "conditions", "initial_state"):
         return False
-    barrier = cast(Option, contract).barrier
-    kinds = (KnockIn, KnockOut)
-    return barrier is None or any(
-        behaves_as(barrier, kind, "conditions", "initial_state") for kind in kinds
-    )
+    if (barrier := cast(Option, contract).barrier) is None:
+        return True
+    kind = KnockOut if isinstance(barrier, KnockOut) else KnockIn
+    return behaves_as(barrier, kind, "conditions", "initial_state")

@@ -35,7 +35,7 @@ def all_changed(
             same["pays"] = shared.setdefault(id(old.pays), new.pays)
         if new.region is not old.region:
             same["where"] = shared.setdefault(id(old.region), new.region)
-        found.append(new.changed(**same))
+        found.append(new.changed(**same) if same else new)
     return tuple(found)
 
 

@@ -54,8 +54,9 @@ def last_of(times: Times) -> float:
 
 def is_list(value: object) -> TypeGuard[Iterable[Any]]:
     """Whether a value can be looped over, as text and an array of no dimensions should not be."""
-    is_one = isinstance(value, float | str | bytes) or getattr(value, "shape", None) == ()
-    return isinstance(value, Iterable) and not is_one
+    if isinstance(value, (float, str, bytes)):
+        return False
+    return isinstance(value, Iterable) and getattr(value, "shape", None) != ()
 
 
 def listed_times(name: str, value: Any) -> tuple[float, ...]:
