@@ -1,6 +1,6 @@
 """`roll`, which takes a trade from the day when it was written to a later one."""
 
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import attrs
 
@@ -106,39 +106,30 @@ def roll(
     if isinstance(contract, UncertainVolatility):
         return rolled_model(contract, years)
     checks.instance("contract", contract, Contract, "Autocallable(...), or a model")
-    rolled = _rolled(contract, years, Fixings(fixings, calendar, assets_in(contract)))
-    flows = sorted(rolled.flows, key=lambda flow: flow[0])
-    paid = [flow for flow in flows if flow[0] <= years + SAME_MINUTE]
-    return Roll(rolled.contract, paid, flows[len(paid) :], rolled.state, rolled.variables, calendar)
+    return _rolled(contract, years, Fixings(fixings, calendar, assets_in(contract)))
 
 
-class _Outcome(NamedTuple):
-    contract: Contract
-    state: Any
-    flows: Flows
-    variables: dict[str, float]
-
-
-def _rolled(contract: Contract, elapsed: float, fixings: Fixings) -> _Outcome:
-    if not is_book(contract):
+def _rolled(contract: Contract, elapsed: float, fixings: Fixings) -> Roll:
+    left: Contract
+    if is_book(contract):
+        # A contract that is held twice stays one object, so that its positions are still netted.
+        rolls = {id(leg): _rolled(leg, elapsed, fixings) for _, leg in contract.legs}
+        legs = [(size, rolls[id(leg)]) for size, leg in contract.legs]
+        left = Portfolio([(size, leg.contract) for size, leg in legs])
+        state: Any = [leg.state for _, leg in legs]
+        flows: Flows = []
+        variables: dict[str, float] = {}
+        for place, (size, leg) in enumerate(legs):
+            flows += [(time, size * amount) for time, amount in leg.paid + leg.owed if size]
+            variables |= {f"legs[{place}].{name}": value for name, value in leg.variables.items()}
+    else:
         history = History(contract, fixings)
         left = history.roll(elapsed)
-        flows = [(time, amount) for time, amount, _ in history.flows]
+        state, flows = left.state, [(time, amount) for time, amount, _ in history.flows]
         variables = {variable.name: float(own[0]) for variable, own in history.memory.items()}
-        return _Outcome(left, left.state, flows, variables)
-    # A contract that is held twice stays one object, so that the two positions are still netted.
-    outcomes = {id(leg): _rolled(leg, elapsed, fixings) for _, leg in contract.legs}
-    legs = [(size, outcomes[id(leg)]) for size, leg in contract.legs]
-    return _Outcome(
-        Portfolio([(size, leg.contract) for size, leg in legs]),
-        [leg.state for _, leg in legs],
-        [(time, size * amount) for size, leg in legs for time, amount in leg.flows if size],
-        {
-            f"legs[{k}].{name}": v
-            for k, (_, leg) in enumerate(legs)
-            for name, v in leg.variables.items()
-        },
-    )
+    flows.sort(key=lambda flow: flow[0])
+    paid = [flow for flow in flows if flow[0] <= elapsed + SAME_MINUTE]
+    return Roll(left, paid, flows[len(paid) :], state, variables, fixings.calendar)
 
 
 def in_words(state: Any) -> str:
