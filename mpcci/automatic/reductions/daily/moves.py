@@ -64,8 +64,8 @@ class Moves:
         return self.under(moved), levels
 
     def _looks(self, windows: dict[Watch, list[Window]], nudge: float) -> dict[Watch, Looks]:
-        model = self.coarse.request.problem.model
+        problem = self.coarse.request.problem
         return {
-            watch: looks(windows[watch], nudge * math.sqrt(watch.gap), region, model)
+            watch: looks(windows[watch], nudge * math.sqrt(watch.gap), region, problem)
             for watch, region in self.watches.regions.items()
         }

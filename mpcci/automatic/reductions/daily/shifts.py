@@ -1,6 +1,5 @@
 """Moving a barrier by its overshoot, in as few windows of time as will do."""
 
-import bisect
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from mpcci.automatic.reductions.daily.regions import moved
 from mpcci.automatic.reductions.daily.watches import Looks, Watch
 from mpcci.contracts.regions import Region
 from mpcci.contracts.times import SAME_DATE, Until
-from mpcci.models.uncertain_volatility import UncertainVolatility
+from mpcci.problem import Problem
 
 # Each window costs a laying of the barrier on every grid.
 _MOST_HALVINGS = 4
@@ -76,23 +75,20 @@ class Shifted:
         yield Window(start, end, shares @ self.shifts[first:last])
 
 
-def looks(windows: list[Window], more: float, region: Region, model: UncertainVolatility) -> Looks:
+def looks(windows: list[Window], more: float, region: Region, problem: Problem) -> Looks:
     """Return each window's times, and its region moved by `more` beyond its shifts.
 
     Windows are cut where a range changes.
     """
-    starts = [0.0, *model.changes()]
-    flat = [model.at(start) for start in starts]
-    pieces = zip(starts[1:], itertools.pairwise(flat), strict=True)
-    changes = [time for time, (old, new) in pieces if _volatilities(old) != _volatilities(new)]
+    changes = [
+        time
+        for (_, old), (time, new) in itertools.pairwise(problem.pieces)
+        if old.given_ranges != new.given_ranges
+    ]
     found = []
     for start, end, shifts in windows:
         inside = (time for time in changes if start + _SLIVER < time < end - _SLIVER)
         for early, late in itertools.pairwise([start, *inside, end]):
-            own = flat[bisect.bisect_right(starts, (early + late) / 2) - 1]
-            found.append((Until(late, start=early), moved(region, shifts + more, own)))
+            model = problem.model_at((early + late) / 2)
+            found.append((Until(late, start=early), moved(region, shifts + more, model)))
     return found
-
-
-def _volatilities(model: UncertainVolatility) -> object:
-    return model.given_ranges, model.skews

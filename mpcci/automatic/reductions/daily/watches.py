@@ -11,7 +11,7 @@ from mpcci.arrays import Array
 from mpcci.automatic.reductions.daily.ends import between_the_ends
 from mpcci.automatic.reductions.daily.regions import levels_along_axes
 from mpcci.contracts.conditions import StepCondition, Trigger
-from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, is_book
+from mpcci.contracts.contract import Contract, Portfolio, checked_conditions, is_book, leaves_of
 from mpcci.contracts.regions import Region
 from mpcci.contracts.rewritten import Rewritten
 from mpcci.contracts.times import Times, Until
@@ -62,7 +62,7 @@ class Watches:
         self.other_dates = {time for paid in problem.model.cash_dividends for time, _ in paid}
         # By the identity of a leg: each condition, with its watches and the dates that are left.
         self._legs: dict[int, list[tuple[StepCondition, list[Watch], Times]]] = {}
-        for leg in _leaves(problem.contract):
+        for _, _, leg in leaves_of(problem.contract):
             if id(leg) not in self._legs:
                 self._legs[id(leg)] = list(self._read(checked_conditions(leg)))
 
@@ -153,14 +153,6 @@ class Watches:
         one, other = (levels_along_axes(own, assets) if own else {} for own in (first, second))
         gaps = (abs(math.log(one[axis] / other[axis])) for axis in one.keys() & other.keys())
         return not one or not other or any(gap <= _CLOSE_LEVELS for gap in gaps)
-
-
-def _leaves(contract: Contract) -> Iterator[Contract]:
-    if not is_book(contract):
-        yield contract
-        return
-    for _, leg in contract.legs:
-        yield from _leaves(leg)
 
 
 def _at_stake(conditions: list[StepCondition]) -> list[StepCondition]:
