@@ -7,7 +7,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from mpcci.arrays import Array
+from mpcci import checks
 from mpcci.automatic.analysis.domain import needed_reach
 from mpcci.automatic.budget import Account
 from mpcci.automatic.reductions.daily.regions import levels_along_axes
@@ -63,26 +63,22 @@ class Coarse:
     def pricer(self, cell: float, is_whole: bool = False) -> Pricer:
         """Return the pricer whose cell is so many standard deviations of the whole life."""
         problem = self.request.problem
-        cells, assets = cell * self._deviation, problem.assets
+        # Under a skew, a cell goes by the range at the level.
+        cells = cell * attrs.evolve(problem, spot=tuple(self.levels)).deviation_at_the_spot
         halves = np.ceil((self.reach * problem.deviation + problem.excursion(0 * cells)) / cells)
         offsets = np.log(np.divide(self.levels, problem.spot)) / cells % 1 - 0.5
         fields = (2 * halves.astype(int), halves * cells, offsets)
-        intervals, width, offset = (own.tolist() if assets > 1 else own.item() for own in fields)
-        radius = None if is_whole or assets == 1 else self.reach
+        intervals, width, offset = (checks.as_setting(own.tolist()) for own in fields)
+        # A line has no corners to leave out, and is too cheap to gain from single precision.
+        radius = None if is_whole or problem.assets == 1 else self.reach
         paces = (np.array(problem.model.vols)[:, 1] / cells) ** 2 * problem.maturity
         return Pricer(
             Grid(intervals, width, offset=offset, radius=radius),
             math.ceil(max(paces.max() / _MOVING_ALONG, paces.sum() / _MOVING)),
             kernel=LatticeKernel(martingale=True),
             quadrature=ShapedJumps(),
-            stepper=StencilStepper(self.request.threads, mixed_precision=assets > 1),
+            stepper=StencilStepper(self.request.threads, mixed_precision=problem.assets > 1),
         )
-
-    @property
-    def _deviation(self) -> Array:
-        """Each asset's highest standard deviation at maturity, under a skew that at its level."""
-        problem = self.request.problem
-        return attrs.evolve(problem, spot=tuple(self.levels)).deviation_at_the_spot
 
     def affords(self, pricer: Pricer, problem: Problem, solves: int) -> bool:
         """Whether the budget allows so many solves."""

@@ -31,7 +31,7 @@ def levels_along_axes(region: Region, assets: int) -> dict[int, float]:
 
 def has_a_tip(region: Region, assets: int) -> bool:
     """Whether a region needs several prices to cross at once, so that it juts into the rest."""
-    if assets == 1:
+    if assets == 1:  # a line has no corners
         return False
     if isinstance(region, Joined):
         return region.needs_both or any(has_a_tip(r, assets) for r in (region.first, region.second))
