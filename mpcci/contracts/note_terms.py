@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from mpcci import checks
-from mpcci.contracts.times import Times, Until, listed_times, rising_times, watch_times
+from mpcci.contracts.times import Times, Until, dates, rising_times, watch_times
 
 T = TypeVar("T")
 Amounts = float | tuple[float, ...]
@@ -79,7 +79,7 @@ def final_coupon(value: float) -> float:
 def issuer_call_times(value: Iterable[float] | None) -> tuple[float, ...]:
     if value is None or (checks.is_sequence(value) and not checks.as_tuple(value)):
         return ()
-    return tuple(sorted(set(listed_times("issuer_call_times", value))))
+    return dates(value, "issuer_call_times")
 
 
 def payment_lag(value: float | Iterable[float]) -> Amounts:

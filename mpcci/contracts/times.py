@@ -68,9 +68,9 @@ def listed_times(name: str, value: Any) -> tuple[float, ...]:
     return tuple(checks.years(f"{name}[{k}]", time) for k, time in enumerate(listed))
 
 
-def dates(value: Iterable[float]) -> tuple[float, ...]:
+def dates(value: Iterable[float], name: str = "times") -> tuple[float, ...]:
     """Check a list of dates, and return them in order without repeats."""
-    return tuple(sorted(set(listed_times("times", value))))
+    return tuple(sorted(set(listed_times(name, value))))
 
 
 def distinct_dates(times: Iterable[float]) -> list[float]:
@@ -92,9 +92,7 @@ def rising_times(value: Iterable[float], most: int) -> tuple[float, ...]:
 
 def watch_times(name: str, value: Iterable[float] | Until | None) -> Times | None:
     """Check when a barrier is watched: on dates, in a window, or by default all its life."""
-    if value is None or isinstance(value, Until):
-        return value
-    return tuple(sorted(set(listed_times(name, value))))
+    return value if value is None or isinstance(value, Until) else dates(value, name)
 
 
 def check_within(name: str, times: Times, maturity: float) -> None:
