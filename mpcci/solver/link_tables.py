@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mpcci.arrays import Array, Indices
+from mpcci.arrays import Array, Indices, Mask
 from mpcci.contracts.regions import Region
-from mpcci.grids.mesh import Mesh
+from mpcci.grids.mesh import Mesh, widened
 from mpcci.kernels.decomposition import Decomposition
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff
@@ -66,7 +66,7 @@ class LinkTables:
         if (key := ("runs", id(region))) not in self._found:
             *across, length = self.mesh.shape
             padded = np.zeros((*across, length + 2), dtype=bool)
-            padded[..., 1:-1] = True if region is None else region.contains(self.prices)
+            padded[..., 1:-1] = True if region is None else self._inside(region)
             changes = np.flatnonzero(padded[..., 1:] != padded[..., :-1])
             starts, stops, rows = changes[::2], changes[1::2], changes[::2] // (length + 1)
             runs = _table(RUN, start=starts - rows, stop=stops - rows, row=rows)
@@ -93,9 +93,21 @@ class LinkTables:
         """Return those of some ghosts that are in the first region, and in none of the others."""
         if (key := ("within", rows, *map(id, regions))) not in self._found:
             ghosts = self._ghosts[slice(*rows)]
-            inside = [region.contains(self.prices).ravel()[ghosts["node"]] for region in regions]
+            inside = [self._inside(region).ravel()[ghosts["node"]] for region in regions]
             kept = inside[0] & ~np.any(inside[1:], axis=0)
             self._found[key] = rows if kept.all() else self._add(ghosts[kept])
+        return self._found[key]
+
+    def can_land_on(self, rows: Rows, regions: Sequence[Region]) -> bool:
+        """Whether a move from outside all the regions can end on any of some ghosts."""
+        if (key := ("reached", *map(id, regions))) not in self._found:
+            is_free = ~np.any([self._inside(region) for region in regions], axis=0)
+            self._found[key] = widened(is_free, max(*self.kernels.reach, 1)).ravel()
+        return bool(self._found[key][self._ghosts["node"][slice(*rows)]].any())
+
+    def _inside(self, region: Region) -> Mask:
+        if (key := ("inside", id(region))) not in self._found:
+            self._found[key] = np.broadcast_to(region.contains(self.prices), self.mesh.shape)
         return self._found[key]
 
     def _add(self, ghosts: Any) -> Rows:

@@ -56,6 +56,7 @@ def _linked(date: Date, laid: LinkTables) -> SegmentRules:
     links: list[tuple[int, ...]] = []
     mirrors: dict[State, list[tuple[int, Rows]]] = {}
     edges: list[Edge] = []
+    listed: list[tuple[int, ...]] = []
     for state, conditions in by_state.items():
         barriers = [condition for condition in conditions if condition.region is not None]
         regions = [barrier.region for barrier in barriers if barrier.region is not None]
@@ -71,18 +72,16 @@ def _linked(date: Date, laid: LinkTables) -> SegmentRules:
             runs, paid = laid.runs_in(regions[place]), laid.amounts_row(barrier.pays, 0, ())
             links.append((rows[state], rows[barrier.to], paid, 0, *runs, 0))
         first = len(links) - len(barriers)
+        for link, (start, stop) in mirrors[state]:
+            # Nested barriers would otherwise have ghosts by the square of their number.
+            if start < stop and (link >= first or laid.can_land_on((start, stop), regions)):
+                listed.append((link, rows[state], start, stop))
         for right in rights_among(conditions):
             holder = int(right.holder * laid.sign)
             ending = [k for k, barrier in enumerate(barriers) if _ends(barrier, right, by_state)]
             ended_by = sum(1 << (len(links) - first - k) for k in ending)
             paid = laid.amounts_row(right.pays, holder, [regions[k] for k in ending])
             links.append((rows[state], rows[right.to], paid, holder, *laid.runs_in(None), ended_by))
-    listed = [
-        (link, rows[state], first, last)
-        for state, own in mirrors.items()
-        for link, (first, last) in own
-        if first < last
-    ]
     tables = Links(np.array(links, dtype=LINK), *laid.tables(), np.array(listed, dtype=MIRROR))
     return SegmentRules(laid.mesh, 1.0, tables, tuple(edges))
 

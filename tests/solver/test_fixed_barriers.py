@@ -94,3 +94,19 @@ def test_a_kernel_that_jumps_is_refused():
 
     with pytest.raises(mp.ResolutionError, match="Jumping can jump over a barrier"):
         mp.Pricer(mp.Grid(256), 500, kernel=Jumping()).solve(*WITH_STATES["benchop"][:3])
+
+
+def test_nested_barriers_have_ghosts_in_proportion_to_their_number():
+    ghosts = []
+
+    class Counting(mp.StencilStepper):
+        def prepare_segment(self, kernels, rules):
+            ghosts.append(rules.ghosts)
+            return super().prepare_segment(kernels, rules)
+
+    pricer = mp.Pricer(mp.Grid(256), 1400, kernel=mp.LatticeKernel(), stepper=Counting())
+    model, levels = mp.UncertainVolatility(0.05, 0.2), np.geomspace(110.3, 190, 12)
+    calls = [mp.Option(mp.Call(100), 1, barrier=mp.KnockOut(above=level)) for level in levels]
+    together = pricer.solve(sum(calls), model, 100).price
+    assert ghosts == [len(levels)]
+    assert together == pytest.approx(sum(pricer.solve(own, model, 100).price for own in calls))
