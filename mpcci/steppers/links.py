@@ -16,9 +16,9 @@ from mpcci.steppers.portable import (
     best_for,
     is_outside,
     nodes,
-    nodes_of,
     portable,
     soft_max,
+    stretch_from,
     where,
 )
 
@@ -72,16 +72,18 @@ def settle(
         link = tables.links[index]
         own, paid, holder = values[link["state"]], tables.amounts[link["pays"]], link["holder"]
         following = tables.amounts[0] if link["to"] == ENDED else values[link["to"]]
-        for run in nodes(link["first_run"], link["last_run"]):
+        run = link["first_run"]
+        while run < link["last_run"]:
+            stretch, run = stretch_from(tables.runs, run, link["last_run"], spans)
             if holder == 0:
-                for node in nodes_of(tables.runs, run, spans):
+                for node in stretch:
                     own[node] = discount * paid[node] + following[node]
             elif exercised is None:
-                for node in nodes_of(tables.runs, run, spans):
+                for node in stretch:
                     own[node] = best_for(holder, own[node], discount * paid[node] + following[node])
             else:
                 shares = exercised[right]
-                for node in nodes_of(tables.runs, run, spans):
+                for node in stretch:
                     leaving = discount * paid[node] + following[node]
                     best, shares[node] = soft_max(holder * own[node], holder * leaving, softness)
                     own[node] = holder * best
@@ -97,8 +99,10 @@ def unsettle(density: Any, tables: Links, exercised: Any, paid_at: Any) -> None:
         own, paid, is_right = density[link["state"]], tables.amounts[link["pays"]], link["holder"]
         following = paid_at[1] if link["to"] == ENDED else density[link["to"]]
         right -= is_right != 0
-        for run in nodes(link["first_run"], link["last_run"]):
-            for node in nodes_of(tables.runs, run, None):
+        run = link["first_run"]
+        while run < link["last_run"]:
+            stretch, run = stretch_from(tables.runs, run, link["last_run"], None)
+            for node in stretch:
                 mass = own[node] * (exercised[right, node] if is_right else 1.0)
                 own[node] -= mass
                 following[node] += mass

@@ -26,13 +26,16 @@ def nodes(start: int, stop: int) -> Any:
     return (slice(start, stop),)
 
 
-def nodes_of(runs: Any, run: Any, spans: Any) -> Any:
-    """Loop over the nodes of a run. Compiled, it keeps to `spans`, unless that is None."""
-    starts, stops = runs[run]["start"], runs[run]["stop"]
-    if len(starts) and (starts[1:] == stops[:-1]).all():
-        return (slice(starts[0], stops[-1]),)
+def stretch_from(runs: Any, first: int, last: int, spans: Any) -> tuple[Any, int]:
+    """Return a loop over the nodes of some runs from the first on, and the run that comes next.
+
+    Here that is all of them. Compiled, it is those that touch, within `spans` unless that is None.
+    """
+    starts, stops = runs[first:last]["start"], runs[first:last]["stop"]
+    if len(starts) == 1 or (starts[1:] == stops[:-1]).all():
+        return (slice(starts[0], stops[-1]),), last
     lengths = stops - starts
-    return (np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()),)
+    return (np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()),), last
 
 
 def is_outside(ghost: Any, spans: Any) -> bool:

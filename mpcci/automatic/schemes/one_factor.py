@@ -28,7 +28,7 @@ from mpcci.solver.cost import Cost, cost_of
 # many standard deviations each way, in about this many intervals.
 _ROW_REACH, _ROWS = 1.0, 28
 # Beside a boundary layer thinner than this, the Greeks need rows close together and the price
-# needs fine cells, so there are only so many rows.
+# needs fine cells, so there are only so many rows. So there are if all the rows are alike.
 _THIN, _FEW_ROWS = 0.2, 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does, and
 # take one level more.
@@ -123,7 +123,7 @@ class OneFactorScheme(Scheme):
         """Return the intervals between rows, and their width, for a cell of this log price."""
         request, power = self.request, abs(self.factor.power)
         reach = _ROW_REACH * self.traits.deviation[1 - self.factor.axis] + request.span
-        layers, count = self.line.frame.layers, _ROWS
+        layers, count = self.line.frame.layers, _ROWS if power else _FEW_ROWS
         is_thin = any(layer.width < _THIN and layer.value > request.tol for layer in layers)
         if power and is_thin and not request.span:
             reach, count = min(reach, _FEW_ROWS * cell / power), _FEW_ROWS

@@ -33,16 +33,32 @@ def _nodes(start: Any, stop: Any) -> Any:
     return lambda start, stop: range(at(start), at(stop))
 
 
-@_instead_of(portable.nodes_of)
-def _nodes_of(runs: Any, run: Any, spans: Any) -> Any:
-    def clipped(runs: Any, run: Any, spans: Any) -> range:
-        own = runs[run]
-        row = at(own["row"])
-        return range(at(max(own["start"], spans[row, 0])), at(min(own["stop"], spans[row, 1])))
+def _ends(run: Any, spans: Any) -> tuple[int, int]:
+    raise NotImplementedError
 
-    if isinstance(spans, types.Array):
-        return clipped
-    return lambda runs, run, spans: range(at(runs[run]["start"]), at(runs[run]["stop"]))
+
+@_instead_of(_ends)
+def _compiled_ends(run: Any, spans: Any) -> Any:
+    def clipped(run: Any, spans: Any) -> tuple[int, int]:
+        start = max(run["start"], spans[at(run["row"]), 0])
+        return start, max(min(run["stop"], spans[at(run["row"]), 1]), start)
+
+    is_clipped = isinstance(spans, types.Array)
+    return clipped if is_clipped else lambda run, spans: (run["start"], run["stop"])
+
+
+@_instead_of(portable.stretch_from)
+def _stretch_from(runs: Any, first: Any, last: Any, spans: Any) -> Any:
+    def stretch_from(runs: Any, first: int, last: int, spans: Any) -> tuple[range, int]:
+        (start, stop), following = _ends(runs[at(first)], spans), first + 1
+        while following < last:  # one long loop is far quicker than many short rows
+            next_start, next_stop = _ends(runs[at(following)], spans)
+            if next_start != stop:
+                break
+            stop, following = next_stop, following + 1
+        return range(at(start), at(stop)), following
+
+    return stretch_from
 
 
 @_instead_of(portable.is_outside)

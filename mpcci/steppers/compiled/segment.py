@@ -14,6 +14,9 @@ from mpcci.steppers.compiled.sweep import sweep
 
 register()
 
+# A band sheds its margin only this often, since on short rows that costs as much as a step.
+_STEPS_A_NARROWING = 8
+
 
 class Room(NamedTuple):
     """One thread's working arrays."""
@@ -102,11 +105,14 @@ def _list_runs(spans: Any, free: Any, runs: Any) -> int:
 
 @bare
 def _keep_halo(later: Any, earlier: Any, spans: Any, interior: Any) -> None:
-    for row in range(len(spans)):
-        start, stop = spans[row, 0], spans[row, 1]
-        if start < stop and (start < interior[row, 0] or stop > interior[row, 1]):
-            _copy(later, earlier, start, min(stop, interior[row, 0]))
-            _copy(later, earlier, max(start, interior[row, 1]), stop)
+    for state in range(len(later)):
+        for row in range(len(spans)):
+            node, stop = spans[row, 0], spans[row, 1]
+            while node < stop:  # so few are copied that a vectorised loop would be slower
+                if interior[row, 0] <= node < interior[row, 1]:
+                    node = interior[row, 1]
+                else:
+                    earlier[state, at(node)], node = later[state, at(node)], node + 1
 
 
 @cached_bare
@@ -151,11 +157,12 @@ def march(
             one[node] = two[node] = factor * own[node]
     for row in range(len(spans)):
         spans[row, 0], spans[row, 1] = row * length, (row + 1) * length
-    is_narrowing, count = len(distance) > 0 or job.end - job.begin < size, 0
+    is_band, count = job.end - job.begin < size, 0
     # Step -1 only narrows, to the nodes that the first settling needs.
     for step in range(-1, job.steps):
         if step > 0 or (step == 0 and job.is_resumed):
             links.settle(later, tables, spans, remaining, 0.0, None)
+        is_narrowing = len(distance) > 0 or (is_band and (step + 1) % _STEPS_A_NARROWING == 0)
         if is_narrowing:
             spare = margin - max(step, 0) * job.stencil_radius
             radius = radii[step + 1] if len(distance) else 0.0
