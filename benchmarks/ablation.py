@@ -72,6 +72,7 @@ def remembering_solves():
         key = (
             pricer,
             recorder.sign,
+            recorder.is_shown,
             repr(problem.model),
             problem.maturity,
             len(problem.conditions),

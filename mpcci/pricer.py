@@ -122,7 +122,8 @@ class Pricer:
         guard.check_memory(plan, self.stepper, checks.flag("keep_controls", keep_controls))
         guard.check(plan, self.grid, self.steps, self.controls, self.quadrature, self.stepper)
         with reporting(progress, f"{bound} price") as report:
-            return self.solution(self.run(Recorder(plan, sign, keep_controls, on_step, report)))
+            recorder = Recorder(plan, sign, keep_controls, on_step, report, is_shown=True)
+            return self.solution(self.run(recorder))
 
     def plan(self, problem: Problem, samples: dict[Any, Any] | None = None) -> Plan:
         """Lay the mesh and the segments, and ask the kernel for its weights. Nothing is guarded.

@@ -40,14 +40,16 @@ class Solves(dict[Resolution, Solve]):
         if request.parts and not self:
             guard.check_overshoot(plan, pricer.quadrature)
         report = self.account.charge(self.cost(at).operations)
-        recorder = pricer.run(Recorder(plan, request.sign, report=report))
+        is_shown = self.scheme.may_be_shown(at)
+        recorder = pricer.run(Recorder(plan, request.sign, report=report, is_shown=is_shown))
         surface = recorder.today(is_bare=True)
         self[at] = Solve(pricer, recorder, surface, surface.prices_at(self.points).tolist())
         return self[at]
 
     def mean(self, at: Resolution) -> list[float]:
         """Return the prices, averaged over the scheme's shifted grids."""
-        return np.mean([self[own].prices for own in self.scheme.shifted(at)], axis=0).tolist()
+        prices = [self[own].prices for own in self.scheme.shifted(at)]
+        return [sum(column) / len(prices) for column in zip(*prices, strict=True)]
 
     def _plan(self, pricer: Pricer) -> Plan:
         """Return a pricer's plan, sharing the set-up with other solves and the other bound."""

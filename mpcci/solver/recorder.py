@@ -27,7 +27,11 @@ _INTEGRALS_A_CALL = 1e9
 
 
 class Recorder:
-    """Watches the loop, and keeps today's values, the controls and the exercise regions."""
+    """Watches the loop, and keeps today's values.
+
+    A solve that `is_shown` becomes a `Solution`. It also keeps the controls, the exercise regions
+    and the values a step ahead, for which the loop must pause.
+    """
 
     def __init__(
         self,
@@ -37,9 +41,10 @@ class Recorder:
         on_step: Callable[[Surface], object] | None = None,
         report: Report | None = None,
         every_step: bool = False,
+        is_shown: bool = False,
     ) -> None:
         self.plan, self.sign, self.keep_controls = plan, sign, keep_controls
-        self.on_step, self.report = on_step, report
+        self.on_step, self.report, self.is_shown = on_step, report, is_shown
         self.every_step = every_step or keep_controls or on_step is not None
         self.choices: list[tuple[float, Segment, Indices]] = []
         self.done, self.chances = 0, 0
@@ -48,8 +53,8 @@ class Recorder:
         self.stack: Array = self.later
         self._regions: list[ExerciseRegion] = []
         self._waiting: list[tuple[float, Segment, Array]] = []
-        rights = _rights(plan.problem.conditions)
-        self.may_always_exercise = bool(_rights(plan.problem.watched))
+        rights = _rights(plan.problem.conditions) if is_shown else []
+        self.may_always_exercise = bool(rights and _rights(plan.problem.watched))
         listed = (right.times for right in rights if isinstance(right.times, tuple))
         dated = sorted({time for times in listed for time in times})
         self.has_rights = bool(rights)
@@ -58,14 +63,15 @@ class Recorder:
         self.date_stride = math.ceil(len(dated) / _MOST_DATED_REGIONS) or 1
 
     def pauses(self, segment: Segment) -> Iterator[Steps]:
-        """Yield a segment's steps in runs, latest first. Today's step comes alone."""
+        """Yield a segment's steps in runs, latest first."""
         integrals = math.prod(segment.mesh.shape) * len(segment.controls) * len(segment.date.states)
         longest = 1 if self.every_step else max(int(_INTEGRALS_A_CALL / max(integrals, 1)), 1)
         if self.report:
             longest = min(longest, self.plan.steps // _REPORTS + 1)
-        left = segment.steps
+        # Today's step comes alone. On moving nodes it also lays the barriers where they are today.
+        left, ends_alone = segment.steps, self.is_shown or segment.is_relaid
         while left.number:
-            run = min(longest, left.number - (left.start == 0 and left.number > 1))
+            run = min(longest, left.number - (ends_alone and left.start == 0 and left.number > 1))
             if self.may_always_exercise:
                 run = min(run, self.region_stride - self.done % self.region_stride)
             steps, left = left.split(left.number - run)
@@ -73,7 +79,7 @@ class Recorder:
 
     def choice_for(self, segment: Segment, steps: Steps) -> Indices | None:
         """Return the array for a step's optimal controls, or None if they are not wanted."""
-        if steps.start and not self.keep_controls:
+        if not (self.keep_controls or (self.is_shown and steps.start == 0)):
             return None
         shape = (len(segment.date.states) or 1, *segment.mesh.interior_shape)
         index = np.zeros(shape, dtype=np.min_scalar_type(len(segment.controls)))

@@ -13,7 +13,9 @@ from mpcci.automatic.analysis.frame import Frame
 from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.request import Request
 from mpcci.automatic.schemes.convergence import Convergence
+from mpcci.checks import as_setting
 from mpcci.grids.grid import STILL_HALF_WIDTH, Grid
+from mpcci.lazily import lazily
 from mpcci.pricer import MOST_STEPS, Pricer
 from mpcci.problem import Problem
 from mpcci.solver.cost import Cost
@@ -77,9 +79,8 @@ class Scheme(ABC):
         if not at.shift:
             return pricer
         shift = at.shift * np.isin(range(self.problem.assets), self.refined_axes)
-        offset = (np.add(pricer.grid.offset, shift) + 0.5) % 1 - 0.5
-        offset = offset if len(offset) > 1 else offset[0]
-        return attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, offset=offset))
+        offset = ((np.add(pricer.grid.offset, shift) + 0.5) % 1 - 0.5).tolist()
+        return attrs.evolve(pricer, grid=attrs.evolve(pricer.grid, offset=as_setting(offset)))
 
     def enriched(self, level: int, times: int) -> Resolution:
         """Return a level with denser controls so many times over, and longer moves if needed."""
@@ -88,7 +89,11 @@ class Scheme(ABC):
 
     def shifted(self, at: Resolution) -> list[Resolution]:
         """Return the solves over which a price is averaged."""
-        return [at._replace(shift=k / self.shifts) for k in range(self.shifts)]
+        return [at, *(at._replace(shift=k / self.shifts) for k in range(1, self.shifts))]
+
+    def may_be_shown(self, at: Resolution) -> bool:
+        """Whether a solve could be the solution's finest, or the whole one behind a narrow one."""
+        return not at.shift and at.level >= min(self.convergence.least_levels, self.narrow_from) - 1
 
     def level_within(self, cell: float) -> int:
         """Return the first level whose spacing is at most this."""
@@ -97,15 +102,15 @@ class Scheme(ABC):
     def reaching(self, reach: float) -> "Scheme":
         return attrs.evolve(self, reach=reach)
 
-    @property
+    @lazily
     def traits(self) -> Traits:
         return self.frame.traits
 
-    @property
+    @lazily
     def request(self) -> Request:
         return self.frame.traits.request
 
-    @property
+    @lazily
     def problem(self) -> Problem:
         return self.frame.traits.request.problem
 
@@ -140,7 +145,7 @@ class Scheme(ABC):
         axes = zip(intervals, self.frame.scale.tolist(), self.shape, strict=True)
         widths = [n / 2 * self.cell(level) * side * scale or still for n, scale, side in axes]
         fields: Any = (intervals, widths, self.frame.drift.tolist(), offset)
-        count, width, drift, shift = [field if field[1:] else field[0] for field in fields]
+        count, width, drift, shift = map(as_setting, fields)
         return Grid(count, width, drift=drift, offset=shift, **options)
 
     def _assembled(self, grid: Grid, steps: int, **parts: Any) -> Pricer:
