@@ -140,3 +140,13 @@ def test_the_surface_is_right_to_the_ends_of_what_is_trusted():
 def test_a_notes_default_tolerance_is_about_a_basis_point_of_its_notional(terms):
     note = mp.Autocallable(times=[0.5, 1], call_level=100, coupon=20, notional=1000, **terms)
     assert mp.price(note, mp.UncertainVolatility(0.03, 0.2), 100).tol == pytest.approx(0.1, rel=0.1)
+
+
+def test_refinement_ends_with_the_cheapest_step_that_will_do():
+    # At 322 intervals the error is a tenth too large. A coarse solve with more controls mends that,
+    # and the next grids, which cost far more, would not.
+    factors, times = np.linspace(1.1, 0.9, 50), np.linspace(0.005, 0.25, 50)
+    vols = mp.Curve(times, np.outer(factors, (0.3, 0.5)))
+    model = mp.UncertainVolatility(mp.Curve(times, 0.05 * factors), vols, vols, (0.3, 0.5))
+    found = mp.price(BUTTERFLY, model, SPOT, tol=1e-4)
+    assert found.converged and max(found.history[-1].intervals) < 400

@@ -12,11 +12,11 @@ DENSEST, FINEST = 5, 40
 
 
 class Step(NamedTuple):
-    """A way to refine: the finest solve that it makes, what it costs, and the error it works on."""
+    """A way to refine: the finest solve that it makes, what it costs, and what it should buy."""
 
     to: Resolution
     cost: Cost
-    error: float = 1.0
+    benefit: float = 1.0
 
 
 class Job(Protocol):
@@ -32,7 +32,7 @@ class Job(Protocol):
 def refine(job: Job, account: Account) -> None:
     """Take the step that buys the most accuracy for its cost, until none is wanted or allowed."""
     while allowed := [step for step in job.next_steps() if not hindrance(step, account)]:
-        job.take(max(allowed, key=lambda step: step.error**2 / step.cost.operations))
+        job.take(max(allowed, key=lambda step: step.benefit / step.cost.operations))
 
 
 def hindrance(step: Step, account: Account) -> str:

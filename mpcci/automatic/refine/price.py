@@ -33,11 +33,8 @@ class PriceJob:
     """Extends whichever sequence of solves holds the most error for its cost."""
 
     def __init__(self, scheme: Scheme, account: Account) -> None:
-        self.solves, self.account, self.tol = (
-            wide_enough(scheme, account),
-            account,
-            scheme.request.tol,
-        )
+        self.account, self.tol = account, scheme.request.tol
+        self.solves = wide_enough(scheme, account)
         self.scheme, self.terms = self.solves.scheme, Terms(self.solves)
         self.series = (ByMoves if scheme.lengthens_moves else ByControls)(self.solves, self.terms)
         self.estimate = Estimate(math.nan, {}, {0: math.inf}, 0.0)
@@ -61,11 +58,11 @@ class PriceJob:
         if self._is_hopeless():
             return []
         small = _WORTH_POLISHING * max(errors.values()) if floor < self.tol else floor
-        worth = {sequence: error for sequence, error in errors.items() if error > small}
+        worth = {own: self._benefit(own) for own, error in errors.items() if error > small}
         if self.scheme.lengthens_moves and main + 1 in worth:
             rest = math.hypot(*(error for own, error in errors.items() if own != main + 1))
-            worth[main + 1] *= worth[main + 1] >= max(_WORTH_LENGTHENING * self.tol, rest)
-        return [self._step(sequence, error) for sequence, error in worth.items()]
+            worth[main + 1] *= errors[main + 1] >= max(_WORTH_LENGTHENING * self.tol, rest)
+        return [self._step(sequence, benefit) for sequence, benefit in worth.items()]
 
     def take(self, step: Step) -> None:
         self.series.extend(step.to.density)
@@ -89,11 +86,22 @@ class PriceJob:
         cause = next((cause for cause, size in sizes.items() if size > self.tol / 2), None)
         return f"{cause}, and {remedy}" if cause else remedy
 
-    def _step(self, sequence: int, error: float = 1.0) -> Step:
+    def _benefit(self, sequence: int) -> float:
+        """Return what halving a sequence's error takes off the excess over the tolerance.
+
+        No more than the excess counts, so the job ends with the cheapest step that will do.
+        """
+        now = self.estimate
+        if math.isinf(now.error):
+            return now.errors[sequence]
+        halved = now._replace(errors=now.errors | {sequence: now.errors[sequence] / 2})
+        return now.error - max(halved.error, self.tol)
+
+    def _step(self, sequence: int, benefit: float = 1.0) -> Step:
         finest = self.scheme.enriched(self.series.next_levels(sequence)[-1], sequence)
         needed = (at for at in self.series.needs(sequence) if at not in self.solves)
         operations = sum((self.solves.cost(at).operations for at in needed), 1.0)
-        return Step(finest, Cost(operations, self.solves.cost(finest).memory), error)
+        return Step(finest, Cost(operations, self.solves.cost(finest).memory), benefit)
 
     def _is_hopeless(self) -> bool:
         """Whether much of the error is in something that no level within the budget resolves."""
@@ -113,10 +121,12 @@ class PriceJob:
         solution, finest = self._solution(), self.series.finest
         allowance = self.account.spent + _FOR_GREEKS
         for _ in range(_LEVELS_FOR_GREEKS if self.scheme.frame.scale.any() else 0):
-            step = self._step(self.series.main)
-            if self.account.spent + step.cost.operations > allowance:
+            if not self._is_rough(solution):
                 break
-            if hindrance(step, self.account) or not self._is_rough(solution):
+            step = self._step(self.series.main)
+            if step.cost.operations > allowance - self.account.spent or hindrance(
+                step, self.account
+            ):
                 break
             self.take(step)
             if (finer := self._solution()).converged or not solution.converged:
@@ -129,10 +139,8 @@ class PriceJob:
             return True
         if self.scheme.resolving.traits.is_smooth:
             return False
-        stencil, axes = (
-            np.array([-BEHIND, BEHIND + 1]),
-            zip(solution.spot, solution.axes, strict=True),
-        )
+        stencil = np.array([-BEHIND, BEHIND + 1])
+        axes = zip(solution.spot, solution.axes, strict=True)
         around = [price * (axis[1] / axis[0]) ** stencil for price, axis in axes]
         corners = [prices.ravel() for prices in np.meshgrid(*around)]
         coarsest = min(at for at in self.estimate.weights if at.density == self.series.main)
