@@ -31,7 +31,8 @@ class Equation(NamedTuple):
         """Return, with a row for each control, twice what diffusion adds to the bound in a year."""
         cash_gamma = self.sign * gamma * prices[:, :, None] * prices[:, None, :]
         if not any(self.skews):
-            return np.einsum("cij,pij->cp", self.covariances, cash_gamma)
+            entries = self.covariances.reshape(len(self.covariances), -1)
+            return (cash_gamma.reshape(-1, entries.shape[1]) @ entries.T).T
         local = (
             local_covariances(np.array(control.values), self.skews, list(prices.T))
             for control in self.controls

@@ -7,7 +7,6 @@ import numpy as np
 
 from mpcci.arrays import Array
 from mpcci.models.control import Control
-from mpcci.models.local_controls import local_covariances
 from mpcci.results.maps import ControlMap
 from mpcci.results.solution import Solution
 from mpcci.results.surface import Surface
@@ -15,6 +14,8 @@ from mpcci.results.walls import resample_beside
 
 # A gain in the equation this small, beside the values, is rounding.
 _TIE = 1e-10
+# The gains of every control at this many nodes stay in the cache.
+_NODES_AT_ONCE = 1024
 
 
 def blend(
@@ -36,7 +37,7 @@ def with_best_controls(solution: Solution, controls: tuple[Control, ...]) -> Sol
 
     With three assets that would take longer than the price did.
     """
-    if len(controls) <= len(solution.control.controls) or len(solution.spot) != 2:
+    if len(controls) <= len(solution.control.controls) or len(solution.spot) > 2:
         return solution
     return attrs.evolve(solution, control=_best_controls(solution.surface, controls))
 
@@ -69,20 +70,23 @@ def resampled(surface: Surface, axes: list[Array]) -> Array:
 
 
 def _best_controls(surface: Surface, controls: tuple[Control, ...]) -> ControlMap:
-    """Return the control that the equation picks at each node of two assets, given the gammas."""
-    (x, y), values = surface.axes, surface.equation.sign * surface.holding
-    along_x, along_y = np.gradient(values, x, y, edge_order=2)
-    xx, xy = np.gradient(along_x, x, y, edge_order=2)
-    yy = np.gradient(along_y, y, axis=1, edge_order=2)
-    cash = np.stack([x[:, None] ** 2 * xx, 2 * np.outer(x, y) * xy, y**2 * yy], axis=-1)
-    terms = surface.equation.covariances[:, (0, 0, 1), (0, 1, 1)].T
-    index = np.empty(values.shape, dtype=np.min_scalar_type(len(controls)))
-    tie = _TIE * np.abs(values).max()
-    points = np.array([control.values for control in controls])
-    for row, gammas, price in zip(index, cash, x, strict=True):  # by rows, to keep memory small
-        gains = gammas @ terms
-        if any(skews := surface.equation.skews):
-            local = local_covariances(points, skews, [np.full((len(y), 1), price), y[:, None]])
-            gains = (gammas[:, None] * local[..., (0, 0, 1), (0, 1, 1)]).sum(axis=2)
-        row[:] = (gains >= gains.max(axis=1, keepdims=True) - tie).argmax(axis=1)
-    return ControlMap(0.0, surface.axes, controls, index, skews=surface.equation.skews)
+    """Return the control that the equation picks at each node, given the gammas."""
+    axes, values, count = surface.axes, surface.holding, len(surface.axes)
+    gammas = np.empty((values.size, count, count))
+    for i, axis in enumerate(axes):
+        delta = np.gradient(values, axis, axis=i, edge_order=2)
+        for j in range(i, count):
+            gamma = np.gradient(delta, axes[j], axis=j, edge_order=2)
+            gammas[:, i, j] = gammas[:, j, i] = gamma.ravel()
+    prices = np.column_stack([own.ravel() for own in np.meshgrid(*axes, indexing="ij")])
+    # Where controls tie, the earliest wins by this.
+    handicaps = _TIE * np.abs(values).max() * np.arange(len(controls))
+    index = np.empty(values.size, dtype=np.min_scalar_type(len(controls)))
+    for start in range(0, values.size, _NODES_AT_ONCE):
+        part = slice(start, start + _NODES_AT_ONCE)
+        gains = surface.equation.gains(prices[part], gammas[part]).T
+        gains -= handicaps
+        index[part] = gains.argmax(axis=1)
+    return ControlMap(
+        0.0, axes, controls, index.reshape(values.shape), skews=surface.equation.skews
+    )

@@ -47,17 +47,17 @@ def _surface(narrow: Surface, whole: Surface, faded: Array) -> Surface:
         far = np.nan if far is None else far[:, *nearest]
         return np.where(fading, np.nan if near is None else near, far) + 0 * stack
 
-    surface = attrs.evolve(
+    region = narrow.region
+    if region is not None:
+        region = np.where(fading, region, whole.exercised[nearest])
+    return attrs.evolve(
         narrow,
         stack=stack,
         trusted=whole.trusted,
         edge_theta=theta("edge_theta"),
         wall_theta=theta("wall_theta"),
-        region=None,
+        region=region,
     )
-    if narrow.region is None:
-        return surface
-    return attrs.evolve(surface, region=np.where(fading, narrow.region, whole.exercised[nearest]))
 
 
 def _control(narrow: ControlMap, whole: ControlMap, is_near: Mask) -> ControlMap:

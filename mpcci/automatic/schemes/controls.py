@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from mpcci.assets import pairs
 from mpcci.automatic.analysis.least_variance import (
     least_on_boundary,
     least_variance_controls,
@@ -77,19 +78,18 @@ class ExtremesWithDrift(ControlSet):
         return list(dict.fromkeys([*listed, *(Control(*point) for point in best.tolist())]))
 
 
-def nameable(controls: ControlSet, model: UncertainVolatility) -> ControlSet:
+def even_controls(intervals: int, assets: int) -> ControlSet:
+    """Return the set for a skew, under which what one price singles out is of no use at another."""
+    if assets < 3:  # the boundary of the box of volatilities has only edges
+        return EdgeControls(intervals)
+    return BoxControls((intervals,) * assets + (1,) * len(pairs(assets)))
+
+
+def nameable(controls: ControlSet, model: UncertainVolatility, intervals: int = 1) -> ControlSet:
     """Return the same controls as a set that a file can name, if the ranges never change."""
-    if model.has_skew:  # what one price singles out is of no use at another, so take an even set
-        count = getattr(controls, "intervals", 1)
-        return (
-            BoxControls((count, count, count, 1, 1, 1))
-            if model.assets == 3
-            else EdgeControls(count)
-        )
     if model.changes():
         return controls
-    listed = list(controls.controls(model.at(0)))
-    edges = EdgeControls(getattr(controls, "intervals", 1))
+    listed, edges = list(controls.controls(model.at(0))), EdgeControls(intervals)
     return edges if listed == edges.controls(model.at(0)) else FixedControls(listed)
 
 

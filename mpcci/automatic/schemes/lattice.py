@@ -15,7 +15,7 @@ from mpcci.automatic.analysis.survey import Line
 from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.schemes.alignment import Alignment
 from mpcci.automatic.schemes.anchors import Anchoring
-from mpcci.automatic.schemes.controls import DenserControls, nameable
+from mpcci.automatic.schemes.controls import DenserControls, even_controls, nameable
 from mpcci.automatic.schemes.convergence import lattice_convergence
 from mpcci.automatic.schemes.line_of_diffusion import line_of_diffusion
 from mpcci.automatic.schemes.long_moves import LongMoves
@@ -119,9 +119,7 @@ class LatticeScheme(Scheme):
 
     def travel(self, level: int) -> float:
         """Return how many of a level's cells the nodes move by, over the whole life."""
-        sides = self.moves.cells
-        cells = np.where(sides > 0, sides, STILL_HALF_WIDTH) * self.cell(level)
-        return float(np.abs(self.frame.drift / cells).max()) * self.problem.maturity
+        return self._travel / self.cell(level)
 
     def cost(self, at: Resolution) -> Cost:
         parts = self.request.parts
@@ -163,6 +161,11 @@ class LatticeScheme(Scheme):
         alignment, first, strides = self.alignment, self.first_cell, self._settings.strides
         return functools.cache(lambda level: alignment.fitted(first / refinement(level, strides)))
 
+    @lazily
+    def _travel(self) -> float:
+        sides = np.where(self.moves.cells > 0, self.moves.cells, STILL_HALF_WIDTH)
+        return float(np.abs(self.frame.drift / sides).max()) * self.problem.maturity
+
     def _solved(self, at: Resolution) -> Problem:
         """Return the problem with the states that the loop steps."""
         return self.problem
@@ -171,16 +174,20 @@ class LatticeScheme(Scheme):
     def _controls(self) -> Callable[[int, int], tuple[ControlSet, int]]:
         """Gives the controls of a density and a radius, and their number."""
 
-        def nested(density: int, radius: int) -> tuple[ControlSet, int]:
-            controls = self.traits.corners
-            if self.has_denser_controls:
-                factor = self._settings.control_refinement
-                intervals = density + 1 if self.lengthens_moves else factor**density
-                denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(radius))
-                controls = nameable(denser, self.problem.model)
+        def counted(density: int, radius: int) -> tuple[ControlSet, int]:
+            controls = self._denser(density, radius) if self.has_denser_controls else corners
             return controls, len(controls.controls(self.problem.pieces[0][1]))
 
-        return functools.cache(nested)
+        corners = self.traits.corners
+        return functools.cache(counted)
+
+    def _denser(self, density: int, radius: int) -> ControlSet:
+        model, factor = self.problem.model, self._settings.control_refinement
+        intervals = density + 1 if self.lengthens_moves else factor**density
+        if model.has_skew:
+            return even_controls(intervals, model.assets)
+        denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(radius))
+        return nameable(denser, model, intervals)
 
     @lazily
     def _step_count(self) -> StepCount:
