@@ -1,5 +1,6 @@
 """What a new process pays to import the library, and for its first price."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -20,9 +21,10 @@ JOBS = {
 
 
 def once(arguments):
-    return seconds(
-        partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
-    )
+    # An installed library has its bytecode, so a process must be free to keep it.
+    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, *arguments]
+    return seconds(partial(subprocess.run, command, check=True, capture_output=True, env=variables))
 
 
 if __name__ == "__main__":

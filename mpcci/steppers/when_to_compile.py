@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 # The seconds in numpy after which the loops are loaded, and after which they are compiled.
-_LOADING, _COMPILING = 0.25, 8.0
+_LOADING, _COMPILING = 0.6, 8.0
 _LEDGER = "mpcci-seconds-in-numpy"
 
 _spent = 0.0

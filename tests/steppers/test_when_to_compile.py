@@ -25,7 +25,7 @@ def process(tmp_path):
 
 
 def test_the_time_in_numpy_adds_up_over_processes(process):
-    jobs = ["3", "3, at_once=True", "3", "0.5", "0.1"]
+    jobs = ["3", "3, at_once=True", "3", "1", "0.1"]
     answers = [process(ASK.format(job)).stdout.strip() for job in jobs]
     assert answers == ["False", "False", "True", "True", "False"]
 
@@ -34,7 +34,7 @@ def test_a_long_job_or_a_warm_cache_does_not_wait(process, tmp_path):
     assert process(ASK.format(60), tmp_path / "other").stdout == "True\n"
     (folder := tmp_path / "cache/compiled_0").mkdir(parents=True)
     (folder / "loop.nbi").touch()
-    assert process(ASK.format(0.5)).stdout == "True\n"
+    assert process(ASK.format(1)).stdout == "True\n"
 
 
 def test_a_folder_that_cannot_be_written_stops_nothing(process, tmp_path):
