@@ -40,7 +40,8 @@ def by_asset(stem: str, assets: int) -> tuple[str, ...]:
 
 def range_names(assets: int) -> tuple[str, ...]:
     """Return the keywords of the volatilities and then the correlations of so many assets."""
-    return VOLS[:assets] + CORRELATIONS[: len(pairs(assets))]
+    return _RANGE_NAMES[assets]
 
 
 _PAIRS = {assets: tuple(itertools.combinations(range(assets), 2)) for assets in COUNTS}
+_RANGE_NAMES = {assets: VOLS[:assets] + CORRELATIONS[: len(pairs(assets))] for assets in COUNTS}

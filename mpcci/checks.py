@@ -177,8 +177,8 @@ def is_sequence(value: object) -> bool:
 
     Read them through `as_tuple`: a Series looks ``value[0]`` up in its index, not by position.
     """
-    if type(value) in (float, int):  # the usual case, and the rest is slow
-        return False
+    if type(value) in (float, int, tuple, list):  # the usual cases, and the rest is slow
+        return type(value) in (tuple, list)
     if isinstance(value, Sequence):
         return not isinstance(value, str | bytes | bytearray)
     shape = getattr(value, "shape", None)

@@ -14,19 +14,20 @@ def lagrange_weights(axis: Array, nodes: Indices, prices: Array, derivatives: in
     `nodes` has a last axis more than `prices`. The result has the shape (..., derivative, node).
     Nodes that repeat the one before them get no weight, and so lower the degree.
     """
-    places = axis[nodes] - prices[..., None]
-    is_used = np.ones(nodes.shape, dtype=bool)
-    is_used[..., 1:] = nodes[..., 1:] != nodes[..., :-1]
-    gaps = places[..., None, :] - places[..., :, None]
-    is_pair = (gaps != 0) & is_used[..., None, :]
-    inverse = np.divide(1, gaps, out=np.zeros(gaps.shape), where=is_pair)
-    factors = np.divide(places[..., None, :], gaps, out=np.ones(gaps.shape), where=is_pair)
-    weights = (factors.prod(axis=-1) * is_used)[..., None, :]
+    # The nodes' axes come first here, since numpy is slow along a short last one.
+    places = np.ascontiguousarray((axis[nodes] - prices[..., None]).T)
+    is_used = np.ones(places.shape, dtype=bool)
+    is_used[1:] = nodes.T[1:] != nodes.T[:-1]
+    gaps = places[:, None] - places
+    is_pair = (gaps != 0) & is_used[:, None]
+    gaps = np.where(is_pair, gaps, 1.0)
+    factors = np.where(is_pair, places[:, None] / gaps, 1.0)
+    weights = np.ascontiguousarray((factors.prod(axis=0) * is_used).T)[..., None, :]
     if not derivatives:
         return weights
     # The derivative is itself interpolated, from its values at the nodes (Berrut and Trefethen).
-    spans = np.where(is_pair, gaps / prices[..., None, None], 1.0).prod(axis=-1)
-    slopes = -inverse * spans[..., :, None] / spans[..., None, :]
+    spans = np.where(is_pair, gaps / prices.T, 1.0).prod(axis=0)
+    slopes = np.ascontiguousarray((-1 / gaps * is_pair * spans / spans[:, None]).T)
     slopes -= slopes.sum(axis=-1, keepdims=True) * np.eye(nodes.shape[-1])
     orders = [weights]
     for _ in range(derivatives):

@@ -47,7 +47,7 @@ class Mesh:
         """Number of axes."""
         return len(self.centre)
 
-    @property
+    @lazily
     def interior_shape(self) -> tuple[int, ...]:
         """Shape of the interior."""
         return tuple(n - 1 for n in self.intervals)

@@ -37,9 +37,7 @@ class Regime(NamedTuple):
         Under a skew, give the local `covariances`.
         """
         yearly = self.covariances if covariances is None else covariances
-        cell, variances = np.array(mesh.spacing), yearly.diagonal(axis1=-2, axis2=-1)
-        mean = (self.model.carry - mesh.drift - variances / 2) * self.duration / cell
-        return Moments(mean, yearly * self.duration / (cell[:, None] * cell))
+        return _moves(mesh, yearly, self.model.carry, np.array(self.duration))
 
     def covariances_at(
         self, prices: Sequence[Array], spacing: Sequence[float] | None = None
@@ -51,6 +49,12 @@ class Regime(NamedTuple):
         values = np.array([control.values for control in self.controls])
         values = np.expand_dims(values, tuple(range(1, 1 + max(map(np.ndim, prices)))))
         return local_covariances(values, self.model.skews, prices, spacing)
+
+
+def _moves(mesh: Mesh, yearly: Array, carry: Array, durations: Array) -> Moments:
+    cell, variances = np.array(mesh.spacing), yearly.diagonal(axis1=-2, axis2=-1)
+    mean = (carry - mesh.drift - variances / 2) * durations[..., None] / cell
+    return Moments(mean, yearly * durations[..., None, None] / (cell[:, None] * cell))
 
 
 class Decomposition:
@@ -73,8 +77,8 @@ class Decomposition:
         # Whether a step spreads over less than a cell, by a kernel's own list of moves.
         self.is_compact = stencils is not None
         if stencils is not None:
-            used = np.abs(stencils.moves) * (stencils.chances > 0)[:, :, None]
-            self.reach: tuple[int, ...] = tuple(used.max(axis=(0, 1)).tolist())
+            used = np.abs(stencils.moves[stencils.chances > 0])
+            self.reach: tuple[int, ...] = tuple(used.max(axis=0, initial=0).tolist())
         elif regime.model.has_skew:
             self._read_skews()
         else:
@@ -105,9 +109,9 @@ class Decomposition:
             )
         if self.stencils is not None:
             return Weights(self.stencils.dense(index))
-        if index in self._kept:
-            return self._kept[index]
-        transition = self._transition(index)
+        return self._kept.get(index) or self._checked(self._transition(index))
+
+    def _checked(self, transition: Transition) -> Weights:
         weights = self.kernel.weights(transition)
         checks.instance("the kernel's result", weights, Weights, "Weights(array)")
         values, name = weights.values, type(self.kernel).__name__
@@ -140,13 +144,14 @@ class Decomposition:
     def _read_each(self, room: float) -> None:
         rows = []
         for index in range(len(self.regime.controls)):
-            weights, transition = self.weights(index), self._transition(index)
+            transition = self._transition(index)
+            weights = self._checked(transition)
             if weights.by_node:
                 return self._read_by_node()
             with np.errstate(all="ignore"):  # an unresolved kernel's mass may be 0
                 moments = weights.moments()
             target = moments if weights.target is None else weights.target
-            mass = self._undiscounted(index, weights) or weights.values.sum()
+            mass = self._undiscounted(transition, weights) or weights.values.sum()
             rows.append((mass, *moments, *target, weights.reach))
             own = (transition.mean, transition.covariance)
             self.is_diffusion &= weights.target is not None and all(
@@ -158,9 +163,9 @@ class Decomposition:
         self.summary = Summary(masses, Moments(*columns[:2]), Moments(*columns[2:]))
         self.reach = tuple(reach.max(axis=0).tolist())
 
-    def _undiscounted(self, index: int, weights: Weights) -> float | None:
+    def _undiscounted(self, transition: Transition, weights: Weights) -> float | None:
         """Return the mass of weights that discount, without that, and note that they do."""
-        mass = mass_before_discount(self.kernel, self._transition(index), weights)
+        mass = mass_before_discount(self.kernel, transition, weights)
         self.is_diffusion &= mass is None
         return mass
 
@@ -197,7 +202,7 @@ class Decomposition:
         has_all = len(targets) == len(listed)
         self._keep(table, Moments(*map(np.array, zip(*targets, strict=True))) if has_all else None)
         for index, weights in enumerate(listed):
-            if (mass := self._undiscounted(index, weights)) is not None:
+            if (mass := self._undiscounted(self._transition(index), weights)) is not None:
                 self.summary.mass[index] = mass
 
     def _keep(self, table: NodeTable, target: Moments | None) -> None:
@@ -215,12 +220,14 @@ class Decomposition:
 
 def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Decomposition]:
     """Return each regime's weights. A compact kernel gives them all in one batch."""
-    check_tables([(own.model.skews, len(own.controls)) for own in regimes], mesh)
-    moves = [regime.moves(mesh) for regime in regimes if not regime.model.has_skew]
-    compact, found, first = None, [], 0
-    if moves:
-        batch = Moments(*map(np.concatenate, zip(*moves, strict=True))) if moves[1:] else moves[0]
-        compact = kernel.compact_weights(mesh, batch)
+    flat = [regime for regime in regimes if not regime.model.has_skew]
+    if len(flat) < len(regimes):
+        check_tables([(own.model.skews, len(own.controls)) for own in regimes], mesh)
+    compact, found, first = (
+        kernel.compact_weights(mesh, _batch(flat, mesh)) if flat else None,
+        [],
+        0,
+    )
     for regime in regimes:
         stencils = None
         if compact and not regime.model.has_skew:
@@ -228,6 +235,14 @@ def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Dec
             first += len(regime.controls)
         found.append(Decomposition(kernel, regime, mesh, _KEPT_BYTES / len(regimes), stencils))
     return found
+
+
+def _batch(regimes: Sequence[Regime], mesh: Mesh) -> Moments:
+    """Return the moves of every control of every regime."""
+    counts = [len(regime.controls) for regime in regimes]
+    yearly = np.concatenate([regime.covariances for regime in regimes])
+    carry = np.array([regime.model.carry for regime in regimes]).repeat(counts, axis=0)
+    return _moves(mesh, yearly, carry, np.array([own.duration for own in regimes]).repeat(counts))
 
 
 class Discounted(Sequence[Array]):

@@ -1,5 +1,6 @@
 """The paper's kernel."""
 
+import functools
 import math
 
 import attrs
@@ -28,20 +29,18 @@ class GreenKernel(Kernel):
     def weights(self, transition: Transition) -> Weights:
         mean, covariance = transition.mean, transition.covariance
         moves = np.ix_(*(np.arange(-cells, cells + 1.0) for cells in transition.gaussian_reach()))
-        distances = [move - centre for move, centre in zip(moves, mean, strict=True)]
+        distances = {axis: move - mean[axis] for axis, move in enumerate(moves)}
         # Each asset is Gaussian, given the moves of those that spread over more cells.
-        remaining, values = covariance, np.ones(())
-        for lead in np.argsort(-covariance.diagonal(), kind="stable"):
-            variance = remaining[lead, lead]
+        remaining, factors = covariance, []
+        for lead in (-covariance.diagonal()).argsort(stable=True).tolist():
+            own, variance = distances.pop(lead), remaining[lead, lead]
             variance = variance if variance > _DETERMINED * covariance[lead, lead] else 0.0
-            own = distances[lead]
-            values = values * _sample(own, variance)
-            if variance:
+            factors.append(_sample(own, variance))
+            if variance and distances:
                 slopes = remaining[lead] / variance
-                distances = [
-                    far - slope * own for far, slope in zip(distances, slopes, strict=True)
-                ]
+                distances = {axis: far - slopes[axis] * own for axis, far in distances.items()}
                 remaining = remaining - np.outer(slopes, remaining[lead])
+        values = functools.reduce(np.multiply, factors)
         return Weights(values, target=(mean, covariance))
 
 
@@ -49,6 +48,9 @@ def _sample(distance: Array, variance: float) -> Array:
     """Return a Gaussian's weight on nodes at these distances, in cells, from its mean."""
     if variance < 1e-200:
         return np.maximum(1 - np.abs(distance), 0)
+    exponent = np.square(distance)
+    exponent *= -0.5 / variance
     # The floor keeps denormal numbers, which are slow, out of every later product.
-    exponent = np.maximum(distance**2 * (-0.5 / variance), -300.0)
-    return np.where(exponent > -300.0, np.exp(exponent), 0.0) / math.sqrt(2 * math.pi * variance)
+    weights = np.exp(exponent, out=np.zeros(exponent.shape), where=exponent > -300.0)
+    weights /= math.sqrt(2 * math.pi * variance)
+    return weights

@@ -1,6 +1,7 @@
 """What a kernel is given, and what it returns."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from mpcci.arrays import Array, Indices
 from mpcci.errors import InputError, ResolutionError
 from mpcci.grids.mesh import Mesh
+from mpcci.lazily import lazily
 from mpcci.models.control import Control
 from mpcci.models.local_controls import local_covariances
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -41,7 +43,7 @@ class Summary(NamedTuple):
     target: Moments
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Transition:
     """One time step under one control, as a kernel sees it.
 
@@ -69,16 +71,17 @@ class Transition:
     @property
     def mean(self) -> Array:
         """Mean move of the log prices, forward in time, in cells. Shape ``(assets,)``."""
-        variances = self._yearly().diagonal(axis1=-2, axis2=-1)
+        variances = self._yearly.diagonal(axis1=-2, axis2=-1)
         growth = self.model.carry - self.mesh.drift - variances / 2
         return growth * self.duration / self.mesh.spacing
 
     @property
     def covariance(self) -> Array:
         """Covariance of that move, in cells. Shape ``(assets, assets)``."""
-        cell = np.outer(self.mesh.spacing, self.mesh.spacing)
-        return self._yearly() * self.duration / cell
+        cell = np.array(self.mesh.spacing)
+        return self._yearly * self.duration / (cell[:, None] * cell)
 
+    @lazily
     def _yearly(self) -> Array:
         if not self.model.has_skew:
             return self.control.covariance
@@ -94,8 +97,9 @@ class Transition:
         mean, variance = self.mean, self.covariance.diagonal(axis1=-2, axis2=-1)
         centre = np.maximum(np.abs(mean), np.abs(mean + variance * self.mesh.spacing))
         by_node = np.ceil(centre + _TAIL_DEVIATIONS * np.sqrt(variance))
-        reach = by_node.reshape(-1, self.mesh.assets).max(axis=0)
-        if np.prod(2 * reach + 1) > max(_SMALL_KERNEL, np.prod(6.0 * np.array(self.mesh.shape))):
+        reach = by_node.reshape(-1, self.mesh.assets).max(axis=0).tolist()
+        most = max(_SMALL_KERNEL, math.prod(6 * size for size in self.mesh.shape))
+        if math.prod(2 * cells + 1 for cells in reach) > most:
             raise ResolutionError(
                 f"One step under the control {self.control} spreads far beyond the grid, whose "
                 "interior is much too narrow. Leave half_width out, so that the grid sizes itself."

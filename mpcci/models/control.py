@@ -84,7 +84,8 @@ class Control:
     @property
     def values(self) -> tuple[float, ...]:
         """The volatilities and then the correlations, as in `UncertainVolatility.ranges`."""
-        return self.vols + self.correlations
+        given = (self.vol_x, self.vol_y, self.vol_z, self.corr, self.corr_xz, self.corr_yz)
+        return tuple([value for value in given if value is not None])
 
     @property
     def covariance(self) -> Array:

@@ -9,6 +9,7 @@ from mpcci import checks
 from mpcci.assets import COUNTS, LIMIT, range_names
 
 _THIRD_ASSET = ("vol_z", "corr_xz", "corr_yz", "dividend_z", "cash_dividends_z")
+_NAMES_BY_COUNT = {len(names): names for names in map(range_names, COUNTS)}
 
 
 def complete_correlations(owner: Any) -> None:
@@ -30,9 +31,8 @@ def complete_correlations(owner: Any) -> None:
 
 def by_range_name(values: Sequence[Any]) -> dict[str, Any]:
     """Return the keywords for each asset's volatility, followed by each pair's correlation."""
-    for assets in COUNTS:
-        if len(names := range_names(assets)) == len(values):
-            return dict(zip(names, values, strict=True))
+    if names := _NAMES_BY_COUNT.get(len(values)):
+        return dict(zip(names, values, strict=True))
     remedy = "give a volatility for each asset and then a correlation for each pair"
     checks.reject("values", values, f"{remedy}; {LIMIT}")
 

@@ -26,6 +26,8 @@ def pieces_of(value: Any) -> tuple[Any, ...]:
 
 def envelope(value: Any) -> Range:
     """Return the lowest and the highest that a range is, at any time and any price."""
+    if type(value) is tuple:
+        return value
     if isinstance(value, Curve):
         lows, highs = zip(*map(envelope, value.values), strict=True)
         return min(lows), max(highs)

@@ -128,7 +128,7 @@ class UncertainVolatility:
     @property
     def correlations(self) -> tuple[Range, ...]:
         """The correlation range of each pair of assets, likewise, in the order xy, xz and yz."""
-        return self.ranges[self.assets :]
+        return tuple(map(envelope, self.given_ranges[self.assets :]))
 
     @property
     def ranges(self) -> tuple[Range, ...]:
@@ -151,7 +151,10 @@ class UncertainVolatility:
     @property
     def has_skew(self) -> bool:
         """Whether any asset's does."""
-        return any(self.skewed)
+        for vol in (self.vol_x, self.vol_y, self.vol_z):
+            if vol is not None and type(vol) is not tuple:  # which are most, and are asked often
+                return any(self.skewed)
+        return False
 
     @property
     def skews(self) -> tuple[Skew | None, ...]:

@@ -240,7 +240,7 @@ class Asset(_Linear):
     def _weights(self, assets: int) -> tuple[float, ...]:
         if self.index >= assets:
             checks.reject("index", self.index, f"there are {assets} asset(s); count them from 0")
-        return tuple(float(axis == self.index) for axis in range(assets))
+        return (0.0,) * self.index + (1.0,) + (0.0,) * (assets - self.index - 1)
 
 
 ONLY_ASSET = Asset(0)

@@ -21,8 +21,8 @@ from mpcci.quadrature import breaks
 from mpcci.quadrature.breaks import Breaks, Segments
 
 _MARGIN = 4
-# Cells that are split at once. In space each has hundreds of points, which should stay in cache.
-_BATCH = {1: 2**16, 2: 2**12, 3: 2**9}
+# Cells that are split at once, on a line, in a plane and in space. Their points must stay in cache.
+_BATCH = (2**16, 2**12, 2**9)
 
 
 class Window(NamedTuple):
@@ -100,8 +100,10 @@ class _Cells:
         shares = np.empty((len(self.neighbours), len(cells)))
         shares[:, ~is_cut] = self._whole(payoff, cells[~is_cut])
         origins = np.array(np.unravel_index(cells[is_cut], self.shape)) + self.corner[:, None]
-        batches = np.array_split(origins, origins.shape[1] // _BATCH[len(self.windows)] + 1, axis=1)
-        shares[:, is_cut] = np.hstack([self._split(payoff, part, 0, declared) for part in batches])
+        batch, cut_cells = _BATCH[len(self.windows) - 1], np.flatnonzero(is_cut)
+        for first in range(0, len(cut_cells), batch):
+            part = slice(first, first + batch)
+            shares[:, cut_cells[part]] = self._split(payoff, origins[:, part], 0, declared)
         around = lookup[nodes[:, None] - self.neighbours]
         integrals = shares[np.arange(len(self.neighbours)), around]
         return tuple(places), integrals.sum(axis=1) - evaluate(payoff, self._prices(places))
@@ -122,9 +124,10 @@ class _Cells:
     def _crossed(self, payoff: Payoff) -> Mask:
         """Flag the cells at whose corners a declared kink's function differs in sign."""
         crossed = np.zeros(math.prod(self.shape), dtype=bool)
+        corners = _corners(self.strides)[1:].tolist()
         for kink in declared_kinks(payoff, self._lattice()) or ():
             above = (kink > 0).ravel()
-            for far in _corners(self.strides)[1:].tolist():
+            for far in corners:
                 crossed[:-far] |= above[:-far] != above[far:]
         return crossed
 
@@ -149,7 +152,8 @@ class _Cells:
         offsets = (offsets @ self.directions + self.corner).T
         rule: Array = np.ones((1, 1))
         for level in range(len(self.windows)):
-            rule = np.kron(rule, self._shares(level, self.points) * self.weights)
+            own = self._shares(level, self.points) * self.weights
+            rule = (rule[:, None, :, None] * own[:, None]).reshape(len(rule) * len(own), -1)
         at_cells = self._prices(list(np.unravel_index(cells, self.shape)))
         growth = np.exp(offsets * np.array(self.mesh.spacing)[:, None])
         prices = [np.outer(by, price) for by, price in zip(growth, at_cells, strict=True)]

@@ -122,12 +122,12 @@ def roughness(axes: Sequence[Array], values: Array, prices: Sequence[Array]) -> 
     worst, steepest = np.zeros(len(block)), 0.0
     for k, axis in enumerate(axes):
         cells = np.diff(axis) / axis[len(axis) // 2]
-        lines = np.moveaxis(block, k + 1, -1).reshape(len(block), NODES ** (len(axes) - 1), NODES)
+        lines = block.swapaxes(k + 1, -1).reshape(len(block), NODES ** (len(axes) - 1), NODES)
         slopes = np.diff(lines) / cells[nodes[k].reshape(-1, 1, NODES)[..., :-1]]
-        samples = np.moveaxis(lines, -1, 0)
+        samples = lines.transpose(2, 0, 1)
         straddles = is_rough(samples[:-1], 0.0) | is_rough(samples[1:], 0.0)
         worst = np.maximum(worst, (np.abs(np.diff(slopes, 3)).max(axis=2) * straddles).max(axis=1))
         inner = cells[middle[k].start : middle[k].stop - 1]
-        overall = np.abs(np.diff(np.moveaxis(values[middle], k, -1)) / inner).max()
+        overall = np.abs(np.diff(values[middle].swapaxes(k, -1)) / inner).max()
         steepest = max(steepest, overall, 1e-8 * np.abs(block).max(initial=0) / cells.min())
     return worst / (steepest or 1.0)

@@ -82,7 +82,7 @@ class Cone:
     def _spread(self, times: Array) -> Array:
         variances, drifts = self._gathered(times)
         spread = self.deviations * np.sqrt(variances + _HEAD_START * self.variances[-1])
-        return np.maximum(spread + drifts, _READ_CELLS * self._corner(np.ones(self.mesh.assets)))
+        return np.maximum(spread + drifts, self._least_radius)
 
     def reachable(self, mesh: Mesh, steps: Steps) -> Reachable:
         """Return the nodes to update over a run of steps, on this mesh or a tapered one."""
@@ -127,6 +127,10 @@ class Cone:
     @lazily
     def _distances(self) -> dict[tuple[int, ...], Array]:
         return {}
+
+    @lazily
+    def _least_radius(self) -> float:
+        return _READ_CELLS * self._corner(np.ones(self.mesh.assets))
 
     @lazily
     def _inverse(self) -> Array:

@@ -57,14 +57,15 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
     for segment in plan.segments:
         own = segment.decomposition
         mass, moments, (mean, covariance) = own.summary
-        gaps = np.nan_to_num(moments.mean - mean), np.nan_to_num(moments.covariance - covariance)
+        gaps = moments.mean - mean, moments.covariance - covariance
         if of_drift_alone and (added := own.added_by_drift()) is not None:
-            gaps = 0 * gaps[0], np.nan_to_num(added)
+            gaps = 0 * gaps[0], added
         a_step = own.regime.covariances * own.regime.duration
         parts.append((np.log(np.maximum(mass, 1e-300)), *gaps, a_step))
     log_mass, drift, excess, covariances = (
         by_control(counts, rows) for rows in zip(*parts, strict=True)
     )
+    drift[np.isnan(drift)] = excess[np.isnan(excess)] = 0.0  # weights with no mass have no moments
     drift, excess = drift * cell / maturity, excess * np.outer(cell, cell) / maturity
     covariances = covariances / maturity
     variances = np.linalg.eigvalsh(covariances)

@@ -1,5 +1,6 @@
 """A mesh on one date, as a step condition sees it."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from mpcci.contracts.conditions import fixed_amount
 from mpcci.contracts.regions import Region
 from mpcci.contracts.sides import Sides
 from mpcci.errors import InputError
+from mpcci.kernels.decomposition import Decomposition
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Cash, Combination, Payoff, is_built_in
 from mpcci.quadrature.crossings import Beside, beside_a_payoffs_jumps, beside_a_rule
@@ -41,9 +43,13 @@ class MeshNodes:
         self.covariances = self.regime.covariances
         self.is_ours = checks.is_ours(type(quadrature))
         self.shapes_jumps = isinstance(quadrature, ShapedJumps)
-        weights, directions = segment.decomposition, self.mesh.directions
+        if self.shapes_jumps:
+            self._follow_the_kernel(segment.decomposition)
+
+    def _follow_the_kernel(self, weights: Decomposition) -> None:
+        directions = self.mesh.directions
         taken = tuple(step for step in directions if np.dot(np.abs(step), weights.reach))
-        if self.shapes_jumps and taken != directions:
+        if taken != directions:
             # The kernel moves in fewer directions than the prices do, as that of one factor does.
             # A jump that was spread along any other would stay so, however fine the grid.
             self.mesh, cell = attrs.evolve(self.mesh, directions=taken), self.mesh.spacing
@@ -141,7 +147,7 @@ class MeshNodes:
         key = (key, self.mesh, None if is_timeless else self.time)
         if (kept := self.samples.get(key)) is None:
             kept = compute(), source, self.covariances  # holding these keeps their ids their own
-            if len(self.samples) > max(_KEPT_SAMPLES, _KEPT_VALUES / np.prod(self.mesh.shape)):
+            if len(self.samples) > max(_KEPT_SAMPLES, _KEPT_VALUES / math.prod(self.mesh.shape)):
                 self.samples.clear()
             self.samples[key] = kept
         return kept[0]

@@ -45,7 +45,7 @@ def surface_of(
     if not is_bare:
         trusted = np.clip(plan.trusted(mesh, time), *trusted.T[..., None])
     # Today's date has its own copies of them.
-    barriers = [c for c in date.watched if c.region and c.state in date.entering and time]
+    barriers = [c for c in date.watched if time and c.region and c.state in date.entering]
     model, controls = regime.model, regime.controls
     accrual = model.rate + plan.problem.timetable.delays.funding_spread
     surface = Surface(

@@ -71,7 +71,8 @@ class SegmentRules:
     @lazily
     def ghosts(self) -> int:
         """The number of ghost nodes, in all the states."""
-        return int((self.tables.mirrors["last_ghost"] - self.tables.mirrors["first_ghost"]).sum())
+        mirrors = self.tables.mirrors
+        return int((mirrors["last_ghost"] - mirrors["first_ghost"]).sum()) if len(mirrors) else 0
 
     def _fastest(self, function: Any, stack: Array) -> Any:
         """Return a function of `links` compiled, if the compiled loop is loaded anyway."""

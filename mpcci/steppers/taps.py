@@ -40,10 +40,10 @@ def taps_of(kernels: Sequence[Array], mesh: Mesh) -> Taps:
             return Taps(varying.moves @ strides, weights, np.ravel(kinds), along)
         stencils = kernels.decomposition.stencils
         if stencils is not None and kernels.reach == kernels.decomposition.reach:
-            _refuse_wide(int(np.count_nonzero(stencils.chances)) + len(kernels), mesh)
-            controls, slots = stencils.chances.nonzero()
-            offsets = stencils.moves[controls, slots] @ strides
-            taps = _gathered(len(kernels), controls, offsets, stencils.chances[controls, slots])
+            used, count = stencils.chances.nonzero(), len(stencils.chances)
+            _refuse_wide(len(used[0]) + count, mesh)
+            offsets = (stencils.moves @ strides)[used]
+            taps = _gathered(count, used[0], offsets, stencils.chances[used])
             taps.weights[:, 0] += 1 - stencils.chances.sum(axis=1)
             growth = 1.0 if stencils.growth is None else stencils.growth[:, None]
             return Taps(taps.offsets, kernels.discount * growth * taps.weights)
@@ -58,11 +58,10 @@ def taps_of(kernels: Sequence[Array], mesh: Mesh) -> Taps:
 
 
 def _gathered(count: int, controls: Indices, offsets: Indices, weights: Array) -> Taps:
-    distinct = np.array(sorted({0, *offsets.tolist()}), dtype=np.int64)
-    columns, own = distinct.searchsorted(offsets), distinct.searchsorted(0)
+    distinct = np.array([0, *sorted(set(offsets.tolist()) - {0})], dtype=np.int64)
+    columns = (distinct[1:].searchsorted(offsets) + 1) * (offsets != 0)
     matrix = np.bincount(controls * len(distinct) + columns, weights, count * len(distinct))
-    order = [own, *range(own), *range(own + 1, len(distinct))]
-    return Taps(distinct[order], matrix.reshape(count, -1).take(order, axis=1).astype(float))
+    return Taps(distinct, matrix.reshape(count, -1).astype(float, copy=False))
 
 
 def _refuse_wide(weights: int, mesh: Mesh) -> None:

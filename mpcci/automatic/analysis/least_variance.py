@@ -4,12 +4,13 @@ The greatest variance is always at a corner of the ranges, but the least can lie
 the box of volatilities, or with three assets inside a face.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from mpcci.arrays import Array, Mask
+from mpcci.arrays import Array
 from mpcci.assets import pairs
 from mpcci.models.control import Control
 from mpcci.models.correlations import correlation_matrices
@@ -24,6 +25,7 @@ def has_edges(model: UncertainVolatility) -> bool:
     return bool(model.correlations) and any(low < high for low, high in model.vols)
 
 
+@functools.cache
 def diagonals(assets: int) -> tuple[tuple[float, ...], ...]:
     """Return the normals of the ratio and the product of each pair of prices."""
     unit = np.eye(assets)
@@ -64,32 +66,31 @@ def least_on_boundary(model: UncertainVolatility, forms: Array) -> tuple[Array, 
 
     The results are indexed by candidate and by form, and the first then by `Control.values`.
     """
-    assets, (low, high) = model.assets, np.array(model.vols).T
+    assets, ends = model.assets, np.array(model.vols)
     corners = np.array(list(itertools.product(*map(dict.fromkeys, model.correlations))))
-    # By corner and by form, the matrix of a quadratic in the volatilities.
-    quadratics = correlation_matrices(corners, assets)[:, None] * forms
-    found = []
-    for ends in itertools.product(*zip(low, high, [np.nan] * assets, strict=True)):
-        free = np.isnan(ends)
-        if free.all():
-            continue
-        vols = np.broadcast_to(np.nan_to_num(ends), quadratics.shape[:-1]).copy()
-        if free.any():
-            vols[..., free] = _stationary(quadratics[..., free, :], vols, free)
-        found.append(np.clip(vols, low, high))
-    vols = np.array(found)
-    values = np.einsum("pcfi,cfij,pcfj->pcf", vols, quadratics, vols)
-    correlations = np.broadcast_to(corners[:, None], (*values.shape, corners.shape[1]))
-    points = np.concatenate([vols, correlations], axis=-1)
+    # The matrix of a quadratic in the volatilities, by corner and by form. Its own axes come first.
+    quadratics = (correlation_matrices(corners, assets)[:, None] * forms).transpose(2, 3, 0, 1)
+    # On each part of the box's boundary, a volatility is at its low end, at its high end, or free.
+    parts = np.array(list(itertools.product(*([*own, np.nan] for own in model.vols))))[:-1]
+    free, fixed = np.isnan(parts), np.nan_to_num(parts)
+    pulls = np.einsum("pj,ijcf->ipcf", fixed, quadratics)
+    curvatures = np.einsum("iicf->icf", quadratics)[:, None]
+    on_edges = -pulls / np.where(curvatures > 0, curvatures, np.inf)
+    vols = np.where(free.T[..., None, None], on_edges, fixed.T[..., None, None])
+    for face in np.flatnonzero(free.sum(axis=1) > 1):
+        own = free[face]
+        vols[own, face] = _stationary(quadratics[own][:, own], pulls[own, face])
+    vols = np.clip(vols, *ends.T[..., None, None, None])
+    values = (vols[:, None] * vols * quadratics[:, :, None]).sum(axis=(0, 1))
+    points = np.empty((*values.shape, len(model.ranges)))
+    points[..., :assets], points[..., assets:] = vols.transpose(1, 2, 3, 0), corners[:, None]
     return points.reshape(-1, *points.shape[2:]), values.reshape(-1, len(forms))
 
 
-def _stationary(rows: Array, vols: Array, free: Mask) -> Array:
-    """Return the free volatilities at which the quadratic is level, given the others."""
-    curvature, pull = rows[..., free], rows @ vols[..., None]
-    if free.sum() == 1:  # an edge, for which a division is far quicker
-        return -pull[..., 0] / np.where(curvature[..., 0] > 0, curvature[..., 0], np.inf)
-    size = np.abs(curvature).max(axis=(-2, -1)) ** free.sum()
+def _stationary(curvature: Array, pull: Array) -> Array:
+    """Return the free volatilities at which the quadratic is level. Their axes come first."""
+    count, curvature = len(pull), curvature.T
+    size = np.abs(curvature).max(axis=(-2, -1)) ** count
     is_flat = np.abs(np.linalg.det(curvature)) <= _FLAT * size
-    curvature = np.where(is_flat[..., None, None], np.eye(free.sum()), curvature)
-    return -np.linalg.solve(curvature, pull)[..., 0]
+    curvature = np.where(is_flat[..., None, None], np.eye(count), curvature)
+    return -np.linalg.solve(curvature, pull.T[..., None])[..., 0].T

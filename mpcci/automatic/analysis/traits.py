@@ -30,7 +30,7 @@ class Traits:
         """Return the traits of the same request for another problem."""
         return Traits(self.request.about(problem), self.corners)
 
-    @property
+    @lazily
     def problem(self) -> Problem:
         return self.request.problem
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.automatic.error import extrapolation
-from mpcci.automatic.error.terms import Kind, Terms
+from mpcci.automatic.error.terms import FLOORS, Kind, Terms
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 
@@ -111,11 +111,11 @@ class Series(ABC):
     def _finished(self, weights: Weights, errors: dict[int, float]) -> Estimate:
         used = {at: weight for at, weight in weights.items() if weight}
         price = float(sum(weight * self.solves[at].prices[0] for at, weight in used.items()))
-        estimate = Estimate(price, used, errors, self.terms.total(Kind.FLOOR, self.finest))
-        if estimate.error < math.inf:
-            whole = math.hypot(estimate.error, self.terms.total(Kind.UNRELATED, self.finest))
-            return estimate._replace(floor=estimate.floor + (whole - estimate.error))
-        return estimate
+        if math.inf in errors.values():
+            return Estimate(price, used, errors, 0.0)
+        floor, unrelated = (self.terms.total(kind, self.finest) for kind in FLOORS)
+        error = Estimate(price, used, errors, floor).error
+        return Estimate(price, used, errors, floor + (math.hypot(error, unrelated) - error))
 
 
 class ByControls(Series):

@@ -26,7 +26,7 @@ class Kind(enum.Enum):
     UNRELATED = enum.auto()
 
 
-_FLOORS = (Kind.FLOOR, Kind.UNRELATED)
+FLOORS = (Kind.FLOOR, Kind.UNRELATED)
 
 
 class Term(NamedTuple):
@@ -93,33 +93,31 @@ TERMS = (
 
 
 class Terms:
-    """The terms of one price, each measured once at a resolution."""
+    """The terms of one price. Each kind is measured once at a resolution."""
 
     def __init__(self, solves: Solves) -> None:
         disabled = solves.scheme.request.tuning.disabled
         self.solves, self.listed = solves, [term for term in TERMS if term.name not in disabled]
-        self._sizes: dict[tuple[str, Resolution], float] = {}
-
-    def size(self, term: Term, at: Resolution) -> float:
-        if (key := (term.name, at)) not in self._sizes:
-            self._sizes[key] = term.size(self.solves, at)
-        return self._sizes[key]
+        self._totals: dict[tuple[Kind, Resolution], float] = {}
 
     def total(self, kind: Kind, at: Resolution) -> float:
-        return sum(self.size(term, at) for term in self.listed if term.kind is kind)
+        if (total := self._totals.get((kind, at))) is None:
+            total = sum([term.size(self.solves, at) for term in self.listed if term.kind is kind])
+            self._totals[kind, at] = total
+        return total
 
     def main_floor(self, at: Resolution) -> str:
         """Return the cause of the largest term that no finer grid lessens."""
-        floors = [term for term in self.listed if term.kind in _FLOORS]
-        return max(floors, key=lambda term: self.size(term, at)).cause if floors else NO_BETTER
+        floors = [term for term in self.listed if term.kind in FLOORS]
+        return max(floors, key=lambda own: own.size(self.solves, at)).cause if floors else NO_BETTER
 
     def foreseen(self, at: Resolution) -> float:
-        return sum(self.size(term, at) for term in self.listed if term.is_foreseen)
+        return sum(term.size(self.solves, at) for term in self.listed if term.is_foreseen)
 
     def by_cause(self, at: Resolution) -> dict[str, float]:
         """Return the total size under each cause that a finer grid would lessen."""
         totals: dict[str, float] = {}
         for term in self.listed:
-            if term.cause and term.kind not in _FLOORS:
-                totals[term.cause] = totals.get(term.cause, 0.0) + self.size(term, at)
+            if term.cause and term.kind not in FLOORS:
+                totals[term.cause] = totals.get(term.cause, 0.0) + term.size(self.solves, at)
         return totals

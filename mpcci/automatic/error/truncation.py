@@ -1,5 +1,6 @@
 """The error from the edge of the domain, and widening the domain until that does not matter."""
 
+import functools
 import math
 
 from mpcci.automatic.analysis.domain import tail_beyond
@@ -37,6 +38,7 @@ def truncation(solves: Solves, at: Resolution) -> float:
     return solves.scheme.request.tuning.truncation_safety * abs(change)
 
 
+@functools.lru_cache(maxsize=2)
 def _bound(scheme: Scheme) -> float | None:
     """Where the domain has room to spare, the tail of a built-in payoff is bound enough."""
     problem, request = scheme.problem, scheme.request

@@ -1,5 +1,6 @@
 """Errors in the arithmetic of a step: weights that miss their moments, and rounding."""
 
+import functools
 import math
 
 import numpy as np
@@ -18,7 +19,7 @@ _SINGLE_ROUNDING = 1e-8
 def kernel_bias(solves: Solves, at: Resolution) -> float:
     """Return the error from the variance that the kernel must add to carry the drift."""
     scheme, is_users = solves.scheme, "kernel" in solves.scheme.request.parts
-    if not is_users and _drift_fits(scheme.resolving, at.level):
+    if not is_users and scheme.cell(at.level) <= _cell_that_fits(scheme.resolving):
         return 0.0
     size = abs(solves[at].prices[0])
     # A skew has every ratio of volatilities, so moves that are not refined may fail to hold one.
@@ -35,10 +36,11 @@ def rounding(solves: Solves, at: Resolution) -> float:
     return error + 1e-15 * abs(prices[0]) * (20 + recorder.plan.steps / 4)  # it gathers with steps
 
 
-def _drift_fits(scheme: Scheme, level: int) -> bool:
-    """Whether every control's drift surely fits within its variance, so nothing is to measure."""
+@functools.lru_cache(maxsize=2)
+def _cell_that_fits(scheme: Scheme) -> float:
+    """Return a cell on which every drift fits within its variance, so nothing is to measure."""
     if not isinstance(scheme, LatticeScheme) or scheme.controlled_drift:
-        return False
+        return 0.0
     vols, correlation, sides = scheme.traits.vols, scheme.traits.correlation, scheme.moves.cells
     moves, others = vols / np.where(sides > 0, sides, np.inf), scheme.problem.assets - 1
     # Diagonal moves take more of the variance, the more one asset's move exceeds another's.
@@ -46,4 +48,4 @@ def _drift_fits(scheme: Scheme, level: int) -> bool:
     on_diagonals = correlation * float(min(imbalance, 1 / (correlation + 1e-300)))
     spare_variance = vols.min(axis=0) ** 2 * (1 - on_diagonals) ** 2
     drift = scheme.frame.residual_carry + others * vols.max(axis=0) ** 2
-    return bool(scheme.cell(level) <= np.min(spare_variance / (2 * drift * sides + 1e-300)))
+    return float(np.min(spare_variance / (2 * drift * sides + 1e-300)))

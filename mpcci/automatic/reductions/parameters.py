@@ -1,6 +1,5 @@
 """Simpler models under which a contract has the same price."""
 
-import itertools
 from typing import Any
 
 import attrs
@@ -68,17 +67,18 @@ def under_controls(
     """Return the model with each piece's control known, and averaged between the starts."""
     edges = np.array([*(start for start, _ in problem.pieces), problem.maturity])
     rates = np.array([(model.rate, *model.dividends) for _, model in problem.pieces])
-    assets, ends, rows = problem.assets, [*starts[1:], problem.maturity], []
-    for start, end in itertools.pairwise([0.0, *ends]):
-        shares = np.diff(np.clip(edges, start, end)) / (end - start)
-        covariance = np.tensordot(shares, covariances_of(controls), axes=1)
-        vols = np.sqrt(covariance.diagonal())
-        correlations = [covariance[i, j] / (vols[i] * vols[j] or 1) for i, j in pairs(assets)]
-        rows.append([*np.clip(shares @ rates, -1, 1), *vols, *np.clip(correlations, -1, 1)])
-    columns = zip(
-        ("rate", *DIVIDENDS[:assets], *range_names(assets)), np.array(rows).T, strict=True
-    )
-    return _changed(problem.model, {name: Curve(ends, values) for name, values in columns})
+    assets, ends = problem.assets, [*starts[1:], problem.maturity]
+    begin, end = np.array([0.0, *starts[1:]])[:, None], np.array(ends)[:, None]
+    # The share of each period that each piece takes.
+    shares = np.diff(np.clip(edges, begin, end)) / (end - begin)
+    covariances = np.tensordot(shares, covariances_of(controls), axes=1)
+    vols = np.sqrt(covariances.diagonal(axis1=1, axis2=2)).T
+    moving = np.where(vols > 0, vols, 1)
+    correlations = [covariances[:, i, j] / (moving[i] * moving[j]) for i, j in pairs(assets)]
+    columns = [*np.clip(shares @ rates, -1, 1).T, *vols, *np.clip(correlations, -1, 1)]
+    names = ("rate", *DIVIDENDS[:assets], *range_names(assets))
+    curves = {name: Curve(ends, own.tolist()) for name, own in zip(names, columns, strict=True)}
+    return _changed(problem.model, curves)
 
 
 def _proven(traits: Traits) -> list[Control] | None:

@@ -32,6 +32,8 @@ _BUSY_SHARE = 0.75
 # The values of a batch, before and after a step, fit in a core's cache. Weights that vary by node
 # are larger than the values, so more states should share each reading of them.
 _BATCH_NODES, _BY_NODE_BATCH_NODES = 2**14, 2**18
+# Bands get equal shares of the nodes in use, of which one in so many is counted.
+_SAMPLED = 16
 _LARGEST_SINGLE = 1e30
 # Fresh memory is slow to touch, so a few arrays of up to this many values are used again.
 _SPARE_ARRAYS, _SPARE_VALUES = 4, 4e6
@@ -93,8 +95,7 @@ class CompiledSegment:
         tables = self.tables
         if self.is_mixed and not self._fits_single(source):
             tables = tables_for(self.kernels, self.rules, np.float64)
-        is_by_node = isinstance(tables.fastest, ByNode)
-        return tables.sums if is_choosing and not is_by_node else tables.fastest
+        return tables.choosing if is_choosing else tables.fastest
 
     def _fits_single(self, source: Array) -> bool:
         arrays = (source, self.rules.tables.amounts)
@@ -132,13 +133,14 @@ class CompiledSegment:
         ghosts = self.rules.tables.ghosts
         images = (np.abs(ghosts[side] - ghosts["node"]).max(initial=0) for side in ("near", "far"))
         radius = self.rules.mesh.first_interior + int(max(images))
-        used: Any = range(self.size)
+        used: Any = range(0, self.size, _SAMPLED)
         if reachable is not None:
-            used = np.flatnonzero(reachable.distance <= reachable.radii[len(reachable.radii) // 2])
-        extent = int(used[-1] - used[0])
+            midway = reachable.radii[len(reachable.radii) // 2]
+            used = _SAMPLED * np.flatnonzero(reachable.distance[::_SAMPLED] <= midway)
+        extent = int(used[-1] - used[0]) if len(used) else 0
         for bands in range(min(cores, extent // (4 * radius)), 1, -1):
             block = min(max(int(_MARGIN_SHARE * extent / bands / radius), 1), steps)
-            if block * products * len(used) / bands >= _LEAST_PRODUCTS:
+            if block * products * _SAMPLED * len(used) / bands >= _LEAST_PRODUCTS:
                 cuts = [int(used[len(used) * band // bands]) for band in range(1, bands)]
                 return bands, [0, *cuts, self.size], block, radius
         return threads, whole, steps, 0

@@ -4,8 +4,8 @@ These are Python's own threads, not numba's, so they are safe beside a fork, oth
 program's own use of numba.
 """
 
+import _thread
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from typing import Any
@@ -42,7 +42,7 @@ def crew(helpers: int) -> Iterator[Callable[[list[tuple[Any, ...]]], None]]:
                 raise error
 
     for _ in range(helpers):
-        threading.Thread(target=serve, daemon=True).start()
+        _thread.start_new_thread(serve, ())  # a Thread would wait here until it had woken
     try:
         yield share_out
     finally:

@@ -4,6 +4,7 @@ All but `Sums` weigh the differences between a node and its neighbours, which co
 and which single precision can hold.
 """
 
+import functools
 import weakref
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 from mpcci.arrays import Array, Indices
 from mpcci.kernels.decomposition import Discounted
+from mpcci.lazily import lazily
 from mpcci.steppers.compiled.vectors import BLOCK_BYTES, WIDTH
 from mpcci.steppers.rules import SegmentRules
 from mpcci.steppers.taps import Taps, starts_of, taps_of
@@ -82,12 +84,29 @@ class ByNode(NamedTuple):
     tiny: float
 
 
-class Tables(NamedTuple):
-    """`Sums`, which can also tell the best control, and the fastest layout for the kernels."""
+class Tables:
+    """The layouts of some kernels' weights."""
 
-    sums: Sums
-    fastest: Sums | Packs | Pairs | ByNode
-    products: int
+    def __init__(self, taps: Taps, discount: float, precision: type) -> None:
+        self.fastest: Sums | Packs | Pairs | ByNode
+        if taps.kinds is not None:
+            self.fastest = self.choosing = by_node = _by_node(taps, discount, precision)
+            self.products = len(by_node.rows) // taps.weights.shape[2]
+            return
+        self._offsets, self._weights = offsets, weights = taps.offsets, taps.weights / discount
+        self.products = np.count_nonzero(weights)
+        if len(offsets) > _MOST_NEIGHBOURS:
+            self.fastest = self.choosing
+        else:
+            self.fastest = _packs(offsets, weights, precision) or _pairs(
+                offsets, weights, precision
+            )
+
+    @lazily
+    def choosing(self) -> Any:
+        """One that can also tell the best control, which few steps are asked for."""
+        used = self._weights != 0
+        return Sums(starts_of(used), self._offsets[used.nonzero()[1]], self._weights[used])
 
 
 _kept: weakref.WeakKeyDictionary[Any, dict[Any, Tables]] = weakref.WeakKeyDictionary()
@@ -98,22 +117,10 @@ def tables_for(kernels: Sequence[Array], rules: SegmentRules, precision: type) -
     kept = _kept.setdefault(kernels.decomposition, {}) if isinstance(kernels, Discounted) else {}
     if (key := (rules.mesh.shape, rules.discount, precision)) in kept:
         return kept[key]
-    taps = taps_of(kernels, rules.mesh)
-    tabulate = _tabulate if taps.kinds is None else _tabulate_by_node
-    tables = tabulate(taps, rules.discount, precision)
+    tables = Tables(taps_of(kernels, rules.mesh), rules.discount, precision)
     if tables.fastest.weights.nbytes < _KEPT_BYTES:
         kept[key] = tables
     return tables
-
-
-def _tabulate(taps: Taps, discount: float, precision: type) -> Tables:
-    offsets, weights = taps.offsets, taps.weights / discount
-    used = weights != 0
-    sums = Sums(starts_of(used), offsets[used.nonzero()[1]], weights[used])
-    if len(offsets) > _MOST_NEIGHBOURS:
-        return Tables(sums, sums, len(sums.weights))
-    fastest = _packs(offsets, weights, precision) or _pairs(offsets, weights, precision)
-    return Tables(sums, fastest, len(sums.weights))
 
 
 def _packs(offsets: Indices, weights: Array, precision: type) -> Packs | None:
@@ -151,6 +158,7 @@ def _packs(offsets: Indices, weights: Array, precision: type) -> Packs | None:
     )
 
 
+@functools.cache
 def _tiny(precision: Any) -> float:
     return float(np.finfo(precision).tiny) * _TINY
 
@@ -179,7 +187,7 @@ def _is_left_over(kinds: Indices, counts: Indices) -> Array:
     return marked
 
 
-def _tabulate_by_node(taps: Taps, discount: float, precision: type) -> Tables:
+def _by_node(taps: Taps, discount: float, precision: type) -> ByNode:
     offsets, weights, kinds, places = taps
     assert kinds is not None and places is not None
     controls, _, _, length = weights.shape
@@ -200,10 +208,6 @@ def _tabulate_by_node(taps: Taps, discount: float, precision: type) -> Tables:
     start = max(int(np.searchsorted(places, places[0], side="right")) - 1, 0)
     shift = WIDTH - 1 + int(places[0]) - start
     kinds = np.ascontiguousarray(kinds, dtype=np.int64)
-    by_node = ByNode(
+    return ByNode(
         starts_of(used), offsets, move * WIDTH, table, kinds, controls, shift, _tiny(precision)
     )
-    return Tables(_NO_SUMS, by_node, len(move) // len(used))
-
-
-_NO_SUMS = Sums(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
