@@ -20,7 +20,7 @@ _DAYS_ASTRAY = 300
 
 
 class Fixings:
-    """Checked fixings in rising order of time. A row with a gap in it counts as not given.
+    """Checked fixings in rising order of time. A row with a gap in it is no fixing.
 
     `calendar` has the day from which the contract's times count, if that is known.
     """
@@ -39,14 +39,28 @@ class Fixings:
         if len(counts := sorted({len(own) for _, own in prices})) > 1:
             fault = f"some dates have {counts[0]} price(s) and others {counts[1]}"
             checks.reject("fixings", given, f"{fault}; give one for each asset on every date")
-        whole = [(time, own) for time, own in prices if not np.isnan(own).any()]
-        self.times, self.prices = [time for time, _ in whole], [own for _, own in whole]
+        self.times = [time for time, _ in prices]
+        self._given = np.array([own for _, own in prices])
 
     def at(self, time: float) -> Array | None:
         """Return each asset's fixing at a time, if there is one."""
-        place = bisect.bisect_left(self.times, time - SAME_MINUTE)
-        is_given = place < len(self.times) and self.times[place] <= time + SAME_MINUTE
-        return self.prices[place] if is_given else None
+        row = self._row(time)
+        return None if row is None or np.isnan(self._given[row]).any() else self._given[row]
+
+    def filled_at(self, time: float) -> Array | None:
+        """Return the prices at a time that has any, each gap filled with the nearest in time.
+
+        An asset that has no price at all keeps its gap.
+        """
+        if (row := self._row(time)) is None or np.isnan(self._given[row]).all():
+            return None
+        by_nearness = self._given[np.abs(np.subtract(self.times, time)).argsort(stable=True)]
+        nearest = np.isnan(by_nearness).argmin(axis=0)
+        return by_nearness[nearest, np.arange(len(nearest))]
+
+    def _row(self, time: float) -> int | None:
+        row = bisect.bisect_left(self.times, time - SAME_MINUTE)
+        return row if row < len(self.times) and self.times[row] <= time + SAME_MINUTE else None
 
     def name_of(self, time: float) -> str:
         """Return a time as the user would know it."""

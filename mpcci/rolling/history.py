@@ -71,18 +71,31 @@ class History:
 
     def _watch(self, time: float) -> None:
         """Check the barriers that are watched at all times, if there is a fixing to check."""
-        if self.fixings.at(time) is None:
-            return
         for _ in self.barriers:  # one may lead to a state that has another
             before = self.state
             for barrier in self.barriers:
                 window = barrier.times
                 assert isinstance(window, Until)
                 is_open = window.start - SAME_MINUTE <= time <= window.time + SAME_MINUTE
-                if is_open and barrier.state == self.state:
+                if not is_open or barrier.state != self.state:
+                    continue
+                if self.fixings.at(time) is None:
+                    self._refuse_a_gap(barrier, time)
+                else:
                     self._meet(barrier, time)
             if self.state == before:
                 return
+
+    def _refuse_a_gap(self, barrier: StepCondition, time: float) -> None:
+        """Raise if a day that lacks some assets' prices may have touched the barrier."""
+        if (prices := self.fixings.filled_at(time)) is None:
+            return
+        seen = list(prices[:, None])
+        if np.isnan(prices).any() or adapted(barrier).acts(seen, _STAYING, _LEAVING).all():
+            raise InputError(
+                f"fixings: {self.fixings.name_of(time)} lacks a price, and those that it has may "
+                "have touched a barrier; fill the gap, as with that asset's last close."
+            )
 
     def _meet(self, condition: StepCondition, time: float) -> None:
         if (prices := self.fixings.at(time)) is None:

@@ -122,3 +122,22 @@ def test_a_model_rolls_too():
         mp.Curve([0.25, 1.25], [0.02, 0.03]), (0.2, 0.3), cash_dividends_x=[(0.5, 2)]
     )
     assert mp.roll(model, 0.75) == expected
+
+
+@pytest.mark.parametrize(
+    ("day", "others", "is_refused"),
+    [
+        ((None, 50), (100, 100), True),
+        ((math.nan, 90), (100, 100), False),
+        ((None, None), (100, 100), False),
+        ((None, 90), (None, 100), True),
+    ],
+)
+def test_a_gap_never_hides_a_touch(day, others, is_refused):
+    note = mp.Autocallable([0.5, 1], None, 2, 80, knock_in=70, strike=100, on=mp.Minimum())
+    fixings = {0.1: others, 0.2: day, 0.3: others}
+    if is_refused:
+        with pytest.raises(mp.InputError, match="lacks a price"):
+            mp.roll(note, 0.4, fixings)
+    else:
+        assert not mp.roll(note, 0.4, fixings).state.knocked_in
