@@ -1,4 +1,4 @@
-"""The one test for a kink or a jump, in a payoff or in a surface of values."""
+"""Testing for a kink or a jump, in a payoff or in a surface of values."""
 
 from collections.abc import Sequence
 

@@ -49,7 +49,10 @@ def smile(
     asset = checks.count("asset", asset, least=0, most=model.assets - 1)
     level = spots[asset]
     own = Quotes(quotes).select(asset=NAMES[asset])
-    own = Quotes(q for q in own.select(type="put") + own.select(type="call") if q.option.maturity)
+    own = Quotes(own.select(type="put") + own.select(type="call"))
+    # No volatility moves the price of one that is due today, or is struck at 0.
+    struck = zip(own, _strikes(own, asset), strict=True)
+    own = Quotes(quote for quote, strike in struck if strike > 0 and quote.option.maturity)
     if not own:
         raise InputError(f"quotes: none is a call or a put on {NAMES[asset]}; give some that are.")
     market = level, model.rate, model.dividends[asset]

@@ -34,6 +34,7 @@ def test_the_smile_shows_each_side_and_the_range(figures):
     quotes = [
         mp.MarketQuote(low.option, low.bid, high.ask),
         mp.MarketQuote(mp.Option(mp.Call(50), 0.5), 1, 2),
+        mp.MarketQuote(mp.Option(mp.Call(0), 0.5), 99, 101),
     ]
     ax = mp.plots.smile(quotes, MODEL, 100)
     assert ax.collections[-1].get_segments()[0] == pytest.approx(np.array([[90, 0.2], [90, 0.22]]))
