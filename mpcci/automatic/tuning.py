@@ -6,6 +6,7 @@ They were set on the coverage benchmark. `benchmarks/ablation.py` shows what eac
 import math
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 import attrs
 
@@ -113,6 +114,50 @@ class MovedBarrier:
     of_the_change: float = 2.0
 
 
+class Bumps(NamedTuple):
+    """The settings for sensitivities. The defaults are for one asset."""
+
+    # The widest cell that a lattice starts from.
+    first_cell: float = 0.05
+    # The least ratio between the cells of two levels. Closer ones agree by chance too often.
+    ratio: float = 1.9
+    # The shifts of the nodes that an edge of exercise may ask for.
+    shifts: int = 8
+
+
+class Search(NamedTuple):
+    """The settings of the search for a static hedge. The defaults are for one asset."""
+
+    # The width of a cell on the first grid.
+    first_cell: float = 0.1
+    # How many times finer than that the first grid may be, to resolve an early expiry.
+    most_for_expiries: float = 3.0
+    # The least ratio of one grid's cell to the next, while the hedge is far from settled.
+    long_ratio: float = 1.7
+    # A price's grid leaves this much room for the spots around today's, which a search can drop.
+    spare_reach: float = 1.4
+    # The share of the tolerance for the distance from the optimum. The rest prices the trades.
+    distance_share: float = 0.8
+    # A grid that gains much will not be the last, so its search may stop this share of it short.
+    rough_share: float = 0.04
+    # Past this many steps, tapering the grid saves more than its stages cost to set up.
+    tapered_steps: int = 2000
+
+
+# Halving the cell costs eight times as much for one asset, and sixteen or more for several.
+_BUMPS_OF_SEVERAL = Bumps(first_cell=0.2, ratio=1.5, shifts=4)
+# So one grid more costs too much, and pricing the trades needs more of the tolerance.
+_SEARCH_OF_SEVERAL = Search(
+    first_cell=0.3,
+    most_for_expiries=1.0,
+    long_ratio=1.4,
+    spare_reach=0.4,
+    distance_share=0.5,
+    rough_share=0.0,
+    tapered_steps=200,
+)
+
+
 @attrs.frozen
 class Tuning:
     """Lengths are in standard deviations."""
@@ -150,6 +195,8 @@ class Tuning:
 
     path_variables: PathVariables = PathVariables()
     moved_barrier: MovedBarrier = MovedBarrier()
+    bumps: tuple[Bumps, ...] = (Bumps(), _BUMPS_OF_SEVERAL, _BUMPS_OF_SEVERAL)
+    searches: tuple[Search, ...] = (Search(), _SEARCH_OF_SEVERAL, _SEARCH_OF_SEVERAL)
 
     # The error terms and the reductions, by name, that are switched off.
     disabled: frozenset[str] = frozenset()
@@ -191,6 +238,9 @@ class Tuning:
 
     def lattice(self, assets: int) -> Lattice:
         return self.lattices[assets - 1]
+
+    def search(self, assets: int) -> Search:
+        return self.searches[assets - 1]
 
 
 _DEFAULT = Tuning()

@@ -13,11 +13,11 @@ from mpcci.automatic.request import Request
 from mpcci.automatic.schemes.lattice import LatticeScheme
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.schemes.step_count import MOVING
+from mpcci.automatic.tuning import current_tuning
 from mpcci.contracts.contract import Contract, Portfolio
 from mpcci.contracts.option import Option
 from mpcci.contracts.regions import ON_THE_LEVEL
 from mpcci.hedging.objective import Objective
-from mpcci.hedging.tuning import tuning_for
 from mpcci.kernels.decomposition import Discounted
 from mpcci.market.quotes import Quotes
 from mpcci.models.control_sets import EdgeControls
@@ -54,7 +54,7 @@ class Grids:
     ) -> None:
         self.quotes, self.account = quotes, Account(budget, report)
         self.model, self.spot, assets = problem.model, problem.spot, problem.assets
-        self.assets, self.tuning = assets, tuning_for(assets)
+        self.assets, self.tuning = assets, current_tuning().search(assets)
         # A leg that pays nothing keeps every expiry a date, and the book alive until the last.
         self.dates = Portfolio([(0.0, Option(Cash(), time)) for time in quotes.maturities])
         hedges = Portfolio(list(zip(units, quotes.options, strict=True)))

@@ -9,6 +9,7 @@ from mpcci import checks
 from mpcci.automatic.budget import Budget
 from mpcci.automatic.pricing import price
 from mpcci.automatic.request import Request
+from mpcci.automatic.tuning import current_tuning
 from mpcci.contracts.contract import Contract, Portfolio, assets_in
 from mpcci.contracts.option import Option, has_early_exercise, is_standard
 from mpcci.contracts.times import SAME_DATE
@@ -16,7 +17,6 @@ from mpcci.errors import InputError, collecting_warnings, warn_accuracy
 from mpcci.hedging.dealing import Limits, ranges_of
 from mpcci.hedging.hedge import StaticHedge
 from mpcci.hedging.hedger import Best, Hedger
-from mpcci.hedging.tuning import tuning_for
 from mpcci.market.market_quote import MarketQuote, in_brief
 from mpcci.market.quotes import Quotes
 from mpcci.models.uncertain_volatility import UncertainVolatility
@@ -96,7 +96,8 @@ def static_hedge(
             held, distance, lot_cost = hedger.best(sign, lot)
 
     cost, is_traded = float(held @ np.where(held > 0, chain.asks, chain.bids)), bool(held.any())
-    left = tol - min(distance, tuning_for(problem.assets).distance_share * tol)
+    allowed_distance = current_tuning().search(problem.assets).distance_share * tol
+    left = tol - min(distance, allowed_distance)
     with collecting_warnings() as warnings:
         residual = unhedged = fresh(option, model, bound=bound, tol=left, progress=progress)
         if is_traded:
@@ -122,7 +123,7 @@ def static_hedge(
     )
     for warning in warnings:
         warn_accuracy(warning)
-    if not hedge.converged and distance > tuning_for(problem.assets).distance_share * tol:
+    if not hedge.converged and distance > allowed_distance:
         warn_accuracy(
             f"The hedged {bound} price {hedge.price:.8g} is that of its trades, but others may be "
             f"better by {distance:.2g}, with tol={tol:.2g}; raise tol, or pass a larger Budget."

@@ -6,7 +6,7 @@ the discrete price. Like the price, that converges as the grid is refined, and i
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
@@ -35,19 +35,6 @@ RELATIVE_ERROR, _SMALL = 0.005, 0.05
 # Or so that the change in price over a move of this size, two points, is within the tolerance.
 _MOVE = 0.02
 _DENSEST = 3
-
-
-class _Settings(NamedTuple):
-    # The widest cell, in standard deviations, that a lattice starts from.
-    first_cell: float
-    # The least ratio between the cells of two levels. Closer ones agree by chance too often.
-    ratio: float
-    # The shifts of the nodes that an edge of exercise may ask for.
-    shifts: int
-
-
-# Halving the cell costs eight times as much for one asset, and sixteen or more for several.
-_ONE_ASSET, _SEVERAL_ASSETS = _Settings(0.05, 1.9, 8), _Settings(0.2, 1.5, 4)
 
 
 def allowed_errors(figures: Array, tol: float) -> Array:
@@ -95,7 +82,7 @@ class Slopes:
         self.account = Account(self.request.budget, report)
         solves = wide_enough(bumped.scheme, self.account)  # as the price needs it
         self.scheme, self.terms, self.shifts = solves.scheme, Terms(solves), solves.scheme.shifts
-        self.settings = _ONE_ASSET if bumped.wide.assets == 1 else _SEVERAL_ASSETS
+        self.settings = self.request.tuning.bumps[bumped.wide.assets - 1]
         self.at = functools.cache(self._solve)
         self.limits: list[Array] = []
 
@@ -176,7 +163,9 @@ class Slopes:
         return at.level
 
     def _after(self, at: Resolution) -> Resolution:
-        ratio = (_SEVERAL_ASSETS if self.bumped.is_exact else self.settings).ratio
+        # Exact steps converge regularly, so their levels may be as close as any.
+        closest = min(own.ratio for own in self.request.tuning.bumps)
+        ratio = closest if self.bumped.is_exact else self.settings.ratio
         level = self.scheme.level_within(1.01 * self.scheme.cell(at.level) / ratio)
         return self.scheme.enriched(level, at.density)
 

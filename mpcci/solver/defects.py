@@ -57,7 +57,7 @@ def defects(plan: Plan, floor: float, of_drift_alone: bool = False) -> list[Defe
     for segment in plan.segments:
         own = segment.decomposition
         mass, moments, (mean, covariance) = own.summary
-        gaps = moments.mean - mean, moments.covariance - covariance
+        gaps: tuple[Array, Array] = moments.mean - mean, moments.covariance - covariance
         if of_drift_alone and (added := own.added_by_drift()) is not None:
             gaps = 0 * gaps[0], added
         a_step = own.regime.covariances * own.regime.duration

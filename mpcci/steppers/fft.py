@@ -61,6 +61,7 @@ class FFTStepper(Stepper):
 def _transforms_for(controls: int, widths: tuple[int, ...], mesh: Mesh) -> type[Transforms]:
     is_large = math.prod(mesh.interior_shape) * controls >= _COMPILED_INTEGRALS
     is_narrow = max(np.divide(widths, mesh.intervals)) <= _COMPILED_SHARE
+    # The compiled transforms are written for a plane, as the paper's grids are.
     if mesh.assets == 2 and controls > 3 and is_large and is_narrow:
         with contextlib.suppress(ImportError):
             from mpcci.steppers.compiled.jit import has_wide_vectors
@@ -73,6 +74,7 @@ def _transforms_for(controls: int, widths: tuple[int, ...], mesh: Mesh) -> type[
 
 def _tiling(nodes: int, reach: int, halo: int, assets: int) -> tuple[list[slice], int]:
     """Return the nodes that each tile yields along one axis, and how long a tile must be."""
+    # A whole line fits in the cache.
     tiles = 1 if assets == 1 else math.ceil(nodes / max(_TILE_SIDE - 2 * reach, 6 * reach))
     side = math.ceil(nodes / tiles)
     # A lone tile's zeros beyond the halo can serve both of its ends.

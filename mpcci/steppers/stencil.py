@@ -76,7 +76,8 @@ class StencilStepper(Stepper):
         return self._march(kernels, rules) if fits else None
 
     def _march(self, kernels: Sequence[Array], rules: SegmentRules) -> March:
-        # A subclass written before there was a choice of precision may not have set it.
+        # A subclass written before there was a choice of precision may not have set it. One
+        # asset has too few sums at a node to gain from it.
         is_mixed = getattr(self, "mixed_precision", False) and rules.mesh.assets > 1
         return _Segment(kernels, rules, thread_count(self.threads), is_mixed)
 

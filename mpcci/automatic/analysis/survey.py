@@ -85,7 +85,7 @@ class Survey:
     @property
     def has_oblique_jumps(self) -> bool:
         """Whether a jump may cut across the axes, as one on a basket or a ratio does."""
-        if self.problem.assets == 1:
+        if self.problem.assets == 1:  # a line has one axis
             return False
         if any(isinstance(condition, OwnRule) for condition in self.problem.conditions):
             return True

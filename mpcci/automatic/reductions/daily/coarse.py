@@ -69,7 +69,7 @@ class Coarse:
         offsets = np.log(np.divide(self.levels, problem.spot)) / cells % 1 - 0.5
         fields = (2 * halves.astype(int), halves * cells, offsets)
         intervals, width, offset = (checks.as_setting(own.tolist()) for own in fields)
-        # A line has no corners to leave out, and is too cheap to gain from single precision.
+        # A line has no corners to leave out.
         radius = None if is_whole or problem.assets == 1 else self.reach
         paces = (np.array(problem.model.vols)[:, 1] / cells) ** 2 * problem.maturity
         return Pricer(
@@ -77,7 +77,7 @@ class Coarse:
             math.ceil(max(paces.max() / _MOVING_ALONG, paces.sum() / _MOVING)),
             kernel=LatticeKernel(martingale=True),
             quadrature=ShapedJumps(),
-            stepper=StencilStepper(self.request.threads, mixed_precision=problem.assets > 1),
+            stepper=StencilStepper(self.request.threads, mixed_precision=True),
         )
 
     def affords(self, pricer: Pricer, problem: Problem, solves: int) -> bool:
