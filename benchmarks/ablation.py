@@ -69,20 +69,15 @@ def remembering_solves():
 
     def once(pricer, recorder):
         problem = recorder.plan.problem
-        key = (
-            pricer,
-            recorder.sign,
-            recorder.is_shown,
-            repr(problem.model),
-            problem.maturity,
-            len(problem.conditions),
-        )
+        terms = repr(problem.model), repr(problem.conditions)
+        key = (pricer, type(recorder), recorder.sign, recorder.is_shown, *terms)
         if key in known:
+            vars(recorder).update(vars(known[key][0]))
             saved.append(known[key][1])
         else:
             start = time.perf_counter()
             known[key] = run(pricer, recorder), time.perf_counter() - start
-        return known[key][0]
+        return recorder
 
     with mock.patch.object(Pricer, "run", once):
         yield saved
