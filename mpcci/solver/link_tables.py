@@ -100,6 +100,8 @@ class LinkTables:
 
     def can_land_on(self, rows: Rows, regions: Sequence[Region]) -> bool:
         """Whether a move from outside all the regions can end on any of some ghosts."""
+        if any(self.mesh.drift):  # a node beyond a barrier now may be free at the next step
+            return True
         if (key := ("reached", *map(id, regions))) not in self._found:
             is_free = ~np.any([self._inside(region) for region in regions], axis=0)
             self._found[key] = widened(is_free, max(*self.kernels.reach, 1)).ravel()

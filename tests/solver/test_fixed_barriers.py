@@ -96,6 +96,19 @@ def test_a_kernel_that_jumps_is_refused():
         mp.Pricer(mp.Grid(256), 500, kernel=Jumping()).solve(*WITH_STATES["benchop"][:3])
 
 
+def test_a_book_of_nested_barriers_on_moving_nodes_is_the_sum_of_its_legs():
+    pricer = mp.Pricer(
+        mp.Grid(100, drift=0.2),
+        300,
+        kernel=mp.LatticeKernel(),
+        quadrature=mp.ShapedJumps(),
+        stepper=mp.StencilStepper(),
+    )
+    calls = [mp.Option(mp.Call(90), 1, barrier=mp.KnockOut(above=level)) for level in (110, 114)]
+    together, *legs = (pricer.solve(own, U(0.05, 0.25), 100).price for own in (sum(calls), *calls))
+    assert together == pytest.approx(sum(legs), abs=1e-12)
+
+
 def test_nested_barriers_have_ghosts_in_proportion_to_their_number():
     ghosts = []
 
