@@ -48,15 +48,16 @@ class Fixings:
         return None if row is None or np.isnan(self._given[row]).any() else self._given[row]
 
     def filled_at(self, time: float) -> Array | None:
-        """Return the prices at a time that has any, each gap filled with the nearest in time.
+        """Return the prices at a time that has any, with each gap filled if it can be.
 
-        An asset that has no price at all keeps its gap.
+        It takes that asset's last close since the start, or else its first one afterwards.
         """
         if (row := self._row(time)) is None or np.isnan(self._given[row]).all():
             return None
-        by_nearness = self._given[np.abs(np.subtract(self.times, time)).argsort(stable=True)]
-        nearest = np.isnan(by_nearness).argmin(axis=0)
-        return by_nearness[nearest, np.arange(len(nearest))]
+        start = bisect.bisect_left(self.times, -SAME_MINUTE)
+        in_turn = np.vstack([self._given[start : row + 1][::-1], self._given[row:]])
+        first = np.isnan(in_turn).argmin(axis=0)
+        return in_turn[first, np.arange(len(first))]
 
     def _row(self, time: float) -> int | None:
         row = bisect.bisect_left(self.times, time - SAME_MINUTE)

@@ -45,6 +45,8 @@ class History:
                 if condition.state == self.state:
                     self._meet(condition, time)
                     self._watch(time)
+        if not is_fixed_today:
+            self._watch(elapsed)  # for the prices that it does have
         owed = tuple(
             flow._replace(time=flow.time - elapsed)
             for flow in self.flows
@@ -90,11 +92,12 @@ class History:
         """Raise if a day that lacks some assets' prices may have touched the barrier."""
         if (prices := self.fixings.filled_at(time)) is None:
             return
-        seen = list(prices[:, None])
-        if np.isnan(prices).any() or adapted(barrier).acts(seen, _STAYING, _LEAVING).all():
+        # An asset that has no close at all could be anywhere.
+        extremes = (np.nan_to_num(prices, nan=far)[:, None] for far in (1e-100, 1e100))
+        if any(adapted(barrier).acts(list(own), _STAYING, _LEAVING).all() for own in extremes):
             raise InputError(
-                f"fixings: {self.fixings.name_of(time)} lacks a price, and those that it has may "
-                "have touched a barrier; fill the gap, as with that asset's last close."
+                f"fixings: {self.fixings.name_of(time)} lacks a price, and a barrier may have been "
+                "touched then; fill the gap, as with that asset's last close."
             )
 
     def _meet(self, condition: StepCondition, time: float) -> None:

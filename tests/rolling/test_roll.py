@@ -141,3 +141,27 @@ def test_a_gap_never_hides_a_touch(day, others, is_refused):
             mp.roll(note, 0.4, fixings)
     else:
         assert not mp.roll(note, 0.4, fixings).state.knocked_in
+
+
+def test_a_gap_is_judged_by_what_was_known():
+    def knock_in(on):
+        return mp.Option(mp.Put(100, mp.Minimum()), 1, barrier=mp.KnockIn(below=70, on=on))
+
+    worst, first = knock_in(mp.Minimum()), knock_in(mp.Asset(0))
+    untouched = mp.roll(worst, 0.1).state
+    for contract, fixings in (
+        (worst, {0.05: (100, 100), 0.09: (100, None), 0.11: (100, 60)}),
+        (worst, {-0.01: (100, 60), 0.0: (100, None), 0.05: (100, 100)}),
+        (first, {0.05: (100, None)}),
+    ):
+        assert mp.roll(contract, 0.1, fixings).state == untouched
+    for fixings in ({0.05: (100, 100), 0.1: (50, None)}, {0.05: (100, None)}):
+        with pytest.raises(mp.InputError, match="lacks a price"):
+            mp.roll(worst, 0.1, fixings)
+
+
+def test_no_row_number_passes_for_an_asset(tmp_path):
+    (file := tmp_path / "closes.csv").write_text(",Date,AAA\n0,2027-01-04,100\n1,2027-01-05,101\n")
+    with pytest.raises(mp.InputError, match="comes before the dates"):
+        mp.read_fixings(file)
+    assert list(mp.read_fixings(file, columns=["AAA"]).values()) == [(100,), (101,)]

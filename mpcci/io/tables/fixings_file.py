@@ -120,6 +120,11 @@ def _price_columns(sheet: Sheet, day_column: int, wanted: Sequence[str] | None) 
         wanted = ["close"]
     if wanted is None and sorted(headings) == list(NAMES[: len(places)]):
         wanted = sorted(headings)
+    if wanted is None and places[0] < day_column and headings[0] not in ("close", "price"):
+        raise InputError(
+            f"column {places[0] + 1} comes before the dates, so it may only number the rows; "
+            "delete it, or give the heading of each asset's prices as columns=."
+        )
     if wanted is None:
         return places
     listed = [folded(str(name)) for name in checks.items_of(wanted)]
