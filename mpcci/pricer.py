@@ -168,7 +168,8 @@ class Pricer:
                     events.settle(segment, values, steps.start)
 
     def solution(self, recorder: Recorder) -> Solution:
-        """Return the solution from a recorder that has been `run`."""
+        """Return the solution from a recorder that is shown, and has been `run`."""
+        assert recorder.is_shown
         plan, problem, policy = recorder.plan, recorder.plan.problem, recorder.policy()
         surface = with_limits(recorder.today(), plan, recorder.stack)
         surface = with_theta(surface, plan, self.quadrature, self.stepper, recorder.later)

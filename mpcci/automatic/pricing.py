@@ -136,5 +136,5 @@ def _answer(request: Request, report: Report | None) -> Solution:
 def _at_expiry(request: Request) -> Solution:
     """Return what is paid at once. No step is taken, and the grid only carries the surface."""
     pricer = Pricer(Grid(intervals=64, half_width=10 * STILL_HALF_WIDTH + 1.1 * request.span), 1)
-    solution = pricer.solution(Recorder(pricer.plan(request.problem), request.sign))
+    solution = pricer.solution(Recorder(pricer.plan(request.problem), request.sign, is_shown=True))
     return attrs.evolve(solution, error=0.0, converged=True, tol=request.tol)

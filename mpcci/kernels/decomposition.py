@@ -223,11 +223,8 @@ def decompose(kernel: Kernel, regimes: Sequence[Regime], mesh: Mesh) -> list[Dec
     flat = [regime for regime in regimes if not regime.model.has_skew]
     if len(flat) < len(regimes):
         check_tables([(own.model.skews, len(own.controls)) for own in regimes], mesh)
-    compact, found, first = (
-        kernel.compact_weights(mesh, _batch(flat, mesh)) if flat else None,
-        [],
-        0,
-    )
+    compact = kernel.compact_weights(mesh, _batch(flat, mesh)) if flat else None
+    found, first = [], 0
     for regime in regimes:
         stencils = None
         if compact and not regime.model.has_skew:

@@ -25,7 +25,7 @@ class _Snapshots(Recorder):
     """Pauses only where a surface is wanted, which `on_step` would do at every step."""
 
     def __init__(self, plan: Plan, sign: float, times: Array, report: Report | None) -> None:
-        super().__init__(plan, sign, report=report)
+        super().__init__(plan, sign, report=report, is_shown=True)
         self.times, self.has_rights = times, False  # no exercise regions are needed
         self.surfaces: dict[float, Surface] = {}
         self._wanted: set[float] = set()

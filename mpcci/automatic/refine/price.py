@@ -124,9 +124,8 @@ class PriceJob:
             if not self._is_rough(solution):
                 break
             step = self._step(self.series.main)
-            if step.cost.operations > allowance - self.account.spent or hindrance(
-                step, self.account
-            ):
+            is_too_dear = self.account.spent + step.cost.operations > allowance
+            if is_too_dear or hindrance(step, self.account):
                 break
             self.take(step)
             if (finer := self._solution()).converged or not solution.converged:

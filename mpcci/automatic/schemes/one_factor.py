@@ -28,7 +28,7 @@ from mpcci.solver.cost import Cost, cost_of
 # many standard deviations each way, in about this many intervals.
 _ROW_REACH, _ROWS = 1.0, 28
 # Beside a boundary layer thinner than this, the Greeks need rows close together and the price
-# needs fine cells, so there are only so many rows. So there are if all the rows are alike.
+# needs fine cells, so there are only so many rows. As few serve if the other asset is ignored.
 _THIN, _FEW_ROWS = 0.2, 12
 # With so many rows, a level costs more than its set-up, so start coarser than one asset does, and
 # take one level more.
