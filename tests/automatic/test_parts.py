@@ -13,6 +13,8 @@ from mpcci.automatic.analysis.traits import Traits
 from mpcci.automatic.reductions.horizon import shortened
 from mpcci.automatic.request import Request
 from mpcci.automatic.schemes.alignment import Alignment, Anchor
+from mpcci.automatic.schemes.long_moves import LongMoves
+from mpcci.models.control import covariances_of
 from mpcci.problem import Problem
 from tests.cases import BUTTERFLY, CALL, MODEL, ONE_ASSET, SPOT, Formula
 
@@ -111,3 +113,16 @@ def test_a_horizon_is_cut_only_if_nothing_lies_beyond_it(payoff, is_cut):
     problem = Problem.of(mp.Option(payoff, 1, mp.American()), U(0.45, 0.01, dividend_x=0.05), 100)
     traits = Traits(Request(problem, 1.0, 1e-6, mp.Budget()), mp.EdgeControls())
     assert (shortened(traits).problem.maturity < 0.05) == is_cut
+
+
+def test_moves_are_lengthened_if_only_the_corners_lie_on_the_lattice():
+    """The corners' volatilities are as 1 to 1 or 2 to 1, but not those between them."""
+    model = U(0, (0.16, 0.32), 0.31, (0.3, 1))
+    corners = covariances_of(mp.EdgeControls().controls(model))
+    assert LongMoves([corners], np.array([0.32, 0.31]), None, 0).grow
+
+
+def test_cells_are_shaped_to_line_up_two_sharp_kinks_on_each_axis():
+    payoff = mp.CallSpread(93, 108, mp.Maximum((1, 1.02))) - mp.CallSpread(97, 117, mp.Minimum())
+    model, budget = U(0, (0, 0.25), (0, 0.3), (0.1, 0.3)), mp.Budget(1e11)
+    assert mp.price(mp.Option(payoff, 0.5), model, (100, 100), tol=1e-2, budget=budget).converged
