@@ -89,7 +89,7 @@ _COUNTS = {
         path_variables.lookback: 10,
         path_variables.target_forward: 10,
     },
-    "jumps": {jumps.narrow_payoff: 40, jumps.oblique_jump: 15},
+    "jumps": {jumps.narrow_payoff: 40, jumps.tight_spread: 40, jumps.oblique_jump: 15},
     "three assets": {
         three_assets.three_powers: 8,
         three_assets.three_known: 8,

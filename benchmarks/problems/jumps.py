@@ -27,6 +27,14 @@ def narrow_payoff(d):
     return problem._replace(build=lambda: (option, translate.model(d.market())))
 
 
+def tight_spread(d):
+    """A call spread as tight as one that stands for a digital, which a coarse grid takes it for."""
+    spot, vol = d.spots[0], d.vols[0][1]
+    strike, width = d.strike(spot, vol), d.log_uniform(0.001, 0.1) * vol * math.sqrt(d.maturity)
+    leg = Leg(Pay(calls=((1, strike), (-1, strike * math.exp(width)))), d.maturity)
+    return d.on_one([leg], d.market())._replace(tol=d.pick(1e-3, 3e-4) * strike * width)
+
+
 def oblique_jump(d):
     """A digital on x**a * y**b, to 1e-3. Most are beside shares, which rule out one factor."""
     d.corr = tuple(sorted(d.random.uniform(-0.8, 0.8, 2)))

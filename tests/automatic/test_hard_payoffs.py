@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import mpcci as mp
+from benchmarks.problems import problem
 from benchmarks.yardsticks import implicit
 from mpcci.validation import black_scholes
 from tests.cases import ONE_ASSET, REFERENCES, Formula, assert_right
@@ -133,3 +134,11 @@ def test_legs_that_only_claim_to_be_equal_do_not_cancel():
     known = U(0.1, 0.2)
     floor = black_scholes(known, 100, 100, 1, "put") - black_scholes(known, 100, 90, 1, "put")
     assert floor < mp.price(mp.Portfolio([(1, long), (-1, short)]), ONE_ASSET, 100).price < 10
+
+
+@pytest.mark.parametrize("index", range(8))
+def test_a_tight_spread_is_not_taken_for_a_digital(index):
+    """Grids whose cells are wider than the spread agree with each other, on a wrong price."""
+    drawn = problem("tight_spread", 0, index)
+    found, true = mp.price(*drawn.build(), drawn.spot, drawn.bound, tol=drawn.tol), drawn.truth()
+    assert_right(found, true.price, true.doubt)

@@ -65,6 +65,8 @@ class Section(NamedTuple):
     crossing: float
     built_in: bool  # so that the quadrature finds every break, however close together
     breaks: list[Break]
+    # The standard deviation by its date, as a share of that at maturity.
+    spread: float
 
 
 class Probe(NamedTuple):
@@ -92,7 +94,7 @@ class Probe(NamedTuple):
         if len(self.origin) == 1 and (known := break_prices(payoff)) is not None:
             places = (math.log(price / self.origin[0]) / self.scale[0] for price in known)
             near = [place for place in places if abs(place - self.focus[0]) < reach]
-            return [Section(0, 0.0, True, self._described(payoff, 0, 0.0, near))]
+            return [Section(0, 0.0, True, self._described(payoff, 0, 0.0, near), self.spread)]
         lines = [0.0]
         if len(self.origin) > 1:
             lines = [self._middle(axis) + self.spread * crossing for crossing in _CROSSINGS]
@@ -110,12 +112,11 @@ class Probe(NamedTuple):
         find = breaks.declared_breaks if declared else breaks.search_breaks
         found = find(payoff, prices, len(starts) * len(crossings))
         line, at = found.segment // len(starts), place(*found)
-        return [
-            Section(
-                axis, c, built_in, self._described(payoff, axis, c, sorted(at[line == k].tolist()))
-            )
-            for k, c in enumerate(crossings.tolist())
-        ]
+        sections = []
+        for k, crossing in enumerate(crossings.tolist()):
+            seen = self._described(payoff, axis, crossing, sorted(at[line == k].tolist()))
+            sections.append(Section(axis, crossing, built_in, seen, self.spread))
+        return sections
 
     def _ends(self, axis: int, reach: float, built_in: bool) -> Array:
         searched = _SEARCHED_SEGMENTS if self.origin[1:].size else _ALONE_SEGMENTS

@@ -1,19 +1,18 @@
 """Value that a grid cannot see at all, so that its levels would agree and still be wrong."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mpcci.automatic.analysis.frame import Frame
-from mpcci.automatic.analysis.probe import Break, Probe, Section
-from mpcci.automatic.schemes.scheme import Resolution
+from mpcci.automatic.analysis.probe import Break, Probe
+from mpcci.automatic.schemes.scheme import Resolution, Scheme
 from mpcci.automatic.solves import Solves
 from mpcci.payoffs.evaluation import evaluate
 from mpcci.payoffs.payoff import Payoff, is_built_in
 from mpcci.solver.sampling import typical_payout
 
-# A ramp much narrower than a cell is priced as a jump, which errs by about this share of its area.
-_RAMP_SHARE = 0.2
 # Levels begin to converge on a boundary layer once it spans this many cells.
 _CELLS_A_LAYER = 2.5
 # They do so under a skew once the standard deviation at the spot's own volatility spans this many.
@@ -21,11 +20,35 @@ _CELLS_A_LAYER = 2.5
 _CELLS_A_DEVIATION, _UNSEEN_SHARE = 2.0, 0.1
 # The points along each axis at which a payoff is tried far from the spot, by number of assets.
 _FAR_POINTS = (4001, 201, 41)
-# A ramp passes for a jump within so many cells. Each standard deviation of its width then costs up
-# to this share of the payout, times the relative width of the range of volatility.
-_LIKE_A_JUMP, _RAMP_MOVED = 1.25, 0.5
+# Each standard deviation of a narrow ramp's width costs up to this share of its height, times the
+# relative width of the range of volatility. Call spreads came to 0.42 of that in
+# usual ranges, and to 0.74 in one from a quarter of its top.
+_RAMP_MOVED = 0.75
+# A formula's ramp passes for a jump within so many cells.
+_LIKE_A_JUMP = 1.25
 # Beside a sharp kink, the error is up to this share of its second difference.
 _OVERSHOOT = 0.25
+
+
+class _Feature(NamedTuple):
+    """Breaks that lie close together, seen against the lines on their two sides."""
+
+    nearness: float
+    width: float
+    # How far it stands out from both lines, and their least gap, which is none if they cross.
+    spike: float
+    ramp: float
+
+    @classmethod
+    def of(cls, breaks: list[Break]) -> "_Feature":
+        first, last, spike, gaps = breaks[0], breaks[-1], 0.0, []
+        for seen in breaks:
+            left = first.values[0] + first.slopes[0] * (seen.place - first.place)
+            right = last.values[1] + last.slopes[1] * (seen.place - last.place)
+            above, below = max(seen.values) - max(left, right), min(left, right) - min(seen.values)
+            spike = max(spike, above, below)
+            gaps.append(right - left)
+        return cls(first.nearness, last.place - first.place, spike, max(min(gaps), -max(gaps), 0))
 
 
 def in_layers(solves: Solves, at: Resolution) -> float:
@@ -46,46 +69,69 @@ def at_the_spot(solves: Solves, at: Resolution) -> float:
     return _UNSEEN_SHARE * typical_payout(problem) if is_unseen.any() else 0.0
 
 
-def in_features(solves: Solves, at: Resolution) -> float:
-    """Return the value that may lie in features of a payoff narrower than a cell."""
-    scheme = solves.scheme.resolving
-    traits, ratio = scheme.traits, None
-    if any(condition.holder for condition in scheme.problem.watched):
-        ratio = 0.0  # an American holder can stop on a spike, however narrow
-    elif not traits.is_constant or traits.has_choice:
-        ratio = traits.vol_ratio
-    sections = scheme.frame.survey.payments
-    return _in_sections(sections, scheme.cell(at.level), ratio, scheme.problem.assets)
+def in_spikes(solves: Solves, at: Resolution) -> float:
+    """Return the value that may lie in a payoff's spikes that are narrower than a cell.
 
-
-def _in_sections(
-    sections: list[Section], cell: float, vol_ratio: float | None, lines: int
-) -> float:
-    """Return how much of the price may lie in features narrower than this cell.
-
-    With a constant control, `vol_ratio` is None and only a feature that the quadrature may not
-    find counts. Otherwise the best control lingers on a spike, whose value then falls only like
-    its width to a power that is at least the squared ratio of the lowest volatility to the highest.
+    With a constant control, only one that the quadrature may not find counts. Otherwise the best
+    control lingers on a spike, whose value then falls only like its width to a power that is at
+    least the squared ratio of the lowest volatility to the highest.
     """
-    spikes, ramps = [0.0], [0.0] * lines
-    for section in sections:
-        if vol_ratio is None and section.built_in:
-            continue
-        spike = ramp = 0.0
-        for cluster in _clusters(section.breaks, cell):
-            width, nearness = cluster[-1].place - cluster[0].place, cluster[0].nearness
-            height, step = _outline(cluster)
-            spike += nearness * height * width ** (1.0 if vol_ratio is None else vol_ratio**2)
-            if vol_ratio is not None and width < cell / 2:
-                ramp += nearness * _RAMP_SHARE * width * step
-        spikes.append(spike)
-        ramps.append(ramp)
-    # A line may pass by chance near the crossing of two kinks, which looks like a ramp. So one
-    # counts only if so many `lines` see it.
-    return max(spikes) + sorted(ramps)[-lines]
+    scheme = solves.scheme.resolving
+    ratio, cell, worst = _vol_ratio(scheme), scheme.cell(at.level), 0.0
+    for section in scheme.frame.survey.payments:
+        if ratio is not None or not section.built_in:
+            power = 1.0 if ratio is None else ratio**2
+            features = _features(section.breaks, cell)
+            worst = max(worst, sum(own.nearness * own.spike * own.width**power for own in features))
+    return worst
 
 
-def _clusters(breaks: list[Break], cell: float) -> list[list[Break]]:
+def in_ramps(solves: Solves, at: Resolution) -> float:
+    """Return the error from a ramp within one cell, such as a tight call spread or collar.
+
+    Every such level takes it for a jump, which a control that varies prices as if it lay elsewhere.
+    """
+    scheme = solves.scheme.resolving
+    if (ratio := _vol_ratio(scheme)) is None:
+        return 0.0
+    cell = scheme.cell(at.level)
+    return (
+        _RAMP_MOVED * (1 - ratio) * (_ramps_paid(scheme, cell) + _ramps_in_formulas(scheme, cell))
+    )
+
+
+def _vol_ratio(scheme: Scheme) -> float | None:
+    """Return the lowest volatility over the highest, or None if the price is linear in a payoff."""
+    traits = scheme.traits
+    if any(condition.holder for condition in scheme.problem.watched):
+        return 0.0  # an American holder can stop on a spike, however narrow
+    return traits.vol_ratio if traits.has_choice or not traits.is_constant else None
+
+
+def _ramps_paid(scheme: Scheme, cell: float) -> float:
+    """Return the ramps' heights times their widths, in standard deviations by their dates."""
+    # A line may pass by chance near the crossing of two kinks, which looks like a ramp. So with
+    # several assets one counts only if two lines along an axis see it.
+    lines = min(scheme.problem.assets, 2)
+    by_axis = [[0.0] * lines for _ in range(scheme.problem.assets)]
+    for section in scheme.frame.survey.payments:
+        areas = (own.nearness * own.ramp * own.width for own in _features(section.breaks, cell))
+        by_axis[section.axis].append(sum(areas) / section.spread)
+    return max(sorted(seen)[-lines] for seen in by_axis)
+
+
+def _ramps_in_formulas(scheme: Scheme, cell: float) -> float:
+    problem = scheme.problem
+    if not problem.variables:
+        return 0.0
+    period, _, width = scheme.traits.formulas
+    cell *= scheme.frame.scale.max()
+    if width == math.inf or width * problem.deviation.max() > _LIKE_A_JUMP * cell:
+        return 0.0
+    return typical_payout(problem) * width * math.sqrt(problem.maturity / period)
+
+
+def _features(breaks: list[Break], cell: float) -> list[_Feature]:
     """Return the groups of breaks that fit in about a cell."""
     groups: list[list[Break]] = []
     for seen in breaks:
@@ -93,20 +139,7 @@ def _clusters(breaks: list[Break], cell: float) -> list[list[Break]]:
             groups[-1].append(seen)
         else:
             groups.append([seen])
-    return [group for group in groups if 0 < group[-1].place - group[0].place < 2 * cell]
-
-
-def _outline(cluster: list[Break]) -> tuple[float, float]:
-    """Return how far a cluster stands out from the lines on its two sides, and their least gap."""
-    first, last, height, step = cluster[0], cluster[-1], 0.0, math.inf
-    for seen in cluster:
-        left = first.values[0] + first.slopes[0] * (seen.place - first.place)
-        right = last.values[1] + last.slopes[1] * (seen.place - last.place)
-        height = max(
-            height, max(seen.values) - max(left, right), min(left, right) - min(seen.values)
-        )
-        step = min(step, abs(left - right))
-    return height, step
+    return [_Feature.of(own) for own in groups if 0 < own[-1].place - own[0].place < 2 * cell]
 
 
 def looks_empty(frame: Frame) -> bool:
@@ -127,23 +160,6 @@ def looks_empty(frame: Frame) -> bool:
         for time, payoff, _ in problem.flows
         for weight, term in payoff.linear_terms()
     )
-
-
-def in_formulas(solves: Solves, at: Resolution) -> float:
-    """Return the error from a ramp within one cell, such as a tight collar on a cliquet's returns.
-
-    Every such level takes it for a jump, which a control that varies prices as if it lay elsewhere.
-    """
-    scheme = solves.scheme
-    problem, traits = scheme.problem, scheme.traits
-    if not problem.variables:
-        return 0.0
-    period, _, width = traits.formulas
-    cell = scheme.cell(at.level) * scheme.frame.scale.max()
-    if width == math.inf or width * problem.deviation.max() > _LIKE_A_JUMP * cell:
-        return 0.0
-    moved = _RAMP_MOVED * (1 - traits.vol_ratio) * width * math.sqrt(problem.maturity / period)
-    return moved * typical_payout(problem)
 
 
 def in_sharp_formulas(solves: Solves, at: Resolution) -> float:

@@ -50,14 +50,15 @@ TERMS = (
     Term(
         "narrow_feature",
         Kind.UNRESOLVED,
-        narrow.in_features,
+        narrow.in_spikes,
         "the payoff has a feature narrower than the finest cell, whose value may be missed",
     ),
     Term(
         "narrow_ramp",
         Kind.UNRESOLVED,
-        narrow.in_formulas,
-        "two kinks, such as a local floor and cap, lie within the finest cell",
+        narrow.in_ramps,
+        "two kinks, such as a spread's strikes or a local floor and cap, lie within one cell",
+        is_foreseen=True,
     ),
     Term(
         "boundary_layer",
