@@ -1,7 +1,6 @@
 """Nested sets of controls, with those that a contract's kinks single out."""
 
 import itertools
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -22,24 +21,15 @@ class DenserControls(ControlSet):
     """An even set on the boundary of the ranges, and the controls that the problem singles out.
 
     Many payoffs want the control under which the price varies least across a kink, which an even
-    set would only come near. So it adds that one for each of `normals`. At a correlation of ±1 it
-    also adds the volatilities whose ratio is in `ratios`, since the lattice holds them exactly.
+    set would only come near. So it adds that one for each of `normals`.
     """
 
     intervals: int
     normals: tuple[tuple[float, ...], ...]
-    ratios: tuple[float, ...] = ()
 
     def controls(self, model: UncertainVolatility) -> list[Control]:
         listed = EdgeControls(self.intervals).controls(model) + _in_faces(model, self.intervals)
-        if self.ratios:  # at ±1 the lattice could only mix these from the exact ones
-            corners = EdgeControls().controls(model)
-            listed = [own for own in listed if abs(own.corr or 0) < 1 or own in corners]
-        extra = [
-            *least_variance_controls(model, self.normals),
-            *_on_the_lattice(model, self.ratios),
-        ]
-        return list(dict.fromkeys([*listed, *extra]))
+        return list(dict.fromkeys([*listed, *least_variance_controls(model, self.normals)]))
 
 
 @attrs.frozen
@@ -103,12 +93,3 @@ def _in_faces(model: UncertainVolatility, intervals: int) -> list[Control]:
             *inside[:axis], ends, *inside[axis + 1 :], *model.correlations
         )
     ]
-
-
-def _on_the_lattice(model: UncertainVolatility, ratios: Sequence[float]) -> list[Control]:
-    found = []
-    for corr, ratio in itertools.product({-1.0, 1.0} & set(model.corr or ()), ratios):
-        (low_x, high_x), (low_y, high_y) = model.vols
-        ends = max(low_x, low_y / ratio), min(high_x, high_y / ratio)
-        found += [Control(x, x * ratio, corr) for x in ends if ends[0] <= ends[1]]
-    return found

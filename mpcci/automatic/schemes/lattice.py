@@ -129,7 +129,7 @@ class LatticeScheme(Scheme):
             self._solved(at),
             self._intervals(at.level, self.reach + self.room),
             self.steps(at.level),
-            self._controls(at.density, at.radius)[1],
+            self._controls(at.density)[1],
             taps if is_direct else None,
             in_python="boundary" in parts,
             travel=self.travel(at.level),
@@ -145,7 +145,7 @@ class LatticeScheme(Scheme):
         return self._assembled(
             self._grid(level, reach, offset.tolist(), radius=radius),
             steps,
-            controls=self._controls(at.density, at.radius)[0],
+            controls=self._controls(at.density)[0],
             kernel=LatticeKernel(martingale=True, longest=self.moves.radius(at.radius)),
             quadrature=self.quadrature,
             stepper=StencilStepper(self.request.threads, mixed_precision=is_mixed),
@@ -171,23 +171,22 @@ class LatticeScheme(Scheme):
         return self.problem
 
     @lazily
-    def _controls(self) -> Callable[[int, int], tuple[ControlSet, int]]:
-        """Gives the controls of a density and a radius, and their number."""
+    def _controls(self) -> Callable[[int], tuple[ControlSet, int]]:
+        """Gives the controls of a density, and their number."""
 
-        def counted(density: int, radius: int) -> tuple[ControlSet, int]:
-            controls = self._denser(density, radius) if self.has_denser_controls else corners
+        def counted(density: int) -> tuple[ControlSet, int]:
+            controls = self._denser(density) if self.has_denser_controls else corners
             return controls, len(controls.controls(self.problem.pieces[0][1]))
 
         corners = self.traits.corners
         return functools.cache(counted)
 
-    def _denser(self, density: int, radius: int) -> ControlSet:
+    def _denser(self, density: int) -> ControlSet:
         model, factor = self.problem.model, self._settings.control_refinement
         intervals = density + 1 if self.lengthens_moves else factor**density
         if model.has_skew:
             return even_controls(intervals, model.assets)
-        denser = DenserControls(intervals, self.normals, self.moves.exact_ratios(radius))
-        return nameable(denser, model, intervals)
+        return nameable(DenserControls(intervals, self.normals), model, intervals)
 
     @lazily
     def _step_count(self) -> StepCount:

@@ -47,15 +47,6 @@ class LongMoves:
             return self.harmless
         return _RADII[min(times + self.short - 1, len(_RADII) - 1)]
 
-    def exact_ratios(self, times: int) -> tuple[float, ...]:
-        """Return the ratios of vol_y to vol_x at which a correlation of ±1 is matched exactly.
-
-        They are for two assets. With three, a ratio would depend on the other pairs too.
-        """
-        lengths = range(1, self.radius(times) + 1) if self.grow and len(self.cells) == 2 else ()
-        shape = float(self.cells[-1] / self.cells[0]) if self.grow else 1.0
-        return tuple(q / p * shape for p in lengths for q in lengths if math.gcd(p, q) == 1)
-
     @lazily
     def stability_limit(self) -> float:
         """The most moves a year that any control makes on a cell of 1, which limits the step."""

@@ -66,7 +66,7 @@ class UserKernelScheme(LatticeScheme):
         if self.width <= _WIDE:
             return super().cost(at)
         shape = [1.5 * n for n in self._intervals(at.level, self.reach + self.room)]
-        controls = self._controls(at.density, at.radius)[1]
+        controls = self._controls(at.density)[1]
         return cost_of(self.problem, shape, self.steps(at.level), controls, None)
 
     def _unshifted(self, at: Resolution) -> Pricer:
