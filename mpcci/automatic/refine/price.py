@@ -22,9 +22,6 @@ from mpcci.solver.cost import Cost
 
 # Polishing a part that is under this share of the largest cannot end the job.
 _WORTH_POLISHING = 0.2
-# Longer moves start the levels afresh, so they wait until the radius costs this share of tol, and
-# more than the levels do.
-_WORTH_LENGTHENING = 0.6
 # The most operations and levels that are spent only so that the Greeks exist.
 _FOR_GREEKS, _LEVELS_FOR_GREEKS = 4e9, 7
 
@@ -58,11 +55,7 @@ class PriceJob:
         if self._is_hopeless():
             return []
         small = _WORTH_POLISHING * max(errors.values()) if floor < self.tol else floor
-        worth = {own: self._benefit(own) for own, error in errors.items() if error > small}
-        if self.scheme.lengthens_moves and main + 1 in worth:
-            rest = math.hypot(*(error for own, error in errors.items() if own != main + 1))
-            worth[main + 1] *= errors[main + 1] >= max(_WORTH_LENGTHENING * self.tol, rest)
-        return [self._step(sequence, benefit) for sequence, benefit in worth.items()]
+        return [self._step(own, self._benefit(own)) for own in errors if errors[own] > small]
 
     def take(self, step: Step) -> None:
         self.series.extend(step.to.density)
