@@ -16,9 +16,8 @@ from mpcci.models.control import covariances_of
 from mpcci.quadrature.kink_aware import CellAverage
 from mpcci.quadrature.shaped_jumps import ShapedJumps
 
-# Beside another break of its strength, a sharp one matters more, since diffusion never smooths
-# it. A barrier matters less, since ghost nodes keep it second order between nodes.
-_SHARP_WEIGHT, _BARRIER_WEIGHT = 10, 0.3
+# Beside another break of its strength, a sharp one matters more, since nothing smooths it.
+_SHARP_WEIGHT = 10
 _ON_A_NODE, _BETWEEN_NODES = 0.0, 0.5
 
 
@@ -95,8 +94,8 @@ class Anchoring:
             on_a_node = is_sharp or line.is_barrier or line.is_oblique or problem.is_american
             sets_spacing = on_a_node = on_a_node or own_rule is not None
             is_sharp |= self._is_exercised_on(line)
-        importance = _SHARP_WEIGHT if is_sharp else _BARRIER_WEIGHT if line.is_barrier else 1
-        phase, weight = _ON_A_NODE if on_a_node else _BETWEEN_NODES, line.strength * importance
+        phase = _ON_A_NODE if on_a_node else _BETWEEN_NODES
+        weight = line.strength * (_SHARP_WEIGHT if is_sharp else 1)
         return Anchor(line.normal, line.place, phase, weight, sets_spacing, is_sharp)
 
     def _is_a_sharp_kink(self, line: Line) -> bool:
