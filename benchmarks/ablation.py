@@ -37,7 +37,6 @@ _NEUTRAL = {
     "sharp_if_straight": -1,
     "sharp_if_oblique": -1,
     "shifts": 1,
-    "wide_range": 0,
     "still_for_rights": 0,
     "still_for_levels": 0,
     "still_for_layers": 0,

@@ -224,10 +224,8 @@ class Tuning:
     sharp_if_straight: float = 0.01
     sharp_if_oblique: float = 0.05
     # A jump's ripple is averaged over so many shifted grids. Two would leave its second harmonic,
-    # and the levels that a price needs would then depend on luck. One more is taken if the lowest
-    # volatility is under this share of the highest.
+    # and the levels that a price needs would then depend on luck.
     shifts: int = 3
-    wide_range: float = 0.45
     # Nodes stay still, and so lined up with a right's kinks or with levels, while carry moves the
     # price by less than this. One asset can afford more for a barrier reached just at maturity.
     still_for_rights: float = 12.0

@@ -59,15 +59,15 @@ class Anchoring:
         """Return over how many grids, spread evenly across a cell, a level's price is averaged.
 
         Where the control switches beside a jump, the error ripples with the jump's place in its
-        cell. That falls more slowly than the rest, and the more so the wider the range. Without a
-        jump the mean helps call spreads, but hurts butterflies.
+        cell. That falls more slowly than the rest. Without a jump the mean
+        helps call spreads, but hurts butterflies.
         """
         traits, tuning = self.traits, self.request.tuning
         if traits.is_constant or not self.frame.survey.has_jumps:
             return 1
         if "quadrature" in self.request.parts or any(anchor.is_sharp for anchor in self.anchors):
             return 1
-        return tuning.shifts + (traits.vol_ratio <= tuning.wide_range)
+        return tuning.shifts
 
     def _in_order(self, anchors: list[Anchor]) -> list[Anchor]:
         """Put those that set the spacing first, and among those the heaviest."""
