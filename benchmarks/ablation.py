@@ -2,6 +2,8 @@
 
 Every draw of the coverage benchmark is priced as the library stands, and then without each part in
 turn. A solve that two of those share runs once, and its seconds count for both.
+
+Several parts rescue one draw in a thousand, so a small run cannot show that a part is idle.
 """
 
 import argparse
@@ -9,6 +11,7 @@ import contextlib
 import math
 import time
 from collections import defaultdict
+from functools import partial
 from unittest import mock
 
 import attrs
@@ -16,8 +19,10 @@ import numpy as np
 
 import mpcci as mp
 from benchmarks.coverage import keys, outcome
+from mpcci.automatic.error import extrapolation, long_moves, sharp_breaks
 from mpcci.automatic.error.terms import TERMS
 from mpcci.automatic.reductions.reduce import REDUCTIONS
+from mpcci.automatic.schemes import anchors, exact
 from mpcci.automatic.tuning import Tuning, tuned
 from mpcci.pricer import Pricer
 
@@ -43,8 +48,35 @@ _NEUTRAL = {
     "least_still_cell": 0,
 }
 _NEUTRAL_LATTICE = {"safety": 1, "least_levels": 4, "jump_margin": 0, "lines_up_jumps": False}
+_NEUTRAL_PARTS = {
+    "moved_barrier": {
+        "of_the_residual": 0,
+        "of_the_slope": (0, 0, 0),
+        "at_a_tip": 0,
+        "of_the_first_extrapolation": 0,
+        "of_the_change": 1,
+    },
+    "path_variables": {
+        "rows_by_dates": 0,
+        "steps_after_a_break": 1,
+        "steps_after_a_fixing": 1,
+        "shifts": (1, 1),
+        "sharp_share": 0,
+    },
+}
+# The margins that are part of one formula, and so are kept beside it, each with its module.
+_NEUTRAL_CONSTANTS = {
+    "steady_from": (extrapolation, math.inf),
+    "least_slope": (extrapolation, 0),
+    "added": (long_moves, 0),
+    "remembered": (long_moves, 0),
+    "first_gain_factor": (long_moves, 0),
+    "share_of_a_second_drift": (sharp_breaks, 0),
+    "sharp_weight": (anchors, 1),
+    "close": (exact, 0),
+}
 _HEADER = (
-    f"{'without':<26}{'changed':>8}{'missed':>7}{'over tol':>9}{'unconverged':>12}"
+    f"{'without':<42}{'changed':>8}{'missed':>7}{'over tol':>9}{'unconverged':>12}"
     f"{'error/true':>11}{'time':>6}  families that gain a miss or a warning"
 )
 
@@ -55,10 +87,19 @@ def with_lattices(tuning, **changes):
 
 
 def variants():
+    """Return, by name, a function that gives the context in which each part is off."""
     tuning = Tuning()
     found = {name: Tuning(disabled=frozenset([name])) for name in _SWITCHES}
     found |= {name: attrs.evolve(tuning, **{name: value}) for name, value in _NEUTRAL.items()}
-    return found | {n: with_lattices(tuning, **{n: value}) for n, value in _NEUTRAL_LATTICE.items()}
+    found |= {n: with_lattices(tuning, **{n: value}) for n, value in _NEUTRAL_LATTICE.items()}
+    for part, fields in _NEUTRAL_PARTS.items():
+        for name, value in fields.items():
+            changed = attrs.evolve(getattr(tuning, part), **{name: value})
+            found[f"{part}.{name}"] = attrs.evolve(tuning, **{part: changed})
+    contexts = {name: partial(tuned, own) for name, own in found.items()}
+    for name, (module, value) in _NEUTRAL_CONSTANTS.items():
+        contexts[name] = partial(mock.patch.object, module, f"_{name.upper()}", value)
+    return contexts
 
 
 @contextlib.contextmanager
@@ -82,14 +123,14 @@ def remembering_solves():
         yield saved
 
 
-def outcomes(chosen, tunings):
-    """Return, for each tuning, the outcome of every draw."""
+def outcomes(chosen, contexts):
+    """Return, for each variant, the outcome of every draw."""
     found = defaultdict(list)
     for key in chosen:
         with remembering_solves() as saved:
-            for name, tuning in tunings.items():
+            for name, context in contexts.items():
                 saved.clear()
-                with tuned(tuning):
+                with context():
                     own = outcome(key, threads=1, budget=_BUDGET)
                 found[name].append(own._replace(seconds=own.seconds + sum(saved)))
     return found
@@ -109,13 +150,13 @@ def row(name, own, usual, chosen):
     ratio = np.median([new.error / max(new.gap, 1e-300) for new in own])
     seconds = sum(new.seconds for new in own) / sum(old.seconds for old in usual)
     return (
-        f"{name:<26}{changed:>8}{missed:>7}{far:>9}{unconverged:>12}{ratio:>11.3g}{seconds:>6.2f}"
+        f"{name:<42}{changed:>8}{missed:>7}{far:>9}{unconverged:>12}{ratio:>11.3g}{seconds:>6.2f}"
         f"  {', '.join(dict.fromkeys(worse))}"
     )
 
 
-def compare(chosen, tunings):
-    found = outcomes(chosen, {"nothing": Tuning(), **tunings})
+def compare(chosen, contexts):
+    found = outcomes(chosen, {"nothing": contextlib.nullcontext, **contexts})
     print(f"{len(chosen)} draws", _HEADER, sep="\n")
     for name, own in found.items():
         print(row(name, own, found["nothing"], chosen))
