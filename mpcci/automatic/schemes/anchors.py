@@ -59,8 +59,8 @@ class Anchoring:
         """Return over how many grids, spread evenly across a cell, a level's price is averaged.
 
         Where the control switches beside a jump, the error ripples with the jump's place in its
-        cell. That falls more slowly than the rest. Without a jump the mean
-        helps call spreads, but hurts butterflies.
+        cell. That falls more slowly than the rest. Without a jump the mean helps call spreads, but
+        hurts butterflies.
         """
         traits, tuning = self.traits, self.request.tuning
         if traits.is_constant or not self.frame.survey.has_jumps:
