@@ -124,7 +124,7 @@ def _arguments(argv):
     add("--count", type=int, help="problems in each family; the two slow ones keep their limit")
     add("--share", type=float, default=1.0, help="scale every family's count by this, rounding up")
     add("--index", type=int, nargs="+", help="only these problems of each family")
-    add("--seed", type=int, default=7, help="7 is for reporting; tune on another")
+    add("--seed", type=int, default=8, help="8 is for reporting; tune on another")
     add("--workers", type=int, default=1, help="processes; with several, each prices on one thread")
     add("--truths-only", action="store_true", help="store the true prices, and price nothing")
     return parser.parse_args(argv)
