@@ -21,8 +21,8 @@ _CELLS_A_DEVIATION, _UNSEEN_SHARE = 2.0, 0.1
 # The points along each axis at which a payoff is tried far from the spot, by number of assets.
 _FAR_POINTS = (4001, 201, 41)
 # Each standard deviation of a narrow ramp's width costs up to this share of its height, times the
-# relative width of the range of volatility. Call spreads came to 0.42 of that in
-# usual ranges, and to 0.74 in one from a quarter of its top.
+# relative width of the range of volatility. Call spreads came to 0.42 of that in usual ranges, and
+# to 0.74 in one from a quarter of its top.
 _RAMP_MOVED = 0.75
 # A formula's ramp passes for a jump within so many cells.
 _LIKE_A_JUMP = 1.25
@@ -95,9 +95,8 @@ def in_ramps(solves: Solves, at: Resolution) -> float:
     if (ratio := _vol_ratio(scheme)) is None:
         return 0.0
     cell = scheme.cell(at.level)
-    return (
-        _RAMP_MOVED * (1 - ratio) * (_ramps_paid(scheme, cell) + _ramps_in_formulas(scheme, cell))
-    )
+    areas = _ramps_paid(scheme, cell) + _ramps_in_formulas(scheme, cell)
+    return _RAMP_MOVED * (1 - ratio) * areas
 
 
 def _vol_ratio(scheme: Scheme) -> float | None:
