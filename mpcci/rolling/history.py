@@ -72,19 +72,16 @@ class History:
         return sorted(due.items())
 
     def _watch(self, time: float) -> None:
-        """Check the barriers that are watched at all times, if there is a fixing to check."""
+        """Check the barriers that are watched at all times, on whatever prices there are."""
+        check = self._refuse_a_gap if self.fixings.at(time) is None else self._meet
         for _ in self.barriers:  # one may lead to a state that has another
             before = self.state
             for barrier in self.barriers:
                 window = barrier.times
                 assert isinstance(window, Until)
                 is_open = window.start - SAME_MINUTE <= time <= window.time + SAME_MINUTE
-                if not is_open or barrier.state != self.state:
-                    continue
-                if self.fixings.at(time) is None:
-                    self._refuse_a_gap(barrier, time)
-                else:
-                    self._meet(barrier, time)
+                if is_open and barrier.state == self.state:
+                    check(barrier, time)
             if self.state == before:
                 return
 

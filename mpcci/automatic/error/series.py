@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcci.automatic.error import extrapolation
-from mpcci.automatic.error.terms import FLOORS, Kind, Terms
+from mpcci.automatic.error.terms import Kind, Terms
 from mpcci.automatic.schemes.scheme import Resolution
 from mpcci.automatic.solves import Solves
 
@@ -113,7 +113,8 @@ class Series(ABC):
         price = float(sum(weight * self.solves[at].prices[0] for at, weight in used.items()))
         if math.inf in errors.values():
             return Estimate(price, used, errors, 0.0)
-        floor, unrelated = (self.terms.total(kind, self.finest) for kind in FLOORS)
+        floor = self.terms.total(Kind.FLOOR, self.finest)
+        unrelated = self.terms.total(Kind.UNRELATED, self.finest)
         error = Estimate(price, used, errors, floor).error
         return Estimate(price, used, errors, floor + (math.hypot(error, unrelated) - error))
 

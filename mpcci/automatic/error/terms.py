@@ -26,7 +26,7 @@ class Kind(enum.Enum):
     UNRELATED = enum.auto()
 
 
-FLOORS = (Kind.FLOOR, Kind.UNRELATED)
+_FLOORS = (Kind.FLOOR, Kind.UNRELATED)
 
 
 class Term(NamedTuple):
@@ -109,7 +109,7 @@ class Terms:
 
     def main_floor(self, at: Resolution) -> str:
         """Return the cause of the largest term that no finer grid lessens."""
-        floors = [term for term in self.listed if term.kind in FLOORS]
+        floors = [term for term in self.listed if term.kind in _FLOORS]
         return max(floors, key=lambda own: own.size(self.solves, at)).cause if floors else NO_BETTER
 
     def foreseen(self, at: Resolution) -> float:
@@ -119,6 +119,6 @@ class Terms:
         """Return the total size under each cause that a finer grid would lessen."""
         totals: dict[str, float] = {}
         for term in self.listed:
-            if term.cause and term.kind not in FLOORS:
+            if term.cause and term.kind not in _FLOORS:
                 totals[term.cause] = totals.get(term.cause, 0.0) + term.size(self.solves, at)
         return totals

@@ -93,14 +93,13 @@ class Tables:
             self.fastest = self.choosing = by_node = _by_node(taps, discount, precision)
             self.products = len(by_node.rows) // taps.weights.shape[2]
             return
-        self._offsets, self._weights = offsets, weights = taps.offsets, taps.weights / discount
-        self.products = np.count_nonzero(weights)
+        offsets, weights = taps.offsets, taps.weights / discount
+        self._offsets, self._weights, self.products = offsets, weights, np.count_nonzero(weights)
         if len(offsets) > _MOST_NEIGHBOURS:
             self.fastest = self.choosing
         else:
-            self.fastest = _packs(offsets, weights, precision) or _pairs(
-                offsets, weights, precision
-            )
+            packs = _packs(offsets, weights, precision)
+            self.fastest = packs or _pairs(offsets, weights, precision)
 
     @lazily
     def choosing(self) -> Any:
